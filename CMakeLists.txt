@@ -1,0 +1,77 @@
+cmake_minimum_required(VERSION 3.21)
+project(kernelmodes LANGUAGES C CXX)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  set(all_levels baseline avx2 avx512)
+else()
+  set(all_levels baseline)
+endif()
+set(KERNELMODES_LEVELS "${all_levels}" CACHE STRING "Instruction sets to build; baseline is needed")
+option(KERNELMODES_OPENMP "Use OpenMP where the compiler has it" ON)
+
+if(MSVC)
+  set(flags_avx2 /arch:AVX2)
+  set(flags_avx512 /arch:AVX512)
+else()
+  set(flags_all -Wall -Wextra -fno-math-errno -ffp-contract=fast)
+  set(flags_avx2 -mavx2 -mfma)
+  set(flags_avx512 ${flags_avx2} -mavx512f -mavx512cd -mavx512dq -mavx512bw -mavx512vl)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # GCC 12 warns about the deliberately undefined registers in its own AVX-512 intrinsics.
+    list(APPEND flags_avx512 -Wno-maybe-uninitialized -Wno-uninitialized)
+  endif()
+endif()
+
+# Headers come from the system or from the build requirements. Nothing is downloaded.
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+function(find_python_package name result)
+  execute_process(
+    COMMAND "${Python_EXECUTABLE}" -c
+            "import importlib.util as u; print(u.find_spec('${name}').submodule_search_locations[0])"
+    OUTPUT_VARIABLE folder OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+  file(TO_CMAKE_PATH "${folder}" folder)
+  set(${result} "${folder}" PARENT_SCOPE)
+endfunction()
+find_python_package(pybind11 pybind11_folder)
+find_package(pybind11 CONFIG REQUIRED HINTS "${pybind11_folder}")
+find_package(Eigen3 CONFIG REQUIRED HINTS "${pybind11_folder}/.."
+             PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
+find_package(xsimd 14 CONFIG QUIET)
+if(NOT xsimd_FOUND)
+  find_python_package(pythran pythran_folder)
+  find_path(XSIMD_INCLUDE_DIR xsimd/xsimd.hpp HINTS "${pythran_folder}" REQUIRED)
+  add_library(xsimd INTERFACE IMPORTED)
+  target_include_directories(xsimd INTERFACE "${XSIMD_INCLUDE_DIR}")
+endif()
+if(KERNELMODES_OPENMP)
+  find_package(OpenMP COMPONENTS CXX)
+endif()
+
+file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+
+# One module per instruction set. Objects of different sets must never be linked together: they
+# would share Eigen's inline functions, and an older CPU would run the newer one's copy.
+foreach(level IN LISTS KERNELMODES_LEVELS)
+  add_library(kernels_${level} STATIC ${kernel_sources})
+  target_include_directories(kernels_${level} PUBLIC cpp/include)
+  target_compile_definitions(kernels_${level} PUBLIC EIGEN_DONT_PARALLELIZE)
+  target_compile_options(kernels_${level} PUBLIC ${flags_all} ${flags_${level}})
+  target_link_libraries(kernels_${level} PUBLIC Eigen3::Eigen xsimd)
+  if(OpenMP_CXX_FOUND)
+    target_link_libraries(kernels_${level} PUBLIC OpenMP::OpenMP_CXX)
+  endif()
+
+  # The bindings do no arithmetic, and are quicker to compile for size.
+  pybind11_add_module(_${level} NO_EXTRAS OPT_SIZE ${binding_sources})
+  target_compile_definitions(_${level} PRIVATE KERNELMODES_MODULE=_${level})
+  target_link_libraries(_${level} PRIVATE kernels_${level})
+  install(TARGETS _${level} DESTINATION kernelmodes/_native)
+endforeach()

@@ -1,0 +1,60 @@
+// NumPy arrays as the kernels' views. A binding checks shapes, releases the GIL and calls a kernel.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <stdexcept>
+#include <string>
+
+#include "kernelmodes/core.hpp"
+
+namespace kernelmodes::bindings {
+
+namespace py = pybind11;
+
+template <class T>
+using ArrayOf = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using Array = ArrayOf<double>;
+
+template <class T>
+Span<const T> view(const ArrayOf<T>& array) {
+  return {array.data(), array.size()};
+}
+
+template <class T>
+Span<T> output(ArrayOf<T>& array) {
+  return {array.mutable_data(), array.size()};
+}
+
+template <class T>
+ArrayOf<T> to_array(const std::vector<T>& values) {
+  return ArrayOf<T>(size_of(values), values.data());
+}
+
+inline void require(bool holds, const char* message) {
+  if (!holds) throw std::invalid_argument(message);
+}
+
+inline Samples samples_of(const Array& times, const Array& values) {
+  require(times.size() == values.size(), "times and values differ in length");
+  return {view(times), view(values)};
+}
+
+template <class Kernel>
+auto without_gil(const Kernel& kernel) {
+  const py::gil_scoped_release released;
+  return kernel();
+}
+
+// Each file of bindings adds its functions to the module by defining one static Registration.
+struct Registration {
+  using Binder = void (*)(py::module_&);
+  explicit Registration(Binder binder) noexcept : bind(binder), next(first) { first = this; }
+
+  Binder bind;
+  const Registration* next;
+  static inline const Registration* first = nullptr;
+};
+
+}  // namespace kernelmodes::bindings

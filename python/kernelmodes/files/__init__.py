@@ -1,0 +1,1 @@
+"""Recordings in files, as plain data."""

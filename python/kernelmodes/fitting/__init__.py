@@ -1,0 +1,1 @@
+"""Fits of modes to samples: micro-local and joint."""

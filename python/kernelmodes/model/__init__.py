@@ -1,0 +1,1 @@
+"""Checked samples, splines, waveforms and modes: data, and no algorithms."""

@@ -1,0 +1,27 @@
+"""Names for array types, and the few reductions that every layer needs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+TURN = 2 * np.pi
+
+
+def sum_of_squares(values: Array) -> float:
+    """Σ values², without BLAS, whose threads would compete with ours and change the last bits."""
+    return float(np.einsum("i,i->", values, values))
+
+
+def runs(mask: Array) -> Array:
+    """Rows (first, after last) of the stretches where `mask` is true."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def read_only(values: Array) -> Array:
+    """The same array, locked, for results that are computed once and handed out many times."""
+    values.flags.writeable = False
+    return values

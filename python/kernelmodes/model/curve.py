@@ -1,0 +1,64 @@
+"""Uniform B-splines of degree 7: every amplitude, phase and trend is one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._native import kernels, threads
+from .arrays import Array
+
+DEGREE = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Σ coefficients[j] B_j(t) on equal intervals from `start` to `stop`, in ticks.
+
+    Its prior is the penalty `stiffness * Σ (order-th differences of the coefficients)²`. `noise` is
+    the variance per sample of the noise that the curve competes with, and `freedom` its effective
+    number of parameters.
+    """
+
+    start: float
+    stop: float
+    coefficients: Array
+    order: int = 1
+    stiffness: float = 0.0
+    noise: float = 0.0
+    freedom: float = 0.0
+
+    @classmethod
+    def constant(cls, start: float, stop: float, value: float) -> Curve:
+        return cls(start, stop, np.full(DEGREE + 1, float(value)))
+
+    @classmethod
+    def through(
+        cls, start: float, stop: float, times: Array, values: Array, intervals: int,
+        weights: Array | None = None,
+    ) -> Curve:  # fmt: skip
+        """The least-squares fit to values at rising times."""
+        weights = np.ones(len(times)) if weights is None else weights
+        return cls(*kernels.fit_curve(times, values, weights, start, stop, intervals))
+
+    @property
+    def intervals(self) -> int:
+        return self.coefficients.size - DEGREE
+
+    @property
+    def step(self) -> float:
+        return (self.stop - self.start) / self.intervals
+
+    def __call__(self, times: Any, derivative: int = 0) -> Array:
+        times = np.asarray(times, float)
+        return kernels.curve_at(self, times, derivative, threads()).reshape(times.shape)
+
+    def with_coefficients(self, coefficients: Array) -> Curve:
+        prior = self.order, self.stiffness, self.noise, self.freedom
+        return Curve(self.start, self.stop, coefficients, *prior)
+
+    def scaled(self, factor: float, offset: float = 0.0) -> Curve:
+        """`factor * curve + offset`."""
+        return self.with_coefficients(factor * self.coefficients + offset)

@@ -1,0 +1,92 @@
+"""A mode as the fits see it: splines over ticks, and a waveform."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._native import kernels, threads
+from .arrays import Array
+from .curve import Curve
+from .record import Samples
+from .waveform import Waveform, series_of
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """An unbroken stretch of a mode. Both curves have the same range."""
+
+    amplitude: Curve
+    phase: Curve
+
+    @property
+    def start(self) -> float:
+        return self.phase.start
+
+    @property
+    def stop(self) -> float:
+        return self.phase.stop
+
+    @cached_property
+    def outline(self) -> tuple[Array, Array, Array]:
+        """Times that resolve both curves, with the amplitude and the rate dθ/dt at them."""
+        count = max(32, 4 * max(self.amplitude.intervals, self.phase.intervals))
+        times = self.start + (np.arange(count) + 0.5) * ((self.stop - self.start) / count)
+        return times, self.amplitude(times), self.phase(times, 1)
+
+    @cached_property
+    def weight(self) -> float:
+        """∫ amplitude² dt."""
+        return float(np.mean(self.outline[1] ** 2)) * (self.stop - self.start)
+
+    @cached_property
+    def rate(self) -> float:
+        """The mean of dθ/dt, weighted by amplitude², in radians per tick."""
+        _, amplitude, rate = self.outline
+        weights = amplitude**2 + np.finfo(float).tiny
+        return float((weights * rate).sum() / weights.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Oscillation:
+    """amplitude(t) · waveform(phase(t)) on each piece, and zero between the pieces."""
+
+    pieces: tuple[Piece, ...]
+    waveform: Waveform
+    learned: bool = False  # whether the fits may change the waveform
+
+    @cached_property
+    def rate(self) -> float:
+        """The mean of dθ/dt, weighted by amplitude², in radians per tick."""
+        weights = [piece.weight + np.finfo(float).tiny for piece in self.pieces]
+        return sum(w * p.rate for w, p in zip(weights, self.pieces, strict=True)) / sum(weights)
+
+    @cached_property
+    def energy(self) -> float:
+        """∫ mode² dt, taking the mean over each cycle."""
+        power = np.abs(series_of(self.waveform)) ** 2
+        return float(power[0] + power[1:].sum() / 2) * sum(piece.weight for piece in self.pieces)
+
+    def with_pieces(self, pieces: Sequence[Piece]) -> Oscillation:
+        return Oscillation(tuple(pieces), self.waveform, self.learned)
+
+
+def total(
+    modes: Sequence[Oscillation], trend: Curve | None, times: Array, out: Array | None = None
+) -> Array:
+    """The sum of the modes and the trend at rising times."""
+    out = np.empty(len(times)) if out is None else out
+    kernels.model_into(modes, trend, times, out, threads())
+    return out
+
+
+def less(samples: Samples, modes: Sequence[Oscillation], trend: Curve | None = None) -> Samples:
+    """What the modes and the trend leave of the samples."""
+    if not modes and trend is None:
+        return samples
+    return samples.with_values(
+        kernels.less_model(modes, trend, samples.times, samples.values, threads())
+    )

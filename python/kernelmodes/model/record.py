@@ -1,0 +1,245 @@
+"""A user's signal and time axis, checked once, and the samples that the kernels see."""
+
+from __future__ import annotations
+
+import datetime
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, read_only, sum_of_squares
+
+# The smoothest trend and one mode are three splines of eight coefficients; fewer samples than two
+# of them have cannot tell a mode from a trend.
+MIN_SAMPLES = 16
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Finite values at rising times. A gap is a stretch without samples.
+
+    Times are in ticks of the record's clock, so samples lie about 1 apart, the record spans
+    0 to `span`, and the Nyquist frequency is π radians per tick.
+    """
+
+    times: Array
+    values: Array
+    span: float
+
+    def with_values(self, values: Array) -> Samples:
+        return Samples(self.times, values, self.span)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The user's time is `origin + step * ticks`, where `step` is the usual sample spacing."""
+
+    origin: float
+    step: float
+    start: np.datetime64 | None = None  # the first sample's date, if times came as dates
+    unit: str = "cycles per sample"  # of frequencies
+
+    @property
+    def nyquist(self) -> float:
+        return 0.5 / self.step
+
+    def ticks(self, times: Any) -> Array:
+        """Ticks of times given as numbers, or as dates if the record's were."""
+        given = _as_times(times)
+        if given.dtype.kind == "M":
+            if self.start is None:
+                raise TypeError("The times are dates, but the record's were not. Give numbers.")
+            given = given - self.start
+        if given.dtype.kind == "m":
+            given = given / np.timedelta64(1, "s")
+        return (given.astype(float) - self.origin) / self.step
+
+    def times(self, ticks: Any) -> Array:
+        return self.origin + self.step * np.asarray(ticks, float)
+
+
+@dataclass(frozen=True)
+class Record:
+    """A private copy of a signal, NaN in its gaps, with its times in the user's unit and in ticks."""
+
+    signal: Array
+    t: Array
+    ticks: Array
+    clock: Clock
+
+    def samples(self) -> Samples:
+        """The finite samples, as they are."""
+        known = ~np.isnan(self.signal)
+        kept = slice(None) if known.all() else known
+        return Samples(self.ticks[kept], self.signal[kept], float(self.ticks[-1]))
+
+    def standardized(self) -> tuple[Samples, float, float]:
+        """The finite samples as `offset + scale * values` with mean 0 and RMS 1, or all 0."""
+        samples = self.samples()
+        low, high = float(samples.values.min()), float(samples.values.max())
+        if low == high:
+            return samples.with_values(np.zeros_like(samples.values)), low, 1.0
+        # Dividing by the range first keeps squares within floating point at any scale.
+        middle, reach = low / 2 + high / 2, max(high / 2 - low / 2, np.finfo(float).tiny)
+        values = samples.values - middle
+        values /= reach
+        mean = float(values.mean())
+        values -= mean
+        rms = np.sqrt(sum_of_squares(values) / values.size) or 1.0
+        values /= rms
+        return samples.with_values(values), middle + reach * mean, float(reach * rms)
+
+
+def check_record(signal: Any, fs: Any = None, t: Any = None) -> Record:
+    """Check and copy a signal with its sampling rate or its times."""
+    index = getattr(signal, "index", None)
+    if t is None and fs is None and getattr(getattr(index, "dtype", None), "kind", "") in ("M", "m"):
+        t = index
+    values = _check_signal(signal)
+    if t is not None:
+        if fs is not None:
+            raise ValueError(f"Both fs={fs!r} and t are given. Give only one of them.")
+        times, ticks, clock = _check_times(t, values.size)
+    else:
+        ticks = np.arange(values.size, dtype=float)
+        if fs is None:
+            times, clock = ticks, Clock(0.0, 1.0)
+        else:
+            rate = check_positive("fs", fs, "the number of samples per second")
+            times, clock = ticks / rate, Clock(0.0, 1 / rate, unit="Hz")
+    return Record(read_only(values), read_only(times), read_only(ticks), clock)
+
+
+def check_positive(name: str, value: Any, meaning: str) -> float:
+    """A finite number above zero."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        hint = " Pass sample times as t=." if name == "fs" and np.ndim(value) else ""
+        shown = f"an array of shape {np.shape(value)}" if np.ndim(value) else repr(value)
+        raise TypeError(f"{name} is {shown}. Give one number: {meaning}.{hint}")
+    if not 0 < float(value) < np.inf:
+        raise ValueError(f"{name} is {value}. Give a finite number above 0: {meaning}.")
+    return float(value)
+
+
+def check_frequency_range(frequency_range: Any, clock: Clock) -> tuple[float, float]:
+    """`(low, high)` in the user's unit, within 0 and the Nyquist frequency."""
+    try:
+        low, high = (float(x) for x in frequency_range)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"frequency_range is {frequency_range!r}. Give two numbers, (low, high)."
+        ) from None
+    if not 0 <= low < high:
+        raise ValueError(f"frequency_range is ({low:g}, {high:g}). Give 0 <= low < high.")
+    if high > clock.nyquist * (1 + 1e-9):
+        raise ValueError(
+            f"frequency_range ends at {high:g} {clock.unit}, above the Nyquist frequency of "
+            f"{clock.nyquist:g} {clock.unit}. Lower it, or check the sampling rate, "
+            f"fs={1 / clock.step:g}."
+        )
+    return low, high
+
+
+def _check_signal(signal: Any) -> Array:
+    try:
+        given = np.asanyarray(signal)
+    except ValueError:
+        raise ValueError("The signal has rows of different lengths. Give one channel.") from None
+    if given.dtype.kind == "c":
+        raise TypeError(f"The signal is complex ({given.dtype}). Give its real part, signal.real.")
+    if given.ndim == 0:
+        raise TypeError(f"The signal is {signal!r:.80}. Give an array of samples.")
+    if given.size != max(given.shape) and given.size:
+        raise ValueError(
+            f"The signal has shape {given.shape}. Give one channel at a time, such as signal[:, 0]."
+        )
+    try:
+        if given.dtype.kind not in "biufO":
+            raise TypeError
+        values = np.ma.filled(given.astype(float), np.nan)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"The signal holds {given.dtype} values that are not numbers. Convert it to floats, "
+            "with NaN for the gaps."
+        ) from None
+    values = np.ascontiguousarray(values).reshape(-1)
+    known = int(np.count_nonzero(np.isfinite(values)))
+    if known < values.size and (infinite := np.flatnonzero(np.isinf(values))).size:
+        raise ValueError(
+            f"signal[{infinite[0]}] is {values[infinite[0]]}. Replace infinities by NaN, "
+            "which marks a gap."
+        )
+    if values.size and not known:
+        raise ValueError(f"All {values.size} samples are NaN. Check how the signal was read.")
+    if known < MIN_SAMPLES:
+        besides = " that are not NaN" if known < values.size else ""
+        raise ValueError(f"The signal has {known} samples{besides}. Give at least {MIN_SAMPLES}.")
+    return values
+
+
+def _as_times(times: Any) -> Array:
+    """Numbers, datetime64 (in UTC, if a zone was given) or timedelta64."""
+    if getattr(getattr(times, "dtype", None), "tz", None) is not None:
+        times = getattr(times, "dt", times).tz_convert(None)
+    given = np.asarray(times)
+    if given.dtype.kind == "O" and given.size:
+        if all(isinstance(x, datetime.date) for x in given.flat):
+            naive = [
+                x.astimezone(datetime.UTC).replace(tzinfo=None) if getattr(x, "tzinfo", None) else x
+                for x in given.flat
+            ]
+            return np.array(naive, "datetime64[us]").reshape(given.shape)
+        if all(isinstance(x, datetime.timedelta) for x in given.flat):
+            return given.astype("timedelta64[us]")
+        if all(isinstance(x, numbers.Real) for x in given.flat):
+            return given.astype(float)
+    if given.dtype.kind not in "iufMm":
+        raise TypeError(f"The times hold {given.dtype} values. Give numbers or datetimes.")
+    if given.dtype.kind == "M" and np.datetime_data(given.dtype)[0] in ("Y", "M"):
+        return given.astype("datetime64[D]")
+    return given
+
+
+def _check_times(t: Any, count: int) -> tuple[Array, Array, Clock]:
+    given = _as_times(t)
+    if given.size != count or count not in given.shape:
+        raise ValueError(
+            f"t has {given.size} times (shape {given.shape}), but the signal has {count} samples. "
+            "Give one time per sample."
+        )
+    given = given.reshape(-1)
+    if (missing := np.flatnonzero(~np.isfinite(given))).size:
+        raise ValueError(f"t[{missing[0]}] is {given[missing[0]]}. Drop that sample, or date it.")
+    if (back := np.flatnonzero(given[1:] <= given[:-1])).size:
+        i = back[0]
+        raise ValueError(
+            f"t[{i + 1}] = {given[i + 1]} is not after t[{i}] = {given[i]}. Sort the samples by "
+            "time, and drop or average those that repeat."
+        )
+    start = given[0] if given.dtype.kind == "M" else None
+    if given.dtype.kind in "Mm":
+        since = given if start is None else given - start
+        times, unit = since / np.timedelta64(1, "s"), "Hz"
+    else:
+        times, unit = given.astype(float), "cycles per unit of t"
+    elapsed = (given - given[0]).astype(float) if given.dtype.kind in "iu" else times - times[0]
+
+    ticks, step = np.arange(count, dtype=float), elapsed[-1] / (count - 1)
+    # Times that are even but for their own rounding are taken as even.
+    precision = np.finfo(given.dtype if given.dtype.kind == "f" else float).eps
+    rounding = 2 * precision * max(abs(times[0]), abs(times[-1]))
+    if np.abs(elapsed - step * ticks).max() > min(rounding, step / 2):
+        step = _usual_spacing(np.diff(elapsed))
+        ticks = elapsed / step
+    return times, ticks, Clock(float(times[0]), float(step), start, unit)
+
+
+def _usual_spacing(spacings: Array) -> float:
+    """The median, unless samples come in tight bursts: then the mean, long gaps aside."""
+    median = float(np.median(spacings))
+    mean = float(np.minimum(spacings, np.quantile(spacings, 0.99)).mean())
+    return median if mean < 4 * median else mean

@@ -1,0 +1,1 @@
+"""Gabor projections: the exact transform, its squeezed forms, and the quick search."""

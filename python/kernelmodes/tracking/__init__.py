@@ -1,0 +1,1 @@
+"""From the peaks of the spectrum to the tracks of modes."""
