@@ -75,3 +75,13 @@ foreach(level IN LISTS KERNELMODES_LEVELS)
   target_link_libraries(_${level} PRIVATE kernels_${level})
   install(TARGETS _${level} DESTINATION kernelmodes/_native)
 endforeach()
+
+# The walk along ridges is Python that Cython compiles. The module takes the source file's place.
+add_custom_command(
+  OUTPUT walk.c
+  COMMAND "${Python_EXECUTABLE}" -m cython -3 --module-name kernelmodes.tracking.walk
+          "${CMAKE_CURRENT_SOURCE_DIR}/python/kernelmodes/tracking/walk.py" -o walk.c
+  DEPENDS python/kernelmodes/tracking/walk.py
+  VERBATIM)
+python_add_library(walk MODULE WITH_SOABI walk.c)
+install(TARGETS walk DESTINATION kernelmodes/tracking)

@@ -57,6 +57,7 @@ class Oscillation:
     pieces: tuple[Piece, ...]
     waveform: Waveform
     learned: bool = False  # whether the fits may change the waveform
+    holes: tuple[tuple[float, float], ...] = ()  # in gaps of the record, where its phase is lost
 
     @cached_property
     def rate(self) -> float:

@@ -27,9 +27,10 @@ class Samples:
     times: Array
     values: Array
     span: float
+    even: bool = False  # whether the times are 0, 1, 2, … span
 
     def with_values(self, values: Array) -> Samples:
-        return Samples(self.times, values, self.span)
+        return Samples(self.times, values, self.span, self.even)
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,9 @@ class Record:
         """The finite samples, as they are."""
         known = ~np.isnan(self.signal)
         kept = slice(None) if known.all() else known
-        return Samples(self.ticks[kept], self.signal[kept], float(self.ticks[-1]))
+        times, span = self.ticks[kept], float(self.ticks[-1])
+        even = span == times.size - 1 and bool((times == np.rint(times)).all())
+        return Samples(times, self.signal[kept], span, even)
 
     def standardized(self) -> tuple[Samples, float, float]:
         """The finite samples as `offset + scale * values` with mean 0 and RMS 1, or all 0."""

@@ -1,0 +1,180 @@
+#include "kernelmodes/project.hpp"
+
+#include "kernelmodes/normal_equations.hpp"
+
+namespace kernelmodes {
+namespace {
+
+// Three points to the finest interval leave two thirds of them to measure the noise. A short curve
+// gets more, as a variance needs some dozens.
+constexpr Index kBinsPerInterval = 3;
+constexpr Index kFewestBins = 96;
+
+// Sums of g², g²·t and g·r in bins of `width` samples.
+struct Bins {
+  Bins(Index first_sample, Index last_sample, const Smoothness& limits)
+      : first(first_sample),
+        last(last_sample),
+        width(std::max<Index>(
+            1, (last - first) / std::max(kFewestBins, kBinsPerInterval * limits.most_intervals))) {
+    const Index count = divide_up(last - first, width);
+    for (auto* sums : {&points.times, &points.values, &points.weights}) sums->assign(count, 0.0);
+  }
+
+  // Adds a run of samples, of which only those of the bins that start in [begin, end) count.
+  void add(const Row& times, const Row& factor, const double* residual, Index at, Index count,
+           Index begin, Index end) {
+    const Index last_bin = std::min(divide_up(end - first, width), size_of(points.times));
+    for (Index bin = std::max(divide_up(begin - first, width), (at - first) / width);
+         bin < last_bin && first + bin * width < at + count; ++bin) {
+      const Index from = std::max<Index>(first + bin * width - at, 0);
+      const Index to = std::min(first + (bin + 1) * width - at, count);
+      std::array<Pack, 3> packs{Pack(0.0), Pack(0.0), Pack(0.0)};
+      Index i = from;
+      for (; i + kLanes <= to; i += kLanes) {
+        const Pack g = factor.pack(i);
+        packs[0] = xsimd::fma(g, g, packs[0]);
+        packs[1] = xsimd::fma(g * g, times.pack(i), packs[1]);
+        packs[2] = xsimd::fma(g, load(residual + i), packs[2]);
+      }
+      std::array<double, 3> sums{};
+      for (Index k = 0; k < 3 && i > from; ++k) sums[k] = xsimd::reduce_add(packs[k]);
+      for (; i < to; ++i) {
+        sums[0] += factor[i] * factor[i];
+        sums[1] += factor[i] * factor[i] * times[i];
+        sums[2] += factor[i] * residual[i];
+      }
+      points.weights[bin] += sums[0];
+      points.times[bin] += sums[1];
+      points.values[bin] += sums[2];
+    }
+  }
+
+  Points finish(const Curve& curve) const {
+    Points out;
+    for (Index bin = 0; bin < size_of(points.times); ++bin) {
+      if (points.weights[bin] < 1e-200) continue;
+      out.weights.push_back(points.weights[bin]);
+      out.times.push_back(points.times[bin] / points.weights[bin]);
+    }
+    out.values.resize(out.times.size());
+    evaluate_curve(curve, out.times, 0, out.values, 1);
+    for (Index bin = 0, i = 0; bin < size_of(points.times); ++bin) {
+      if (points.weights[bin] >= 1e-200) out.values[i++] += points.values[bin] / points.weights[bin];
+    }
+    return out;
+  }
+
+  Index first;
+  Index last;
+  Index width;
+  Points points;
+};
+
+// Fills the bins that start in [begin, end): those of a term's two curves, or else the trend's.
+void fill_bins(const Model& model, const Term* term, Samples residual, Index begin, Index end,
+               Bins* bins) {
+  const Index widest = term != nullptr ? std::max(bins[0].width, bins[1].width) : bins[0].width;
+  const Index last = std::min(end + widest, bins[0].last);
+  Row times;
+  TermRows rows;
+  std::fill_n(rows.value.values, Row::kSize, 1.0);
+  for (Index at = begin; at < last; at += kRun) {
+    const Index count = std::min(kRun, last - at);
+    times.assign(residual.times.data + at, count, residual.times[at]);
+    if (term != nullptr) {
+      rows.set_curves(*term, times, count);
+      waveform_row(model.waveforms[term->waveform], rows.phase, count, rows.value, &rows.slope);
+      for (Index i = 0; i < count; i += kLanes) {
+        rows.slope.set(i, rows.slope.pack(i) * rows.amplitude.pack(i));
+      }
+      bins[1].add(times, rows.slope, residual.values.data + at, at, count, begin, end);
+    }
+    bins[0].add(times, rows.value, residual.values.data + at, at, count, begin, end);
+  }
+}
+
+}  // namespace
+
+std::vector<Smoothed> adapt_curves(const Model& model, Samples residual,
+                                   const std::vector<Smoothness>& limits, int threads) {
+  const auto curves = curves_of(model);
+  const auto term_of = [&](Index c) {
+    return c / 2 < size_of(model.terms) ? &model.terms[c / 2] : nullptr;
+  };
+  std::vector<Bins> bins;
+  std::vector<std::array<Index, 3>> tasks;
+  for (Index c = 0; c < size_of(curves); ++c) {
+    const Term* term = term_of(c);
+    const Index first = term != nullptr ? term->first(residual.times) : 0;
+    const Index last = term != nullptr ? term->last(residual.times) : residual.times.size;
+    bins.emplace_back(first, last, limits[c]);
+    const Index grain = std::max(8 * kGrain, (last - first) / 8);
+    for (Index at = first; c % 2 == 0 && at < last; at += grain) {
+      tasks.push_back({c, at, std::min(last, at + grain)});
+    }
+  }
+  parallel_for(size_of(tasks), threads, [&](Index i) {
+    const auto [c, begin, end] = tasks[i];
+    fill_bins(model, term_of(c), residual, begin, end, &bins[c]);
+  });
+  std::vector<Smoothed> out(curves.size());
+  parallel_for(size_of(curves), threads, [&](Index c) {
+    const Curve& curve = *curves[c];
+    const Points points = bins[c].finish(curve);
+    out[c] = points.times.size() < 4 ? Smoothed{curve}
+                                     : choose_curve(points, curve.start, curve.stop, limits[c]);
+  });
+  return out;
+}
+
+void harmonic_sums(const std::vector<Term>& terms, Samples samples, Span<const Index> edges,
+                   double multiple, Span<std::complex<double>> sums, Vector weights, int threads) {
+  const Index harmonics = sums.size / weights.size;
+  std::fill(sums.begin(), sums.end(), 0);
+  std::fill(weights.begin(), weights.end(), 0);
+  parallel_for(weights.size, threads, [&](Index block) {
+    const ConstVector own(samples.times.data + edges[block], edges[block + 1] - edges[block]);
+    Row times;
+    Row re;
+    Row im;
+    TermRows rows;  // `value` and `slope` hold cos θ and sin θ
+    for (const Term& term : terms) {
+      const Index last = edges[block] + term.last(own);
+      for (Index at = edges[block] + term.first(own); at < last; at += kRun) {
+        const Index count = std::min(kRun, last - at);
+        times.assign(samples.times.data + at, count, samples.times[at]);
+        re.assign(samples.values.data + at, count, 0);
+        rows.set_curves(term, times, count);
+        Pack weight(0.0);
+        for (Index i = 0; i < count; i += kLanes) {
+          const auto [sin, cos] = xsimd::sincos(wrapped(rows.phase.pack(i) * multiple));
+          rows.value.set(i, cos);
+          rows.slope.set(i, sin);
+          re.set(i, re.pack(i) * rows.amplitude.pack(i));
+          im.set(i, Pack(0.0));
+          weight = xsimd::fma(rows.amplitude.pack(i), rows.amplitude.pack(i), weight);
+        }
+        weights[block] += xsimd::reduce_add(weight);
+        for (Index k = 0; k < harmonics; ++k) {
+          Pack sum_re(0.0);
+          Pack sum_im(0.0);
+          for (Index i = 0; i < count; i += kLanes) {
+            const Pack cos = rows.value.pack(i);
+            const Pack sin = rows.slope.pack(i);
+            const Pack next_re = xsimd::fma(re.pack(i), cos, im.pack(i) * sin);
+            const Pack next_im = xsimd::fms(im.pack(i), cos, re.pack(i) * sin);
+            re.set(i, next_re);
+            im.set(i, next_im);
+            sum_re += next_re;
+            sum_im += next_im;
+          }
+          sums[block * harmonics + k] +=
+              std::complex{xsimd::reduce_add(sum_re), xsimd::reduce_add(sum_im)};
+        }
+      }
+    }
+  });
+}
+
+}  // namespace kernelmodes

@@ -1,0 +1,85 @@
+"""`decompose`: check the options, peel, refine."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ._native import using_threads
+from .fitting.harmonics import normalized
+from .model.arrays import TURN
+from .model.record import check_record
+from .model.waveform import Waveform
+from .options import check_options
+from .peeling import peel
+from .result import Decomposition
+
+
+def decompose(
+    signal: Any,
+    fs: float | None = None,
+    *,
+    t: Any = None,
+    waveform: str | Waveform = "learn",
+    max_modes: int | None = None,
+    frequency_range: tuple[float, float] | None = None,
+    guess: Any = None,
+    alpha: float | None = None,
+    refine: str = "joint",
+    threads: int | None = None,
+) -> Decomposition:
+    """Split a signal into oscillating modes, a trend and a residual.
+
+    Parameters
+    ----------
+    signal
+        One channel of samples. NaN marks a gap. It is never changed.
+    fs
+        Samples per second. With neither `fs` nor `t`, frequencies are in cycles per sample.
+    t
+        Sample times instead of `fs`: numbers or datetimes, even or uneven.
+    waveform
+        ``"learn"`` finds each mode's own shape, so overtones stay with their mode. With
+        ``"cosine"`` each overtone is a mode. ``"triangle"``, ``"ekg"`` or a `Waveform` give all
+        modes that shape, which is quicker and more exact when it is right.
+    max_modes
+        Keep only the strongest modes. The others go to the residual.
+    frequency_range
+        ``(low, high)``: keep the modes whose mean frequency is in it, whole.
+    guess
+        One frequency for each mode, as a number or an array over the samples, good to about 5%.
+        These modes are fitted, and no others are looked for.
+    alpha
+        The search window's width in radians. A larger one tells closer tones apart (about 3/alpha
+        in relative frequency), and a smaller one follows quicker changes. None chooses it.
+    refine
+        ``"joint"`` fits all modes to all samples at once. ``"microlocal"`` ends with the paper's
+        own loop, which is less exact near the record's ends.
+    threads
+        How many to use; None uses all cores. The result does not depend on it.
+
+    Examples
+    --------
+    >>> t = np.arange(4000) / 1000
+    >>> result = decompose(np.cos(2 * np.pi * 30 * t) + np.cos(2 * np.pi * 77 * t), 1000)
+    >>> [round(mode.mean_frequency, 6) for mode in result]
+    [30.0, 77.0]
+    """
+    record = check_record(signal, fs, t)
+    options = check_options(record, waveform, max_modes, frequency_range, guess, alpha, refine)
+    with using_threads(threads):
+        samples, offset, scale = record.standardized()
+        fit, converged = peel(samples, options)
+        modes = [normalized(mode) if mode.learned else mode for mode in fit.modes]
+    low, high = options.rates
+    modes = sorted((x for x in modes if low <= x.rate <= high), key=lambda x: -x.energy)
+    modes = sorted(modes[: options.max_modes], key=lambda x: x.rate)
+    if not converged:
+        warnings.warn(
+            "The fit did not settle, so the modes may be off. Try another alpha, or give guess=.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return Decomposition(record, modes, fit.trend, offset, scale, converged)

@@ -1,0 +1,110 @@
+"""The harmonics of learned waveforms: which ones a mode has, and their weights."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._native import kernels, threads
+from ..model.arrays import TURN, Array
+from ..model.oscillation import Oscillation, Piece
+from ..model.record import Samples
+from ..model.waveform import Waveform, from_series, series_of
+
+# A harmonic is measured in this many stretches of the mode. Their scatter is the noise at its own
+# frequency, and holds whatever passes by without keeping step with the mode.
+_BLOCKS = 16
+# A weight that is this many variances from zero lowers the error if kept; noise gets there one time
+# in twenty.
+_WORTH = 3.0
+# Enough for a spike a hundredth of a cycle wide.
+_MOST_HARMONICS = 400
+# The lowest harmonics share bands with other modes. Higher ones are weak, and are fitted one by one.
+_COUPLED = 8
+
+
+def anchor(waveform: Waveform) -> tuple[int, complex]:
+    """The lowest harmonic that the search can rely on seeing, and its weight."""
+    series = series_of(waveform)
+    sizes = np.abs(series[1:])
+    number = 1 + int(np.argmax(sizes >= 0.3 * sizes.max()))
+    return number, complex(series[number])
+
+
+def sharpness(waveform: Waveform) -> float:
+    """The RMS harmonic number: 1 for a cosine, 1.1 for a triangle, 6 for the EKG wave."""
+    power = np.abs(series_of(waveform)[1:]) ** 2
+    return float(np.sqrt((power * np.arange(1, power.size + 1) ** 2).sum() / power.sum()))
+
+
+def coupled_harmonics(mode: Oscillation, modes: Sequence[Oscillation]) -> list[int]:
+    """The harmonics that the joint step fits. The strongest is fixed: it sets scale and phase."""
+    if not mode.learned:
+        return []
+    sizes = np.abs(series_of(mode.waveform))
+    return [k for k in np.flatnonzero(sizes[: _COUPLED + 1]).tolist() if k != sizes.argmax()]
+
+
+def measure(mode: Oscillation, residual: Samples, count: int) -> tuple[Array, Array]:
+    """The weights of the mode's harmonics 1 to `count` in the residual, and their variances."""
+    times, amplitude, rate = np.concatenate([x.outline for x in mode.pieces], axis=1)
+    durations = np.concatenate([np.full(x.outline[0].size, (x.stop - x.start) / x.outline[0].size) for x in mode.pieces])
+    cycles = float(np.abs(rate) @ durations) / TURN
+    blocks = int(np.clip(cycles / 2, 3, _BLOCKS))
+    shares = np.cumsum(amplitude**2 * durations)
+    cuts = np.interp(np.arange(1, blocks) * shares[-1] / blocks, shares, times)
+    # Whole cycles keep the harmonics, and the slow part of the residual, out of each other's sums.
+    for piece in mode.pieces:
+        inside = (cuts > piece.start) & (cuts < piece.stop)
+        excess = (piece.phase(cuts[inside]) - piece.phase(piece.start) + np.pi) % TURN - np.pi
+        cuts[inside] -= excess / max(abs(piece.rate), 1e-12)
+    edges = np.concatenate([[0], np.searchsorted(residual.times, np.sort(cuts)), [residual.times.size]])
+    sums, weights = kernels.harmonic_sums(
+        [mode], residual.times, residual.values, edges, count, 1.0, threads()
+    )
+    whole = weights.sum() + 1e-300
+    mean = sums.sum(0) / whole
+    scatter = (np.abs(sums - weights[:, None] * mean) ** 2).sum(0) * blocks / (blocks - 1)
+    return 2 * mean, 4 * scatter / whole**2
+
+
+def relearn(mode: Oscillation, residual: Samples, least: float) -> Oscillation:
+    """Correct the mode's waveform from the residual, keeping the harmonics that stand out.
+
+    `least` is the amplitude below which a harmonic does not matter.
+    """
+    series = series_of(mode.waveform)[1:]
+    fastest = max(float(np.quantile(x.outline[2], 0.98)) for x in mode.pieces)
+    below_nyquist = int(np.pi / max(fastest, 1e-9))
+    count = max(1, min(max(16, 2 * series.size), below_nyquist, _MOST_HARMONICS))
+    weights, variances = measure(mode, residual, count)
+    weights[: series.size] += series[:count]
+    size = np.sqrt(sum(x.weight for x in mode.pieces) / sum(x.stop - x.start for x in mode.pieces))
+    scores = np.abs(weights) ** 2 / (variances + (least / (size + 1e-300)) ** 2)
+    strongest = min(int(np.abs(series).argmax()), count - 1)
+    # The series ends where further harmonics no longer pay their way, and a first overtone must
+    # stand out as noise would not in any of the places looked at.
+    gains = np.cumsum(np.minimum(scores[strongest + 1 :], 10 * _WORTH) - _WORTH)
+    extra = int(gains.argmax()) + 1 if gains.size and gains.max() > 2 * _WORTH else 0
+    certain = np.flatnonzero(scores > 8 * _WORTH).max(initial=0)
+    kept = scores > _WORTH
+    kept[max(strongest + extra, certain) + 1 :] = False
+    kept[strongest] = True
+    series = np.concatenate([[0], np.where(kept, weights, 0)[: np.flatnonzero(kept)[-1] + 1]])
+    return Oscillation(mode.pieces, from_series(series), True)
+
+
+def normalized(mode: Oscillation) -> Oscillation:
+    """The same mode, with a waveform that has the RMS of a cosine and its maximum at phase 0."""
+    series = series_of(mode.waveform)
+    numbers = np.arange(series.size)
+    points = 32 * series.size
+    top = TURN * float(np.fft.irfft(series, points).argmax()) / points
+    for _ in range(4):  # Newton's method
+        turned = series * np.exp(1j * numbers * top)
+        bend = float((numbers**2 * turned.real).sum())
+        top -= float((numbers * turned.imag).sum()) / bend if bend > 0 else 0.0
+    size = float(np.sqrt((np.abs(series) ** 2).sum()))
+    pieces = tuple(Piece(x.amplitude.scaled(size), x.phase.scaled(1, -top)) for x in mode.pieces)
+    return Oscillation(pieces, from_series(series * np.exp(1j * numbers * top) / size), True)

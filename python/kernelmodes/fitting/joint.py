@@ -1,0 +1,152 @@
+"""The joint fit of all modes and the trend to all samples."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._native import kernels, threads
+from ..model.arrays import TURN, sum_of_squares
+from ..model.curve import Curve
+from ..model.oscillation import Oscillation, Piece, less
+from ..model.record import Samples
+from ..model.waveform import from_series
+from .harmonics import coupled_harmonics, relearn, sharpness
+
+# A step's work per sample grows with the square of the modes in it. Beyond this many, neighbours in
+# frequency are fitted together, and the rest barely interact with them.
+_TOGETHER = 6
+# A curve may gain or lose this factor in knots in one round, which bounds the round's work.
+_GROWTH = 4
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Modes and a trend, with what they leave of the samples."""
+
+    samples: Samples
+    modes: tuple[Oscillation, ...]
+    trend: Curve
+    residual: Samples
+    misfit: float  # Σ residual²
+
+    @classmethod
+    def of(cls, samples: Samples, modes: Sequence[Oscillation], trend: Curve) -> Fit:
+        residual = less(samples, modes, trend)
+        return cls(samples, tuple(modes), trend, residual, sum_of_squares(residual.values))
+
+    def with_modes(self, modes: Sequence[Oscillation]) -> Fit:
+        return Fit.of(self.samples, modes, self.trend)
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """How closely knots may follow each other."""
+
+    cycles: float  # between the knots of an amplitude, or of the phase of a smooth wave
+    jitter: bool  # whether a sharp wave's phase may have a knot in every cycle
+    trend_intervals: int
+    least_noise: float  # a variance that is not worth fitting
+
+
+def settle(fit: Fit, freedom: Freedom, rounds: int, tolerance: float) -> tuple[Fit, bool]:
+    """Choose harmonics and knots, and fit, until a round gains less than `tolerance` of the misfit.
+
+    Also returns whether that happened within `rounds`.
+    """
+    exact = 4 * freedom.least_noise * fit.samples.values.size
+    for _ in range(rounds):
+        before = fit.misfit
+        if any(mode.learned for mode in fit.modes):
+            least = np.sqrt(freedom.least_noise)
+            fit = fit.with_modes(
+                [relearn(x, fit.residual, least) if x.learned else x for x in fit.modes]
+            )
+        fit = descend(adapt(fit, freedom), steps=3, tolerance=max(tolerance, 0.3))
+        if fit.misfit <= exact or before - fit.misfit <= tolerance * before:
+            return fit, True
+    return fit, False
+
+
+def adapt(fit: Fit, freedom: Freedom) -> Fit:
+    """Choose every curve's knots and penalty from the residual. The residual is then out of date."""
+    limits = []
+
+    def allow(curve: Curve, most: float, lowest_order: int) -> None:
+        most = max(1, min(int(most), max(32, _GROWTH * curve.intervals)))
+        fewest = 2 ** int(np.log2(max(1, min(most, curve.intervals) // _GROWTH)))
+        limits.append((fewest, most, lowest_order, freedom.least_noise))
+
+    for mode in fit.modes:
+        # A sharp wave times each of its cycles. A smooth one's phase would take in its neighbours.
+        spacing = 1.0 if freedom.jitter and sharpness(mode.waveform) > 1.4 else freedom.cycles
+        for piece in mode.pieces:
+            cycles = abs(piece.rate) * (piece.stop - piece.start) / TURN
+            allow(piece.amplitude, cycles / freedom.cycles, 1)
+            allow(piece.phase, cycles / spacing, 2)
+    allow(fit.trend, freedom.trend_intervals, 1)
+    found = kernels.adapt_curves(
+        fit.modes, fit.trend, limits, fit.samples.times, fit.residual.values, threads()
+    )
+    curves = (Curve(*fields) for fields in found)
+    modes = tuple(
+        mode.with_pieces([Piece(next(curves), next(curves)) for _ in mode.pieces])
+        for mode in fit.modes
+    )
+    return replace(fit, modes=modes, trend=next(curves))
+
+
+def descend(fit: Fit, steps: int, tolerance: float) -> Fit:
+    """Gauss-Newton steps on fixed knots, until one gains less than `tolerance` of the cost."""
+    for _ in range(steps):
+        fit, gain = _step(fit) if len(fit.modes) <= _TOGETHER else _step_in_groups(fit)
+        if gain <= tolerance:
+            break
+    return fit
+
+
+def _step(fit: Fit) -> tuple[Fit, float]:
+    free = [coupled_harmonics(mode, fit.modes) for mode in fit.modes]
+    coefficients, weights, residual, before, after, misfit, _ = kernels.joint_step(
+        fit.modes, fit.trend, free, fit.samples.times, fit.samples.values, threads()
+    )
+    moved = iter(coefficients)
+    modes = []
+    for mode, harmonics, series in zip(fit.modes, free, weights, strict=True):
+        pieces = tuple(
+            Piece(x.amplitude.with_coefficients(next(moved)), x.phase.with_coefficients(next(moved)))
+            for x in mode.pieces
+        )
+        waveform = from_series(series.view(complex)) if harmonics else mode.waveform
+        modes.append(Oscillation(pieces, waveform, mode.learned))
+    trend = fit.trend.with_coefficients(next(moved))
+    stepped = Fit(fit.samples, tuple(modes), trend, fit.samples.with_values(residual), misfit)
+    return stepped, 1 - after / before if before else 0.0
+
+
+def groups_of(modes: Sequence[Oscillation]) -> list[list[int]]:
+    """The modes' places in groups of neighbours, cut where their frequencies are furthest apart."""
+    groups, done = [sorted(range(len(modes)), key=lambda i: modes[i].rate)], []
+    while groups:
+        group = groups.pop()
+        if len(group) <= _TOGETHER:
+            done.append(group)
+        else:
+            cut = 2 + int(np.diff([modes[i].rate for i in group])[1:-1].argmax())
+            groups += [group[:cut], group[cut:]]
+    return done
+
+
+def _step_in_groups(fit: Fit) -> tuple[Fit, float]:
+    fit = fit.with_modes(fit.modes)
+    modes, before, part = list(fit.modes), fit.misfit, fit
+    for group in groups_of(modes):
+        own = tuple(modes[i] for i in group)
+        negated = less(fit.samples.with_values(-part.residual.values), own, part.trend)
+        part, _ = _step(replace(part, samples=negated.with_values(-negated.values), modes=own))
+        for i, mode in zip(group, part.modes, strict=True):
+            modes[i] = mode
+    gain = 1 - part.misfit / before if before else 0.0
+    return replace(part, samples=fit.samples, modes=tuple(modes)), gain

@@ -1,0 +1,126 @@
+"""One mode of a decomposition, in the user's units."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .arrays import TURN, Array
+from .oscillation import Oscillation, Piece
+from .record import Clock
+from .waveform import Waveform, series_of
+
+
+class Mode:
+    """One oscillation, `amplitude(t) * waveform(phase(t))`. Get it as ``result[i]``.
+
+    Call it with any times, as numbers or as dates, to get its values. It is 0 where it is absent,
+    and outside the record.
+    """
+
+    def __init__(self, oscillation: Oscillation, clock: Clock, span: float, scale: float) -> None:
+        self._oscillation = oscillation
+        self._clock = clock
+        self._span = span  # of the record, in ticks
+        self._scale = scale  # of the user's values over the fitted ones
+
+    @property
+    def waveform(self) -> Waveform:
+        """The shape of one cycle."""
+        return self._oscillation.waveform
+
+    @property
+    def mean_frequency(self) -> float:
+        """The mean of the frequency, weighted by amplitude²."""
+        return self._oscillation.rate / (TURN * self._clock.step)
+
+    @cached_property
+    def rms(self) -> float:
+        """The root mean square over the whole record."""
+        return self._scale * float(np.sqrt(self._oscillation.energy / self._span))
+
+    def __call__(self, times: Any) -> Array:
+        ticks = self._clock.ticks(times)
+        flat = ticks.reshape(-1)
+        # Times on the record's ends may come back from the clock a rounding outside it.
+        slack = 4 * np.finfo(float).eps * (self._span + abs(self._clock.origin) / self._clock.step)
+        inside = np.clip(flat, 0, self._span)
+        flat = np.where(np.abs(inside - flat) <= slack, inside, flat)
+        order = np.argsort(flat)
+        values = np.empty(flat.size)
+        values[order] = self._values(flat[order])
+        values[np.isnan(flat)] = np.nan
+        return values.reshape(ticks.shape)
+
+    def peak_times(self) -> Array:
+        """The time of the largest excursion, up or down, in each cycle: the beats of an ECG."""
+        grid = np.linspace(0, TURN, 4096, endpoint=False)
+        wave = self.waveform(grid)
+        # Of two equal excursions, as a cosine has, take the upper one.
+        sign = 1 if wave.max() >= -wave.min() * (1 - 1e-6) else -1
+        fine = grid[(sign * wave).argmax()] + np.linspace(-1, 1, 2001) * grid[1]
+        top = fine[(sign * self.waveform(fine)).argmax()]
+        ticks = np.concatenate([_passages(piece, top) for piece in self._oscillation.pieces])
+        return self._clock.times(ticks[self._amplitude(ticks) > 0])
+
+    def __repr__(self) -> str:
+        harmonics = series_of(self.waveform).size - 1
+        shape = f", {harmonics} harmonics" if self._oscillation.learned and harmonics > 1 else ""
+        return f"<Mode: {self.mean_frequency:.6g} {self._clock.unit}, rms {self.rms:.4g}{shape}>"
+
+    # The methods below take rising ticks.
+
+    def _parts(self, ticks: Array) -> list[tuple[Piece, slice]]:
+        pieces = self._oscillation.pieces
+        firsts = np.searchsorted(ticks, [piece.start for piece in pieces]).tolist()
+        lasts = np.searchsorted(ticks, [piece.stop for piece in pieces], "right").tolist()
+        return [(x, slice(a, b)) for x, a, b in zip(pieces, firsts, lasts, strict=True) if a < b]
+
+    def _amplitude(self, ticks: Array) -> Array:
+        out = np.zeros(ticks.size)
+        for piece, part in self._parts(ticks):
+            np.maximum(piece.amplitude(ticks[part]), 0, out=out[part])
+        for start, stop in self._oscillation.holes:
+            out[slice(*np.searchsorted(ticks, [start, stop]))] = 0
+        out *= self._scale
+        return out
+
+    def _phase(self, ticks: Array) -> Array:
+        """Where the mode is absent, the phase runs straight between its pieces, or stands still."""
+        pieces = self._oscillation.pieces
+        ends = np.array([(piece.start, piece.stop) for piece in pieces])
+        values = np.array([piece.phase(own) for piece, own in zip(pieces, ends, strict=True)])
+        out = np.interp(ticks, ends.ravel(), values.ravel())
+        for piece, part in self._parts(ticks):
+            out[part] = piece.phase(ticks[part])
+        return out
+
+    def _frequency(self, ticks: Array) -> Array:
+        out = np.empty(ticks.size)
+        for piece, part in self._parts(ticks):
+            out[part] = piece.phase(ticks[part], 1) / (TURN * self._clock.step)
+        out[self._amplitude(ticks) == 0] = np.nan
+        return out
+
+    def _values(self, ticks: Array) -> Array:
+        out = self._amplitude(ticks)
+        for piece, part in self._parts(ticks):
+            out[part] *= self.waveform(piece.phase(ticks[part]))
+        return out
+
+
+def _passages(piece: Piece, phase: float) -> Array:
+    """The ticks at which the piece first reaches `phase` in each of its cycles."""
+    cycles = abs(piece.rate) * (piece.stop - piece.start) / TURN
+    times = np.linspace(piece.start, piece.stop, int(8 * max(cycles, piece.phase.intervals)) + 2)
+    reached = np.maximum.accumulate(piece.phase(times))
+    turns = np.arange(np.ceil((reached[0] - phase) / TURN), (reached[-1] - phase) // TURN + 1)
+    wanted = phase + TURN * turns
+    found = np.interp(wanted, reached, times)
+    step = times[1] - times[0]
+    for _ in range(2):  # Newton's method
+        rate = np.maximum(piece.phase(found, 1), 1e-12)
+        found -= np.clip((piece.phase(found) - wanted) / rate, -step, step)
+    return np.sort(np.clip(found, piece.start, piece.stop))

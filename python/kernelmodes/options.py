@@ -1,0 +1,93 @@
+"""The options of `decompose`, checked, and in the units that the fits use."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .model.arrays import TURN, Array
+from .model.record import Record, check_frequency_range, check_positive
+from .model.waveform import NAMED, Waveform
+
+# Below one cycle a window cannot tell a frequency from its mirror image. The search's tables grow
+# with alpha², to about 200 MB at the upper limit.
+_ALPHAS = 6.0, 2000.0
+
+
+@dataclass(frozen=True)
+class Options:
+    """Rates are in radians per tick."""
+
+    waveform: Waveform | None  # None: learn them
+    max_modes: int | None = None
+    rates: tuple[float, float] = (0.0, np.inf)
+    guesses: tuple[Array, ...] | None = None  # each one's phase, at every sample that is not NaN
+    alpha: float | None = None
+    refine: str = "joint"
+
+
+def check_options(
+    record: Record, waveform: Any, max_modes: Any, frequency_range: Any, guess: Any, alpha: Any,
+    refine: Any,
+) -> Options:  # fmt: skip
+    if not isinstance(refine, str) or refine not in ("joint", "microlocal"):
+        raise ValueError(f'refine is {refine!r}. Give "joint" or "microlocal".')
+    whole = isinstance(max_modes, numbers.Integral) and not isinstance(max_modes, bool)
+    if max_modes is not None and not (whole and max_modes >= 1):
+        raise ValueError(f"max_modes is {max_modes!r}. Give a whole number from 1, or None.")
+    if alpha is not None:
+        alpha = check_positive("alpha", alpha, "the window's width in radians, such as 25")
+        if not _ALPHAS[0] <= alpha <= _ALPHAS[1]:
+            raise ValueError(
+                f"alpha is {alpha:g}. Give a width from {_ALPHAS[0]:g} to {_ALPHAS[1]:g} radians, "
+                "or None to have it chosen."
+            )
+    rates = 0.0, np.inf
+    if frequency_range is not None:
+        low, high = check_frequency_range(frequency_range, record.clock)
+        rates = TURN * low * record.clock.step, TURN * high * record.clock.step
+    guesses = None if guess is None else _check_guess(guess, record)
+    return Options(check_waveform(waveform), max_modes, rates, guesses, alpha, refine)
+
+
+def check_waveform(waveform: Any) -> Waveform | None:
+    if isinstance(waveform, Waveform):
+        return waveform
+    if isinstance(waveform, str) and (waveform in NAMED or waveform == "learn"):
+        return NAMED.get(waveform)
+    names = ", ".join(f'"{name}"' for name in ("learn", *NAMED))
+    kind = ValueError if isinstance(waveform, str) else TypeError
+    raise kind(f"waveform is {waveform!r:.80}. Give one of {names}, or a kernelmodes.Waveform(…).")
+
+
+def _check_guess(guess: Any, record: Record) -> tuple[Array, ...]:
+    count, clock = record.ticks.size, record.clock
+    if isinstance(guess, numbers.Real) or (isinstance(guess, np.ndarray) and guess.ndim == 0):
+        guess = [guess]
+    try:
+        rows = [] if isinstance(guess, str) else [np.asarray(row, float) for row in guess]
+    except (TypeError, ValueError):
+        rows = []
+    if not rows:
+        raise TypeError(f"guess is {guess!r:.80}. Give a list with one frequency for each mode.")
+    if len(rows) == count and rows[0].ndim == 0:  # one mode's track, given without its list
+        rows = [np.array(rows)]
+    phases = []
+    for i, row in enumerate(rows):
+        if row.shape not in ((), (count,)):
+            raise ValueError(
+                f"guess[{i}] has shape {row.shape}. Give one number, or one for each of the "
+                f"{count} samples."
+            )
+        if (bad := np.flatnonzero(~((row > 0) & (row < clock.nyquist)))).size:
+            raise ValueError(
+                f"guess[{i}] holds {row.flat[bad[0]]:g}. Give frequencies above 0 and below the "
+                f"Nyquist frequency of {clock.nyquist:g} {clock.unit}."
+            )
+        rate = np.broadcast_to(TURN * clock.step * row, count)
+        steps = np.diff(record.ticks) * (rate[1:] + rate[:-1]) / 2
+        phases.append(np.concatenate([[0], np.cumsum(steps)])[~np.isnan(record.signal)])
+    return tuple(phases)

@@ -1,0 +1,121 @@
+"""What `decompose` returns."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .model.arrays import Array, read_only
+from .model.curve import Curve
+from .model.mode import Mode
+from .model.oscillation import Oscillation, total
+from .model.record import Record
+from .model.waveform import Waveform
+
+
+class Decomposition:
+    """A signal as K modes, a trend and a residual: `signal == modes.sum(0) + trend + residual`.
+
+    Modes come by rising mean frequency. `len(result)` is K, and `result[i]` is a `Mode`. The arrays
+    are computed when first read, and are read-only: copy one to change it.
+    """
+
+    def __init__(
+        self, record: Record, modes: Sequence[Oscillation], trend: Curve, offset: float,
+        scale: float, converged: bool,
+    ) -> None:  # fmt: skip
+        self._record = record
+        self._trend = trend
+        self._offset, self._scale = offset, scale
+        self._modes = [Mode(x, record.clock, trend.stop, scale) for x in modes]
+        self.converged = converged
+        """False if an iteration hit its limit."""
+
+    def __len__(self) -> int:
+        return len(self._modes)
+
+    def __getitem__(self, index: int) -> Mode:
+        if not -len(self) <= operator.index(index) < len(self):
+            raise IndexError(f"There is no mode {index}: the result has {len(self)}.")
+        return self._modes[index]
+
+    def __iter__(self) -> Iterator[Mode]:
+        return iter(self._modes)
+
+    def __repr__(self) -> str:
+        head = f"Decomposition of {self.t.size} samples into {len(self)} mode{'s' * (len(self) != 1)}"
+        rows = [
+            f"  {i}: {mode.mean_frequency:.6g} {self.frequency_unit}, rms {mode.rms:.4g}"
+            for i, mode in enumerate(self)
+        ]
+        return "\n".join([head + ("" if self.converged else " (not converged)"), *rows])
+
+    @property
+    def t(self) -> Array:
+        """(N,) The sample times. Dates become seconds from `start`."""
+        return self._record.t
+
+    @property
+    def start(self) -> np.datetime64 | None:
+        """The first sample's date if the times were dates (in UTC if they had a zone), else None."""
+        return self._record.clock.start
+
+    @property
+    def signal(self) -> Array:
+        """(N,) The input as floats, NaN in its gaps."""
+        return self._record.signal
+
+    @property
+    def frequency_unit(self) -> str:
+        """``"Hz"``, ``"cycles per sample"`` or ``"cycles per unit of t"``."""
+        return self._record.clock.unit
+
+    @property
+    def waveforms(self) -> list[Waveform]:
+        """K functions of phase: `modes[i] == amplitude[i] * waveforms[i](phase[i])`."""
+        return [mode.waveform for mode in self]
+
+    @cached_property
+    def modes(self) -> Array:
+        """(K, N) The modes."""
+        return self._rows(Mode._values)
+
+    @cached_property
+    def amplitude(self) -> Array:
+        """(K, N) Never negative, and 0 where a mode is absent."""
+        return self._rows(Mode._amplitude)
+
+    @cached_property
+    def phase(self) -> Array:
+        """(K, N) In radians, unwrapped."""
+        return self._rows(Mode._phase)
+
+    @cached_property
+    def frequency(self) -> Array:
+        """(K, N) In `frequency_unit`, and NaN where a mode is absent."""
+        return self._rows(Mode._frequency)
+
+    @cached_property
+    def active(self) -> Array:
+        """(K, N) Whether each mode is present."""
+        return self._rows(lambda mode, ticks: mode._amplitude(ticks) > 0, bool)
+
+    @cached_property
+    def trend(self) -> Array:
+        """(N,) What changes more slowly than any mode, filled in across gaps."""
+        return read_only(self._offset + self._scale * total([], self._trend, self._record.ticks))
+
+    @cached_property
+    def residual(self) -> Array:
+        """(N,) What is left, NaN in the gaps."""
+        return read_only(self.signal - self.trend - self.modes.sum(0))
+
+    def _rows(self, row: Callable[[Mode, Array], Array], kind: Any = float) -> Array:
+        out = np.empty((len(self), self.t.size), kind)
+        for i, mode in enumerate(self):
+            out[i] = row(mode, self._record.ticks)
+        return read_only(out)

@@ -1,0 +1,146 @@
+"""The peaks of a signal's Gabor energy that stand above its noise background."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._native import kernels, threads
+from ..model.arrays import TURN, Array
+from ..model.record import Samples
+
+# The paper's window (section 8): four cycles wide, and able to tell tones 11% apart.
+USUAL_ALPHA = 25.0
+# The trend's polynomial can follow three cycles, so an oscillation needs more to be told from it.
+MIN_CYCLES = 5
+# Noise exceeds three times its mean energy in one look of twenty.
+PEAK_LEVEL = 3.0
+# With the median over two octaves, this many looks give the background to about 8%.
+_LOOKS = 64
+# The lower quartile of an exponential distribution, over its mean.
+_QUARTILE = np.log(4 / 3)
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """Local maxima of the energy over frequency, by time. Rates are in radians per tick."""
+
+    alpha: float
+    times: Array
+    rates: Array
+    amplitudes: Array
+    phases: Array
+    noise: Array  # the energy, amplitude², that each would have without its oscillation
+
+
+class Spectrum:
+    """A signal on an even grid, halved once an octave, that can be analysed with any window."""
+
+    def __init__(self, samples: Samples) -> None:
+        self.samples = samples
+        self.span = samples.span
+        values = samples.values
+        if not samples.even:
+            # A straight line across a gap adds no oscillation.
+            values = np.interp(np.arange(int(samples.span) + 1), samples.times, values)
+        self.octaves = max(1, int(np.ceil(np.log2(self.span / (2 * MIN_CYCLES)))))
+        self._levels = [values.astype(np.float32)]
+        for _ in range(self.octaves - 2):
+            self._levels.append(kernels.halve(self._levels[-1], threads()))
+        self._surveys: dict[float, tuple[Array, Array]] = {}
+
+    def peaks(self, alpha: float, least_amplitude: float) -> Peaks:
+        """All peaks above the background and above `least_amplitude`."""
+        rates, background = self._rates(alpha, 0, self.octaves), self.background(alpha)
+        thresholds = np.maximum(PEAK_LEVEL * background, least_amplitude**2)
+        thresholds[rates * self.span < TURN * MIN_CYCLES * 0.9] = np.inf
+        times, found, amplitudes, phases, below, above = kernels.find_peaks(
+            self._levels, alpha, _bins(alpha), 0, self.octaves, thresholds, threads()
+        )
+        # A burst of noise or a click is broad: it lifts both flanks of whatever peak it makes.
+        noise = np.maximum(np.interp(-found, -rates, background), np.minimum(below, above))
+        return Peaks(alpha, times, found, amplitudes, phases, noise)
+
+    def background(self, alpha: float) -> Array:
+        """The mean energy of the noise in each bin.
+
+        The lower quartile over time ignores oscillations that come and go. The median over an
+        octave to each side ignores steady ones, and follows any rising or falling noise spectrum.
+        """
+        return self._survey(alpha)[1]
+
+    def best_alpha(self) -> float:
+        """The window that makes the strongest ridges sharpest.
+
+        A longer window doubles a steady tone's ∫ energy², until the tone's drift blurs it again.
+        """
+        energy, background = self._survey(USUAL_ALPHA)
+        high = np.sort(energy, axis=1)[:, -energy.shape[1] // 8]
+        standing = np.where(high > 8 * background, high, 0)  # noise gets there once in 3000 looks
+        if not standing.any():
+            return USUAL_ALPHA
+        bins = _bins(USUAL_ALPHA)
+        top = int(standing.argmax())
+        first = max(0, (top - bins // 2) // bins)
+        last = min(self.octaves, (top + bins // 2) // bins + 1)
+        rate = self._rates(USUAL_ALPHA, 0, self.octaves)[top]
+
+        def sharpness(alpha: float) -> float:
+            found = kernels.survey(
+                self._levels, alpha, _bins(alpha), first, last, self._looks, threads()
+            )
+            squares = (found.astype(float) ** 2).sum(1) / self._rates(alpha, first, last)
+            return float(squares.sum()) * alpha**2 / _bins(alpha)
+
+        usual = sharpness(USUAL_ALPHA)
+        alpha, best = USUAL_ALPHA, usual
+        # A window must leave the record room for some independent looks, and gain a third or more
+        # of what a steady tone would.
+        while alpha < 4 * USUAL_ALPHA and 2 * alpha / rate < self.span / 10:
+            if (longer := sharpness(2 * alpha)) < 1.3 * best:
+                break
+            alpha, best = 2 * alpha, longer
+        if alpha == USUAL_ALPHA and (
+            alpha / rate > self.span / 6 or sharpness(alpha / 2) > 1.1 * usual
+        ):
+            return alpha / 2
+        return alpha
+
+    @cached_property
+    def _looks(self) -> Array:
+        """Times with samples, spread by the golden ratio so that no rhythm can hide between them."""
+        places = np.sort((np.arange(1, _LOOKS + 1) * 0.6180339887498949) % 1)
+        return self.samples.times[(places * self.samples.times.size).astype(int)]
+
+    def _rates(self, alpha: float, first: int, last: int) -> Array:
+        bins = _bins(alpha)
+        return np.pi * np.exp2(-(np.arange(first * bins, last * bins) + 0.5) / bins)
+
+    def _survey(self, alpha: float) -> tuple[Array, Array]:
+        if alpha not in self._surveys:
+            bins, rates = _bins(alpha), self._rates(alpha, 0, self.octaves)
+            energy = kernels.survey(
+                self._levels, alpha, bins, 0, self.octaves, self._looks, threads()
+            )
+            # White noise has energy in proportion to the bandwidth.
+            density = np.sort(energy, axis=1)[:, _LOOKS // 4] / (_QUARTILE * rates)
+            self._surveys[alpha] = energy, _running_median(density, bins) * rates
+        return self._surveys[alpha]
+
+
+def _bins(alpha: float) -> int:
+    """Bins per octave: about one for each bandwidth ω/α."""
+    return max(4, round(0.64 * alpha))
+
+
+def _running_median(values: Array, reach: int) -> Array:
+    """Over `reach` places to each side; towards the ends, over as many as both sides have."""
+    stride = max(1, reach // 16)
+    places = np.arange(values.size)[:, None]
+    room = np.clip(np.minimum(places, values.size - 1 - places), reach // 2, reach)
+    near = places + np.arange(-reach, reach + 1, stride) * room // reach
+    near = np.abs(near)
+    near = np.clip(np.where(near < values.size, near, 2 * (values.size - 1) - near), 0, None)
+    return np.sort(values[near], axis=1)[:, near.shape[1] // 2]

@@ -1,0 +1,133 @@
+"""Ridges of the Gabor energy, cut into segments that each belong to one mode (Algorithms 4 and 5)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..model.arrays import TURN, Array
+from ..spectrum.search import PEAK_LEVEL, Peaks
+from . import walk
+
+# A ridge that is free to wander through noise gathers about this much energy, in noise levels.
+_NOISE_RIDGE = PEAK_LEVEL + 1.0
+# A ridge that ends this many bandwidths ω/α from another has merged with it: two peaks become one
+# at 2.8, and beat visibly from about 5.
+_ENCOUNTER = 5.5
+# A weaker neighbour than this turns a ridge's phase by less than 0.3 radians.
+_RIVAL = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Peaks of one oscillation at rising times, with the phase unwrapped."""
+
+    alpha: float
+    times: Array
+    rates: Array
+    amplitudes: Array
+    phases: Array
+    noise: Array
+
+    def __getitem__(self, part: slice | Array) -> Track:
+        fields = self.times, self.rates, self.amplitudes, self.phases, self.noise
+        return Track(self.alpha, *(field[part] for field in fields))
+
+    @cached_property
+    def start(self) -> float:
+        return float(self.times[0])
+
+    @cached_property
+    def stop(self) -> float:
+        return float(self.times[-1])
+
+    @cached_property
+    def durations(self) -> Array:
+        """The time that each peak stands for."""
+        return hops(self.rates, self.alpha)
+
+    @cached_property
+    def energy(self) -> float:
+        """∫ oscillation² dt."""
+        return float((self.amplitudes**2 * self.durations).sum()) / 2
+
+    @cached_property
+    def amplitude(self) -> float:
+        return float(np.sqrt(2 * self.energy / self.durations.sum()))
+
+    @cached_property
+    def rate(self) -> float:
+        return float((self.rates * self.amplitudes**2 * self.durations).sum()) / (2 * self.energy)
+
+    @cached_property
+    def evidence(self) -> float:
+        """About the log likelihood ratio of an oscillation against noise."""
+        return float(_evidence(self.alpha, self.rates, self.amplitudes, self.noise).sum())
+
+    def width(self, place: int) -> float:
+        """The window's width α/ω at a peak."""
+        return self.alpha / float(self.rates[place])
+
+
+def hops(rates: Array, alpha: float) -> Array:
+    """The time between the analysis's columns at each rate."""
+    return max(1, round(0.7 * alpha / np.pi)) * np.exp2(np.floor(np.log2(np.pi / rates)).clip(0))
+
+
+def _evidence(alpha: float, rates: Array, amplitudes: Array, noise: Array) -> Array:
+    looks = hops(rates, alpha) * rates / (np.sqrt(np.pi) * alpha)  # independent ones
+    # The cap keeps one short blip in a clean signal from counting as a long ridge does.
+    return looks * (np.minimum(amplitudes**2 / (noise + 1e-300), 30.0) - _NOISE_RIDGE)
+
+
+def ridges(peaks: Peaks, least_evidence: float) -> list[Track]:
+    """The ridges that have at least that evidence."""
+    fields = peaks.times, peaks.rates, peaks.amplitudes, peaks.phases
+    numbers = np.asarray(walk.link(*fields, peaks.alpha))
+    evidence = np.bincount(
+        numbers, _evidence(peaks.alpha, peaks.rates, peaks.amplitudes, peaks.noise)
+    )
+    kept = np.flatnonzero((evidence >= least_evidence)[numbers])
+    kept = kept[np.argsort(numbers[kept], kind="stable")]
+    times, rates, amplitudes, phases, noise = (x[kept] for x in (*fields, peaks.noise))
+    slips = np.diff(phases) - np.diff(times) * (rates[1:] + rates[:-1]) / 2
+    turns = np.concatenate([[0], np.cumsum(np.round(slips / TURN))])[: kept.size]
+    everything = Track(peaks.alpha, times, rates, amplitudes, phases - TURN * turns, noise)
+    edges = np.flatnonzero(np.diff(numbers[kept], prepend=-1, append=-1)).tolist()
+    return [everything[a:b] for a, b in zip(edges, edges[1:], strict=False) if b - a >= 3]
+
+
+def cut_at_encounters(tracks: list[Track]) -> list[Track]:
+    """Cut each ridge where a rival merges with it or parts from it, and drop what they share."""
+    if len(tracks) < 2:
+        return tracks
+    ends = np.array(
+        [
+            (x.times[i], x.rates[i], x.amplitudes[near].max(), i, number)
+            for number, x in enumerate(tracks)
+            for i, near in ((0, slice(3)), (-1, slice(-3, None)))
+        ]
+    )
+    ends = ends[np.argsort(ends[:, 0], kind="stable")]
+    out = []
+    for number, track in enumerate(tracks):
+        room = track.start + track.width(0), track.stop - track.width(-1)
+        times, rates, amplitudes, parting, owners = ends[slice(*np.searchsorted(ends[:, 0], room))].T
+        own = np.interp(times, track.times, track.rates)
+        met = (
+            (owners != number)
+            & (np.abs(rates - own) < _ENCOUNTER * own / track.alpha)
+            & (amplitudes > _RIVAL * np.interp(times, track.times, track.amplitudes))
+        )
+        if not met.any():
+            out.append(track)
+            continue
+        cuts = [0, *np.searchsorted(track.times, times[met]).tolist(), track.times.size]
+        merges = [False, *(parting[met] < 0).tolist(), True]
+        for i in range(len(cuts) - 1):
+            shared = merges[i] and not merges[i + 1]
+            if cuts[i + 1] - cuts[i] >= 3 and not shared:
+                out.append(track[cuts[i] : cuts[i + 1]])
+    return out

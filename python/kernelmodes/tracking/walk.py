@@ -1,0 +1,94 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True
+"""The sequential walk that links peaks into ridges, and cuts a ridge where it jumps (Algorithm 5).
+
+Cython compiles this file. It is also plain Python, with the same results.
+"""
+
+import cython
+import numpy as np
+
+# A ridge ends when it has had no peak for this many window widths. Noise that hides a ridge for
+# longer has hidden two independent looks at it, and its phase may have slipped.
+PATIENCE = cython.declare(cython.double, 1.6)
+# A peak continues a ridge if its frequency is within this many bandwidths ω/α of the expected one.
+# Two tones closer than about 2.8 of them merge into one peak.
+REACH = cython.declare(cython.double, 1.7)
+
+
+def link(
+    times: cython.double[::1],
+    rates: cython.double[::1],
+    amplitudes: cython.double[::1],
+    phases: cython.double[::1],
+    alpha: cython.double,
+) -> object:
+    """Give each peak, in the order of time, the number of its ridge.
+
+    A ridge and a peak are joined when each is the other's best match in frequency, amplitude and
+    phase. A peak that continues no ridge starts one.
+    """
+    count: cython.Py_ssize_t = times.shape[0]
+    numbers = np.zeros(count, np.intp)
+    ridge_of: cython.Py_ssize_t[::1] = numbers
+    tips: cython.Py_ssize_t[::1] = np.zeros(count, np.intp)  # the last peak of each living ridge
+    suitor: cython.Py_ssize_t[::1] = np.full(count, -1, np.intp)  # a peak's best place in `tips`
+    costs: cython.double[::1] = np.full(count, np.inf)
+    slopes: cython.double[::1] = np.zeros(count)  # of the rate, smoothed along the ridge
+    living: cython.Py_ssize_t = 0
+    ridges: cython.Py_ssize_t = 0
+    first: cython.Py_ssize_t = 0
+    last: cython.Py_ssize_t
+    place: cython.Py_ssize_t
+    peak: cython.Py_ssize_t
+    best: cython.Py_ssize_t
+    tip: cython.Py_ssize_t
+    while first < count:
+        last = first
+        while last < count and times[last] == times[first]:
+            last += 1
+        place = 0
+        while place < living:
+            tip = tips[place]
+            lag: cython.double = times[first] - times[tip]
+            if lag * rates[tip] > PATIENCE * alpha:
+                living -= 1
+                tips[place] = tips[living]
+                continue
+            expected: cython.double = rates[tip] + slopes[tip] * lag
+            least: cython.double = 1e300
+            best = -1
+            for peak in range(first, last):
+                miss: cython.double = (rates[peak] - expected) * alpha / rates[tip]
+                if abs(miss) < REACH:
+                    advance: cython.double = lag * (rates[peak] + rates[tip]) / 2
+                    slip: cython.double = _wrapped(phases[peak] - phases[tip] - advance)
+                    jump: cython.double = (amplitudes[peak] - amplitudes[tip]) / (
+                        amplitudes[peak] + amplitudes[tip]
+                    )
+                    cost: cython.double = miss * miss + slip * slip + 8 * jump * jump
+                    if cost < least and abs(slip) < 1.5:
+                        least, best = cost, peak
+            if best >= 0 and least < costs[best]:
+                costs[best], suitor[best] = least, place
+            place += 1
+        for peak in range(first, last):
+            place = suitor[peak]
+            if place < 0:
+                ridge_of[peak], tips[living] = ridges, peak
+                ridges += 1
+                living += 1
+            else:
+                tip = tips[place]
+                slope: cython.double = (rates[peak] - rates[tip]) / (times[peak] - times[tip])
+                slopes[peak] = slopes[tip] + (slope - slopes[tip]) / 3
+                ridge_of[peak], tips[place] = ridge_of[tip], peak
+        first = last
+    return numbers
+
+
+@cython.cfunc
+@cython.inline
+def _wrapped(angle: cython.double) -> cython.double:
+    turns: cython.double = angle / 6.283185307179586
+    whole: cython.longlong = cython.cast(cython.longlong, turns + (0.5 if turns > 0 else -0.5))
+    return (turns - whole) * 6.283185307179586
