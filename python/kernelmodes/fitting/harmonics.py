@@ -48,7 +48,7 @@ def coupled_harmonics(mode: Oscillation, modes: Sequence[Oscillation]) -> list[i
 
 def measure(mode: Oscillation, residual: Samples, count: int) -> tuple[Array, Array]:
     """The weights of the mode's harmonics 1 to `count` in the residual, and their variances."""
-    times, amplitude, rate = np.concatenate([x.outline for x in mode.pieces], axis=1)
+    times, amplitude, rate = mode.outline
     durations = np.concatenate([np.full(x.outline[0].size, (x.stop - x.start) / x.outline[0].size) for x in mode.pieces])
     cycles = float(np.abs(rate) @ durations) / TURN
     blocks = int(np.clip(cycles / 2, 3, _BLOCKS))

@@ -62,3 +62,11 @@ class Curve:
     def scaled(self, factor: float, offset: float = 0.0) -> Curve:
         """`factor * curve + offset`."""
         return self.with_coefficients(factor * self.coefficients + offset)
+
+    def on(self, start: float, stop: float, times: Array, values: Array) -> Curve:
+        """A curve with this one's knot spacing and prior, through other points on another range."""
+        intervals = int(np.clip(round((stop - start) / self.step), 1, max(1, len(times) // 3)))
+        fitted = Curve.through(start, stop, times, values, intervals)
+        stiffness = self.stiffness * (self.step / fitted.step) ** (2 * self.order - 1)
+        prior = self.order, stiffness, self.noise, self.freedom
+        return Curve(start, stop, fitted.coefficients, *prior)

@@ -71,6 +71,25 @@ class Oscillation:
         power = np.abs(series_of(self.waveform)) ** 2
         return float(power[0] + power[1:].sum() / 2) * sum(piece.weight for piece in self.pieces)
 
+    @cached_property
+    def outline(self) -> tuple[Array, Array, Array]:
+        """The pieces' outlines, one after another."""
+        times, amplitude, rate = np.concatenate([x.outline for x in self.pieces], axis=1)
+        return times, amplitude, rate
+
+    @property
+    def duration(self) -> float:
+        return sum(piece.stop - piece.start for piece in self.pieces)
+
+    def at(self, times: Array) -> tuple[Array, Array, Array]:
+        """The amplitude, the phase and the rate at rising times; all are 0 between the pieces."""
+        out = np.zeros((3, len(times)))
+        for piece in self.pieces:
+            part = slice(np.searchsorted(times, piece.start), np.searchsorted(times, piece.stop, "right"))
+            if (own := times[part]).size:
+                out[:, part] = piece.amplitude(own), piece.phase(own), piece.phase(own, 1)
+        return out[0], out[1], out[2]
+
     def with_pieces(self, pieces: Sequence[Piece]) -> Oscillation:
         return Oscillation(tuple(pieces), self.waveform, self.learned)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,30 +17,32 @@ _BRIDGE_MISS = 0.35
 _CANDIDATES = 4
 
 
+class _Bridge(NamedTuple):
+    cost: float
+    turns: int  # to add to the later segment's phase
+    last: int  # one past the earlier segment's last unbent peak
+    first: int  # the later segment's first
+
+
 def group(segments: Sequence[Track]) -> list[Track]:
     """Join the segments whose phases continue each other, the smoothest pairings first."""
     segments = sorted(segments, key=lambda x: x.start)
-    links = sorted(
-        (cost, i, j, turns)
-        for i, j in _near_pairs(segments)
-        for cost, turns in [_bridge(segments[i], segments[j])]
-        if cost < np.inf
-    )
-    following: dict[int, tuple[int, int]] = {}
+    links = sorted((_bridge(segments[i], segments[j]), i, j) for i, j in _near_pairs(segments))
+    following: dict[int, tuple[int, _Bridge]] = {}
     followers = set()
-    for _, i, j, turns in links:
-        if i not in following and j not in followers:
-            following[i] = j, turns
+    for bridge, i, j in links:
+        if bridge.cost < np.inf and i not in following and j not in followers:
+            following[i] = j, bridge
             followers.add(j)
     out = []
-    for first in range(len(segments)):
-        if first not in followers:
-            chain, shifts, last = [segments[first]], [0], first
+    for last in range(len(segments)):
+        if last not in followers:
+            chain, bridges = [segments[last]], []
             while last in following:
-                last, turns = following[last]
+                last, bridge = following[last]
                 chain.append(segments[last])
-                shifts.append(shifts[-1] + turns)
-            out.append(_joined(chain, shifts))
+                bridges.append(bridge)
+            out.append(_joined(chain, bridges))
     return out
 
 
@@ -51,9 +54,8 @@ def join(segments: Sequence[Track]) -> list[Track]:
             segment = segment[segment.times > tracks[-1].stop]
         if segment.times.size < 3:
             continue
-        cost, turns = _bridge(tracks[-1], segment) if tracks else (np.inf, 0)
-        if cost < np.inf:
-            tracks[-1] = _joined([tracks[-1], segment], [0, turns])
+        if tracks and (bridge := _bridge(tracks[-1], segment)).cost < np.inf:
+            tracks[-1] = _joined([tracks[-1], segment], [bridge])
         else:
             tracks.append(segment)
     return tracks
@@ -79,49 +81,54 @@ def _near_pairs(segments: Sequence[Track]) -> list[tuple[int, int]]:
     return pairs
 
 
-def _bridge(before: Track, after: Track) -> tuple[float, int]:
-    """The cost of one smooth phase through both ends, and the turns to add to the later one."""
+def _bridge(before: Track, after: Track) -> _Bridge:
+    """One smooth phase through both ends, without the last peaks, which what ended them has bent."""
+    near = _span(before, after, 1.0)
+    return near if near.cost < 1 else min(near, _span(before, after, 2.5))
+
+
+def _span(before: Track, after: Track, bent: float) -> _Bridge:
     width = before.width(-1)
     gap = max(after.start - before.stop, 0.0)
     rest = max(gap, 3 * width)
-    # Whatever ended a segment has bent its last peaks.
-    left = _inner(before.times, before.stop - width - rest, before.stop - width, -1)
-    right = _inner(after.times, after.start + width, after.start + width + rest, 0)
+    end, start = before.stop - bent * width, after.start + bent * after.width(0)
+    left, right = _inner(before.times, end - rest, end, 0), _inner(after.times, start, start + rest, -1)
     times = np.concatenate([before.times[left], after.times[right]])
     phases = np.concatenate([before.phases[left], after.phases[right]])
     later = np.arange(times.size) >= left.stop - left.start
-    x = (times - times.mean()) / (np.ptp(times) / 2)
-    basis, _ = np.linalg.qr(np.vander(x, 5 if times.size >= 12 else 4))
+    powers = np.vander((times - times.mean()) / (np.ptp(times) / 2), 5 if times.size >= 12 else 4)
     both = np.stack([phases - phases[0], TURN * later], axis=1)
-    miss, step = (both - basis @ (basis.T @ both)).T
+    miss, step = (both - powers @ np.linalg.lstsq(powers, both, rcond=None)[0]).T
     turns = round(-float(miss @ step) / float(step @ step + 1e-300))
-    rms = np.sqrt(np.sum((miss + turns * step) ** 2) / max(1, times.size - basis.shape[1]))
+    rms = np.sqrt(np.sum((miss + turns * step) ** 2) / max(1, times.size - powers.shape[1]))
     sizes = before.amplitudes[left], after.amplitudes[right]
     shares = np.concatenate([before.noise[left], after.noise[right]]) / np.concatenate(sizes) ** 2
     jitter = np.sqrt(shares.mean() / 2)  # of the phase, from the noise
-    if rms > np.hypot(_BRIDGE_MISS, 1.5 * jitter):
-        return np.inf, turns
-    ratio = abs(np.log(sizes[0].mean() / sizes[1].mean()))
     # Of equally smooth pairings, take the one of like amplitudes, and then the nearer one.
-    return float(rms / _BRIDGE_MISS + ratio + 0.02 * gap / width), turns
+    cost = rms / _BRIDGE_MISS + abs(np.log(sizes[0].mean() / sizes[1].mean()))
+    cost += 0.02 * gap / width + 0.2 * (bent - 1)
+    smooth = rms <= np.hypot(_BRIDGE_MISS, 1.5 * jitter)
+    return _Bridge(float(cost) if smooth else np.inf, turns, left.stop, right.start)
 
 
-def _inner(times: Array, low: float, high: float, end: int) -> slice:
-    """The peaks between two times, or else the three at that end."""
+def _inner(times: Array, low: float, high: float, far_end: int) -> slice:
+    """The peaks between two times, or else the three at the far end."""
     first, last = np.searchsorted(times, [low, high]).tolist()
     if last - first >= 3:
         return slice(first, last)
-    count = min(times.size, 5)
-    return slice(0, count) if end == 0 else slice(times.size - count, times.size)
+    first = max(0, last - 3) if far_end == 0 else min(first, times.size - 3)
+    return slice(first, first + 3)
 
 
-def _joined(chain: Sequence[Track], turns: Sequence[int]) -> Track:
-    if len(chain) == 1:
+def _joined(chain: Sequence[Track], bridges: Sequence[_Bridge]) -> Track:
+    if not bridges:
         return chain[0]
-    parts = []
-    for i, (track, shift) in enumerate(zip(chain, turns, strict=True)):
-        trim = min(2, (track.times.size - 3) // 2)  # the bent peaks beside a cut
-        part = track[trim if i else 0 : track.times.size - (trim if i + 1 < len(chain) else 0)]
-        parts.append([part.times, part.rates, part.amplitudes, part.phases + TURN * shift, part.noise])
+    firsts = [0, *(x.first for x in bridges)]
+    lasts = [*(x.last for x in bridges), chain[-1].times.size]
+    shifts = TURN * np.cumsum([0, *(x.turns for x in bridges)])
+    parts = [
+        np.array([x.times, x.rates, x.amplitudes, x.phases + shift, x.noise])[:, min(a, b) : max(a, b)]
+        for x, a, b, shift in zip(chain, firsts, lasts, shifts, strict=True)
+    ]
     whole = Track(chain[0].alpha, *np.concatenate(parts, axis=1))
     return whole[np.diff(np.maximum.accumulate(whole.times), prepend=-np.inf) > 0]

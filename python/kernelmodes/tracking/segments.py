@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from ..spectrum.search import PEAK_LEVEL, Peaks
 from . import walk
 
 # A ridge that is free to wander through noise gathers about this much energy, in noise levels.
-_NOISE_RIDGE = PEAK_LEVEL + 1.0
+_NOISE_RIDGE = PEAK_LEVEL + 0.5
+# The independent looks that a local noise level rests on.
+_DOUBT = 16
 # A ridge that ends this many bandwidths ω/α from another has merged with it: two peaks become one
 # at 2.8, and beat visibly from about 5.
 _ENCOUNTER = 5.5
@@ -66,6 +69,13 @@ class Track:
         """About the log likelihood ratio of an oscillation against noise."""
         return float(_evidence(self.alpha, self.rates, self.amplitudes, self.noise).sum())
 
+    def phase_at(self, times: Array) -> Array:
+        """The phase between the peaks, bent as the rates on both sides say."""
+        after = np.searchsorted(self.times, times).clip(1, self.times.size - 1)
+        bend = (self.rates[after] - self.rates[after - 1]) / (self.times[after] - self.times[after - 1])
+        sag = (times - self.times[after - 1]) * (self.times[after] - times) * bend / 2
+        return np.interp(times, self.times, self.phases) - sag
+
     def width(self, place: int) -> float:
         """The window's width α/ω at a peak."""
         return self.alpha / float(self.rates[place])
@@ -78,8 +88,8 @@ def hops(rates: Array, alpha: float) -> Array:
 
 def _evidence(alpha: float, rates: Array, amplitudes: Array, noise: Array) -> Array:
     looks = hops(rates, alpha) * rates / (np.sqrt(np.pi) * alpha)  # independent ones
-    # The cap keeps one short blip in a clean signal from counting as a long ridge does.
-    return looks * (np.minimum(amplitudes**2 / (noise + 1e-300), 30.0) - _NOISE_RIDGE)
+    # The noise level is itself uncertain, so a high peak counts by its logarithm, as in a t-test.
+    return looks * (_DOUBT * np.log1p(amplitudes**2 / (_DOUBT * noise + 1e-300)) - _NOISE_RIDGE)
 
 
 def ridges(peaks: Peaks, least_evidence: float) -> list[Track]:
@@ -94,9 +104,16 @@ def ridges(peaks: Peaks, least_evidence: float) -> list[Track]:
     times, rates, amplitudes, phases, noise = (x[kept] for x in (*fields, peaks.noise))
     slips = np.diff(phases) - np.diff(times) * (rates[1:] + rates[:-1]) / 2
     turns = np.concatenate([[0], np.cumsum(np.round(slips / TURN))])[: kept.size]
-    everything = Track(peaks.alpha, times, rates, amplitudes, phases - TURN * turns, noise)
-    edges = np.flatnonzero(np.diff(numbers[kept], prepend=-1, append=-1)).tolist()
-    return [everything[a:b] for a, b in zip(edges, edges[1:], strict=False) if b - a >= 3]
+    edges = np.flatnonzero(np.diff(numbers[kept], prepend=-1, append=-1))
+    # A chirp of slope c turns the peak's phase by arctan(c·width²/2)/2, and lowers its height.
+    lengths, places = np.diff(edges), np.arange(kept.size)
+    back = np.maximum(places - 3, np.repeat(edges[:-1], lengths))
+    ahead = np.minimum(places + 3, np.repeat(edges[1:], lengths) - 1)
+    slopes = (rates[ahead] - rates[back]) / np.maximum(times[ahead] - times[back], 1)
+    blur = slopes * (peaks.alpha / rates) ** 2 / 2
+    phases = phases - TURN * turns - np.arctan(blur) / 2
+    every = Track(peaks.alpha, times, rates, amplitudes * (1 + blur**2) ** 0.25, phases, noise)
+    return [every[a:b] for a, b in pairwise(edges.tolist()) if b - a >= 3]
 
 
 def cut_at_encounters(tracks: list[Track]) -> list[Track]:

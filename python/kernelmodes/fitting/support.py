@@ -1,0 +1,157 @@
+"""Where each mode is present: its pieces are trimmed, split at pauses, and joined across them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..model.arrays import TURN, Array, runs
+from ..model.oscillation import Oscillation, Piece, total
+from ..model.record import Samples
+from ..model.waveform import series_of
+from .harmonics import anchor
+
+# A piece of fewer cycles than this is a blip: it has fewer than its curves have coefficients.
+_FEWEST_CYCLES = 3
+
+
+def trimmed(mode: Oscillation, residual: Samples, alpha: float) -> Oscillation:
+    """The mode without the stretches where it explains nothing. The same object if there are none."""
+    power = float((np.abs(series_of(mode.waveform)) ** 2).sum()) / 2
+    pieces = []
+    for piece in mode.pieces:
+        width = alpha / max(piece.rate, 1e-12)
+        whole = mode.with_pieces([piece])
+        for start, stop in _heard(piece, power, width, residual):
+            start = _end(whole, residual, start, min(start + 8 * width, (start + stop) / 2), width)
+            stop = _end(whole, residual, stop, max(stop - 8 * width, (start + stop) / 2), width)
+            if (start, stop) == (piece.start, piece.stop):
+                pieces.append(piece)
+            elif (stop - start) * piece.rate > _FEWEST_CYCLES * TURN:
+                pieces.append(restricted(piece, start, stop))
+    same = len(pieces) == len(mode.pieces) and all(x in mode.pieces for x in pieces)
+    return mode if same else mode.with_pieces(pieces)
+
+
+def restricted(piece: Piece, start: float, stop: float) -> Piece:
+    """Nearly the same curves on a part of their range."""
+    finest = min(piece.amplitude.step, piece.phase.step)
+    times = np.linspace(start, stop, 24 + int(4 * (stop - start) / finest))
+    return Piece(*(x.on(start, stop, times, x(times)) for x in (piece.amplitude, piece.phase)))
+
+
+def _heard(piece: Piece, power: float, width: float, residual: Samples) -> list[tuple[float, float]]:
+    """The piece's range without its pauses: stretches of samples with an amplitude lost in noise."""
+    times, amplitude, _ = piece.outline
+    independent = (piece.stop - piece.start) / max(piece.amplitude.freedom, 1)
+    lost = amplitude < 1.5 * np.sqrt(piece.amplitude.noise / (power * independent))
+    edges = [piece.start]
+    for first, last in runs(lost) if lost.any() else ():
+        start = times[first] if first else piece.start
+        stop = times[last - 1] if last < times.size else piece.stop
+        if np.diff(np.searchsorted(residual.times, [start, stop]))[0] > width:
+            edges += [start, stop]
+    edges.append(piece.stop)
+    return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if b - a > width / 2]
+
+
+def _end(mode: Oscillation, residual: Samples, end: float, limit: float, width: float) -> float:
+    """Move an end towards `limit`, past the samples that the mode makes worse or barely better."""
+    first = np.searchsorted(residual.times, min(end, limit))
+    last = np.searchsorted(residual.times, max(end, limit), "right")
+    if last - first < 2:
+        return end
+    times, values = residual.times[first:last], residual.values[first:last]
+    own = total([mode], None, times)
+    inward = slice(None, None, 1 if limit > end else -1)
+    noise = mode.pieces[0].amplitude.noise
+    gains = np.cumsum((own * (2 * values + own))[inward] - noise / width)
+    worst = int(gains[:-1].argmin())
+    # Noise alone loses nine times its variance in one try of several hundred.
+    if gains[worst] < -(9 if end in (0, residual.span) else 1) * noise:
+        return float(times[inward][worst + 1])
+    return end if abs(times[inward][0] - end) < width / 2 else float(times[inward][0])
+
+
+def joined(modes: Sequence[Oscillation], alpha: float) -> list[Oscillation]:
+    """Make one mode of those that take turns at one frequency."""
+    out: list[Oscillation] = []
+    for mode in sorted(modes, key=lambda x: -x.energy):
+        misses = [_mismatch(x, mode, alpha) for x in out]
+        if misses and min(misses) < 1.25:
+            place = int(np.argmin(misses))
+            out[place] = _merged(out[place], mode, alpha)
+        else:
+            out.append(mode)
+    return out if len(out) < len(modes) else list(modes)
+
+
+def _mismatch(one: Oscillation, other: Oscillation, alpha: float) -> float:
+    """The least jump in frequency where one hands over to the other, in bandwidths ω/α."""
+    pieces = sorted([(x.start, i, x) for i, m in enumerate((one, other)) for x in m.pieces], key=lambda x: x[0])
+    least = np.inf
+    for (_, owner, before), (_, heir, after) in zip(pieces, pieces[1:], strict=False):
+        if owner == heir:
+            continue
+        width = alpha / before.rate
+        shorter = min(before.stop - before.start, after.stop - after.start)
+        if before.stop - after.start > min(6 * width, shorter / 2):
+            return np.inf
+        # The rate over a few windows at each end, and the slope up to there.
+        (early, left, rise), (late, right, fall) = _course(before, width, -1), _course(after, width, 1)
+        drift = (late - early) * (rise + fall) / 2
+        least = min(least, abs(right - left) / left * alpha, abs(right - left - drift) / left * alpha)
+    return least
+
+
+def _course(piece: Piece, width: float, inward: int) -> tuple[float, float, float]:
+    step = inward * min(2 * width, (piece.stop - piece.start) / 3)
+    times = (piece.start if inward > 0 else piece.stop) + step * np.array([0.5, 1.5, 2.5])
+    rates = np.diff(piece.phase(times)) / step
+    return float(times[:2].mean()), max(float(rates[0]), 1e-12), float(np.diff(rates)[0] / step)
+
+
+def _merged(host: Oscillation, guest: Oscillation, alpha: float) -> Oscillation:
+    """The guest's pieces take the host's waveform, in which they keep one harmonic as it was."""
+    number, weight = anchor(host.waveform)
+    theirs = series_of(guest.waveform)
+    ratio = theirs[number] / weight if number < theirs.size and theirs[number] else 1.0
+    guests = [
+        Piece(x.amplitude.scaled(abs(ratio)), x.phase.scaled(1, float(np.angle(ratio)) / number))
+        for x in guest.pieces
+    ]
+    pieces: list[Piece] = []
+    for piece in sorted([*host.pieces, *guests], key=lambda x: x.start):
+        if pieces and piece.start - pieces[-1].stop < alpha / piece.rate:
+            piece = _welded(pieces.pop(), piece, alpha / piece.rate)
+        elif pieces:  # The phase goes on rising through a pause.
+            piece = Piece(piece.amplitude, piece.phase.scaled(1, _shift(pieces[-1], piece, 0)))
+        pieces.append(piece)
+    return host.with_pieces(pieces)
+
+
+def _shift(before: Piece, after: Piece, margin: float) -> float:
+    """The whole turns that make the later phase continue the earlier one."""
+    end, start = before.stop - margin, after.start + margin
+    advance = (start - end) * (before.phase(end, 1) + after.phase(start, 1)) / 2
+    return TURN * round(float(before.phase(end) + advance - after.phase(start)) / TURN)
+
+
+def _welded(before: Piece, after: Piece, width: float) -> Piece:
+    """One piece through both, without their ends, which are the least sure."""
+    margin = max(before.stop - after.start, 0) / 2 + width / 2
+    margin = min(margin, (before.stop - before.start) / 2, (after.stop - after.start) / 2)
+    finest = min((x.amplitude for x in (before, after)), key=lambda x: x.step)
+    phase = min((x.phase for x in (before, after)), key=lambda x: x.step)
+
+    def grid(start: float, stop: float) -> Array:
+        return np.linspace(start, stop, 16 + int(4 * (stop - start) / min(finest.step, phase.step)))
+
+    left = grid(before.start, before.stop - margin)
+    right = grid(max(after.start + margin, left[-1] + 1), after.stop)
+    times, shift = np.concatenate([left, right]), _shift(before, after, margin)
+    amplitudes = np.concatenate([before.amplitude(left), after.amplitude(right)])
+    phases = np.concatenate([before.phase(left), after.phase(right) + shift])
+    ends = before.start, after.stop
+    return Piece(finest.on(*ends, times, amplitudes), phase.on(*ends, times, phases))

@@ -1,0 +1,98 @@
+"""The tracks that the next step of peeling should fit (Algorithm 4)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..spectrum.search import Spectrum
+from .grouping import group
+from .kinship import fraction, harmonic_number, is_sideband
+from .segments import Track, cut_at_encounters, ridges
+
+# A slower track with a fifth of the strongest one's RMS is peeled first: its overtones may be what
+# lies above it. A weaker one does little harm, and is clearer once the strong ones are gone.
+_STRONG = 0.2**2
+# Tracks up to this multiple of the slowest cannot be its overtones, and are fitted along with it.
+_BELOW_OVERTONES = 1.8
+# A segment with a third of the evidence of a mode is rarely noise, and may be part of one.
+_SEGMENT_EVIDENCE = 1 / 3
+# The most that are fitted in one step; the rest come in the next.
+_MOST = 12
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The tracks of one mode, which follow its harmonic of that number."""
+
+    tracks: tuple[Track, ...]
+    harmonic: int = 1
+
+
+def needed_evidence(spectrum: Spectrum) -> float:
+    """Noise has about one chance of a ridge for each sample, each of odds exp(-evidence).
+
+    The margin of 5 makes that less than one record in a hundred.
+    """
+    return float(np.log(spectrum.span)) + 5
+
+
+def find_segments(spectrum: Spectrum, alpha: float, least_amplitude: float) -> list[Track]:
+    """Segments of the ridges that are strong enough to matter in this step."""
+    needed = needed_evidence(spectrum)
+    found = ridges(spectrum.peaks(alpha, least_amplitude), _SEGMENT_EVIDENCE * needed)
+    top = max((x for x in found if x.evidence > needed), key=lambda x: x.energy, default=None)
+    least = 0.05 * top.amplitude if top else 0.0
+    return cut_at_encounters([x for x in found if x.amplitude > least])
+
+
+def find_tracks(spectrum: Spectrum, alpha: float, least_amplitude: float) -> list[Track]:
+    """The tracks that noise cannot explain, strongest first."""
+    tracks = group(find_segments(spectrum, alpha, least_amplitude))
+    needed = needed_evidence(spectrum)
+    return sorted((x for x in tracks if x.evidence > needed), key=lambda x: -x.energy)
+
+
+def next_candidates(
+    tracks: Sequence[Track], is_mode: Callable[[Track], bool], overtones: bool, learning: bool
+) -> list[Candidate]:
+    """The slowest of the strong tracks, with the neighbours that would otherwise bend it."""
+    strong: list[Track] = []
+    for track in tracks[: 8 * _MOST]:
+        if strong and (track.energy < _STRONG * strong[0].energy or len(strong) == 2 * _MOST):
+            break
+        if is_mode(track) and not _is_covered(track, strong, tracks):
+            strong.append(track)
+    if not strong:
+        return []
+    slowest = min(x.rate for x in strong)
+    chosen = [x for x in strong if not overtones or x.rate < _BELOW_OVERTONES * slowest][:_MOST]
+    for track in tracks[len(chosen) : 4 * _MOST]:
+        beside = any(_is_beside(track, x) for x in chosen)
+        if beside and track not in chosen and not _is_covered(track, chosen, tracks) and is_mode(track):
+            chosen.append(track)
+    out: list[Candidate] = []
+    for track in chosen[:_MOST]:
+        if not (overtones and any(fraction(x.tracks[0], track, [x.harmonic]) for x in out)):
+            out.append(Candidate((track,), harmonic_number(track, tracks[: 4 * _MOST]) if learning else 1))
+    return out
+
+
+def _is_beside(track: Track, other: Track) -> bool:
+    """Whether a weak track runs for long within the band that the other's knots could follow."""
+    shared = min(track.stop, other.stop) - max(track.start, other.start)
+    near = abs(track.rate / other.rate - 1) < 6 / other.alpha + 0.06
+    return near and shared > 0.7 * (other.stop - other.start)
+
+
+def _is_covered(track: Track, chosen: Sequence[Track], tracks: Sequence[Track]) -> bool:
+    """Whether stronger tracks account for it: it lies on their path, or is their modulation."""
+    crowded = np.zeros(track.times.size, bool)
+    for other in chosen:
+        if abs(track.rate / other.rate - 1) < 0.3 and is_sideband(track, other, tracks[: 4 * _MOST]):
+            return True
+        rates = np.interp(track.times, other.times, other.rates, left=0, right=0)
+        crowded |= np.abs(rates - track.rates) < 3 * track.rates / track.alpha
+    return bool(crowded.mean() > 0.7)

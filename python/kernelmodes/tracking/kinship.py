@@ -1,0 +1,165 @@
+"""Whether a track is a mode of its own, or belongs to another: an overtone, a sideband, a leftover."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import permutations
+
+import numpy as np
+
+from ..model.arrays import TURN, Array
+from ..model.oscillation import Oscillation
+from ..model.waveform import series_of
+from .segments import Track
+
+# A model's errors are a fraction of the model, so a track above this share of it is not one of them.
+_WEAK = 0.3
+# The paper (section 10.1) keeps ridges of ten cycles or more. Here they are the stronger mode's.
+_HOST_CYCLES = 10
+# A pitch is heard from harmonics up to about the fifth; above it, most pairs of tones have a ratio
+# near enough to some fraction to pass for harmonics.
+_LOWEST_HARMONIC = 5
+
+
+def in_step(difference: Array, weights: Array) -> bool:
+    """Whether a difference of unwrapped phases slips by less than a cycle.
+
+    One that slips evenly by a whole cycle has a standard deviation of 2π/√12. Half of that leaves
+    room for the ends, where the ridges are not measured.
+    """
+    centred = difference - np.average(difference, weights=weights)
+    return bool(np.average(centred**2, weights=weights) < (TURN / np.sqrt(12) / 2) ** 2)
+
+
+def fraction(track: Track, other: Track, denominators: Sequence[int]) -> tuple[int, int] | None:
+    """The first (j, q) for which `other` keeps step with j/q times the track's phase."""
+    inside = (other.times >= track.start) & (other.times <= track.stop)
+    if inside.sum() < max(3, 0.5 * inside.size):
+        return None
+    other = other[inside]
+    ratio = float(np.median(other.rates / np.interp(other.times, track.times, track.rates)))
+    phases = None
+    for q in denominators:
+        j = round(ratio * q)
+        if j and abs(ratio * q / j - 1) < 0.5 / track.alpha:
+            phases = track.phase_at(other.times) if phases is None else phases
+            difference = other.phases - phases * j / q
+            if _holds(difference, other):
+                return j, q
+    return None
+
+
+def harmonic_number(track: Track, others: Sequence[Track]) -> int:
+    """Which harmonic of one wave the track is, from the others that keep step with fractions of it."""
+    found = [
+        (pair, x)
+        for x in others
+        if x is not track and x.rate < 4.2 * track.rate and x.energy > 0.01 * track.energy
+        if x.stop - x.start > 0.3 * (track.stop - track.start)
+        if (pair := fraction(track, x, range(1, 9)))
+    ]
+    best, most = 1, sum(q == 1 for (_, q), _ in found) + 1
+    for number in range(2, 9):
+        harmonics = {number} | {j * number // q for (j, q), _ in found if number % q == 0}
+        # Without its fundamental, a wave must show three harmonics, two of them neighbours.
+        series = len(harmonics) >= 3 and any(k + 1 in harmonics for k in harmonics)
+        if len(harmonics) > most and (1 in harmonics or (series and min(harmonics) <= _LOWEST_HARMONIC)):
+            best, most = number, len(harmonics)
+    return best
+
+
+def is_sideband(track: Track, carrier: Track, others: Sequence[Track]) -> bool:
+    """Whether the track has a mirror image about the carrier: then both are its modulation."""
+    if track.amplitude > carrier.amplitude:
+        return False
+    for other in others:
+        if (
+            abs(track.rate + other.rate - 2 * carrier.rate) < carrier.rate / carrier.alpha
+            and 0.2 < other.amplitude / track.amplitude < 5
+            and other is not track
+            and other is not carrier
+        ):
+            start, stop = max(other.start, carrier.start), min(other.stop, carrier.stop)
+            shared = track[(track.times >= start) & (track.times <= stop)]
+            if shared.times.size >= 3:
+                mirrored = 2 * carrier.phase_at(shared.times) - other.phase_at(shared.times)
+                if _holds(shared.phases - mirrored, shared):
+                    return True
+    return False
+
+
+def is_leftover(track: Track, modes: Sequence[Oscillation], share: float, overtones: bool) -> bool:
+    """Whether the track is what the modes found so far leave behind.
+
+    `share` is the track's part of the residual's energy. With `overtones`, a mode owns whatever
+    keeps step with a multiple of its phase.
+    """
+    track = track[:: 1 + track.times.size // 512]
+    weights = track.amplitudes**2
+    hosts = []
+    for mode in modes:
+        amplitude, phase, rate = mode.at(track.times)
+        present = rate > 0
+        if weights[present].sum() < 0.7 * weights.sum() or present.sum() < 3:
+            continue
+        own = track if present.all() else track[present]
+        amplitude, phase, rate = amplitude[present], phase[present], rate[present]
+        if overtones and _is_overtone(own, phase, rate):
+            return True
+        sizes = np.abs(series_of(mode.waveform))
+        level = np.sqrt((amplitude**2).sum() / weights[present].sum())  # over the track's
+        if _WEAK * level * np.sqrt((sizes**2).sum()) < 1:
+            continue
+        ratio = float(np.median(own.rates / rate))
+        if _is_modulation(own, ratio, level * sizes, share, mode):
+            return True
+        if (track.stop - track.start) * mode.rate < _HOST_CYCLES * TURN and share < 0.25:
+            return True
+        if present.all():
+            hosts.append((phase, rate))
+    return overtones and share < 0.25 and _is_combination(track, hosts)
+
+
+def _holds(difference: Array, track: Track) -> bool:
+    """`in_step`, for a difference that may jump by whole turns where a ridge was bridged."""
+    return in_step(np.unwrap(difference), track.amplitudes**2)
+
+
+def _is_overtone(track: Track, phase: Array, rate: Array) -> bool:
+    """Whether it keeps step with a harmonic, or with one folded back from above Nyquist."""
+    for sign, folds in ((1, 0), (-1, 1), (1, 1)):
+        multiples = (TURN * folds + sign * track.rates) / rate
+        number = round(float(np.median(multiples)))
+        near = np.median(np.abs(multiples - number) * rate / track.rates) < 1 / track.alpha
+        folded = sign * track.phases + TURN * folds * track.times
+        if number >= 1 and near and (not folds or number <= 32) and _holds(folded - number * phase, track):
+            return True
+    return False
+
+
+def _is_modulation(track: Track, ratio: float, sizes: Array, share: float, mode: Oscillation) -> bool:
+    """Whether it is a change in the shape of a stronger mode's cycles.
+
+    `sizes` are the mode's harmonics over the track's amplitude. A steady tone that the mode's
+    errors do not drown is itself, however close it lies.
+    """
+    number = round(ratio)
+    unsteady = np.std(np.diff(np.log(track.amplitudes))) > 0.35 or np.std(track.amplitudes) > 0.5 * track.amplitude
+    lasting = track.stop - track.start > 0.5 * mode.duration
+    if ratio > track.alpha / 6:  # The window hears single cycles, not the harmonics.
+        return sizes.size > min(ratio / 2, 8) and (unsteady or not lasting) and share < 0.5
+    beside = 1 <= number < sizes.size and sizes[number] > 1
+    return beside and abs(ratio - number) < 0.3 and (share < 0.25 or (unsteady and not lasting))
+
+
+def _is_combination(track: Track, hosts: Sequence[tuple[Array, Array]]) -> bool:
+    """Whether it keeps step with k·θ₁ ± m·θ₂, as when a slow mode changes the shape of a fast one."""
+    for (fast_phase, fast), (slow_phase, slow) in permutations(hosts[:6], 2):
+        if slow.mean() < fast.mean():
+            for m in (1, -1, 2, -2, 3, -3):
+                multiples = (track.rates - m * slow) / fast
+                k = round(float(np.median(multiples)))
+                near = abs(np.median(multiples) - k) * fast.mean() < 0.5 * track.rate / track.alpha
+                if k >= 1 and near and _holds(track.phases - k * fast_phase - m * slow_phase, track):
+                    return True
+    return False
