@@ -2,8 +2,19 @@
 
 from ._native import build_info
 from .api import decompose
+from .fitting.microlocal import microlocal
 from .model.mode import Mode
 from .model.waveform import Waveform
 from .result import Decomposition
+from .spectrum.gabor import Gabor, gabor
 
-__all__ = ["Decomposition", "Mode", "Waveform", "build_info", "decompose"]
+__all__ = [
+    "Decomposition",
+    "Gabor",
+    "Mode",
+    "Waveform",
+    "build_info",
+    "decompose",
+    "gabor",
+    "microlocal",
+]
