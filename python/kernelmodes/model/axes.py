@@ -29,6 +29,6 @@ def check_times(times: Any, record: Record) -> Array:
         first, last = record.clock.times([ticks.min(), ticks.max()])
         raise ValueError(
             f"times run from {first:g} to {last:g}, and none is in the record, which runs from "
-            f"{record.t[0]:g} to {record.t[-1]:g}. Give them in the unit of t, or in seconds with fs."
+            f"{record.t[0]:g} to {record.t[-1]:g}. Give times in that range."
         )
     return ticks
