@@ -1,0 +1,97 @@
+"""One micro-local update of a mode's amplitude and phase (the body of Algorithm 2's loops)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._native import kernels, threads
+from ..model.arrays import Array
+from ..model.curve import Curve
+from ..model.oscillation import Oscillation, Piece, less
+from ..model.record import Samples
+from ..model.waveform import COSINE, Waveform, series_of
+
+# The paper's d, which it finds to be the best trade of bias against stability (section 8.1).
+DEGREE = 2
+# Algorithm 2 takes half of each phase correction, to avoid overshooting.
+RATE = 0.5
+# An error in the overtones leaks into the fitted harmonic in proportion to their size over its own,
+# so a harmonic under this share of the largest is passed over.
+LEAST_SHARE = 0.3
+# An amplitude under this many standard errors has no phase worth following.
+LEAST_SIGNIFICANCE = 3
+# A fit that is noisier than a single sample lies in a gap. The incoming curves bridge it better.
+MOST_VARIANCE = 4
+# Where a phase all but stops, its window stays as wide as at this share of the mean rate.
+LEAST_RATE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Nodes τ from one end of a piece to the other, and the window's width α/θ₀′ at each."""
+
+    nodes: Array
+    widths: Array
+
+    @classmethod
+    def along(cls, piece: Piece, alpha: float) -> Mesh:
+        """Nodes about one width apart. Closer ones hold detail that no window can correct."""
+        times = np.linspace(piece.start, piece.stop, piece.outline[0].size + 1)
+        # A window needs no more than the piece: its rate is at least one radian over it.
+        least = max(LEAST_RATE * abs(piece.rate), 1 / (piece.stop - piece.start))
+        rates = np.maximum(piece.outline[2], least)
+        turned = np.append(0, np.cumsum(rates * np.diff(times)))
+        count = max(DEGREE, math.ceil(turned[-1] / alpha)) + 1
+        nodes = np.interp(np.linspace(0, turned[-1], count), turned, times)
+        return cls(nodes, alpha / np.interp(nodes, piece.outline[0], rates))
+
+    def curve(self, values: Array) -> Curve:
+        """The quintic spline through values at the nodes, copied onto even knots."""
+        from scipy.interpolate import make_interp_spline
+
+        start, stop = float(self.nodes[0]), float(self.nodes[-1])
+        spline = make_interp_spline(self.nodes, values, k=min(5, self.nodes.size - 1))
+        intervals = math.ceil((stop - start) / np.diff(self.nodes).min())
+        times = np.linspace(start, stop, 4 * intervals + 16)
+        return Curve.through(start, stop, times, spline(times), intervals)
+
+
+def leading_harmonic(waveform: Waveform) -> int:
+    """The lowest harmonic that is large enough to fit a mode on: as a rule, the fundamental."""
+    sizes = np.abs(series_of(waveform)[1:])
+    return 1 + int(np.argmax(sizes >= LEAST_SHARE * sizes.max()))
+
+
+def within(samples: Samples, piece: Piece) -> Samples:
+    """The samples that a piece covers."""
+    kept = slice(
+        np.searchsorted(samples.times, piece.start),
+        np.searchsorted(samples.times, piece.stop, "right"),
+    )
+    return Samples(samples.times[kept], samples.values[kept], samples.span)
+
+
+def update_piece(
+    residual: Samples, piece: Piece, waveform: Waveform, mesh: Mesh, noise: float
+) -> Piece:
+    """Rebuild a piece from fits at its nodes to the residual plus its own leading harmonic.
+
+    `residual` is what the whole model leaves, and `noise` is its variance.
+    """
+    harmonic = leading_harmonic(waveform)
+    weight = series_of(waveform)[harmonic]
+    carrier = piece.phase.scaled(harmonic, float(np.angle(weight)))
+    removed = Oscillation((Piece(piece.amplitude.scaled(-abs(weight)), carrier),), COSINE)
+    own = less(within(residual, piece), [removed])
+    size, correction, variance = kernels.fit_microlocal(
+        own.times, own.values, carrier(own.times), mesh.nodes, mesh.widths, DEGREE, threads()
+    )
+    known = variance < MOST_VARIANCE
+    clear = known & (size**2 > LEAST_SIGNIFICANCE**2 * noise * variance / 2)
+    size = np.where(clear, size, np.maximum(size * np.cos(correction), 0))
+    amplitude = np.where(known, size / abs(weight), piece.amplitude(mesh.nodes))
+    phase = piece.phase(mesh.nodes) + np.where(clear, RATE * correction / harmonic, 0)
+    return Piece(mesh.curve(amplitude), mesh.curve(phase))
