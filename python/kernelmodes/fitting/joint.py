@@ -20,6 +20,9 @@ from .harmonics import coupled_harmonics, relearn, sharpness
 _TOGETHER = 6
 # A curve may gain or lose this factor in knots in one round, which bounds the round's work.
 _GROWTH = 4
+# No curve chases what lies 20 dB below the residual. Without noise every knot would seem to help, and
+# neighbours with more knots than they need trade parts of each other, unseen in the residual.
+_DROWNED = 0.01
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Freedom:
     cycles: float  # between the knots of an amplitude, or of the phase of a smooth wave
     jitter: bool  # whether a sharp wave's phase may have a knot in every cycle
     trend_intervals: int
-    least_noise: float  # a variance that is not worth fitting
+    exact: float  # an RMS error that is not worth fitting
 
 
 def settle(fit: Fit, freedom: Freedom, rounds: int, tolerance: float) -> tuple[Fit, bool]:
@@ -56,13 +59,12 @@ def settle(fit: Fit, freedom: Freedom, rounds: int, tolerance: float) -> tuple[F
 
     Also returns whether that happened within `rounds`.
     """
-    exact = 4 * freedom.least_noise * fit.samples.values.size
+    exact = 16 * freedom.exact**2 * fit.samples.values.size
     for _ in range(rounds):
         before = fit.misfit
         if any(mode.learned for mode in fit.modes):
-            least = np.sqrt(freedom.least_noise)
             fit = fit.with_modes(
-                [relearn(x, fit.residual, least) if x.learned else x for x in fit.modes]
+                [relearn(x, fit.residual, freedom.exact) if x.learned else x for x in fit.modes]
             )
         fit = descend(adapt(fit, freedom), steps=3, tolerance=max(tolerance, 0.3))
         if fit.misfit <= exact or before - fit.misfit <= tolerance * before:
@@ -73,11 +75,13 @@ def settle(fit: Fit, freedom: Freedom, rounds: int, tolerance: float) -> tuple[F
 def adapt(fit: Fit, freedom: Freedom) -> Fit:
     """Choose every curve's knots and penalty from the residual. The residual is then out of date."""
     limits = []
+    count = fit.samples.values.size
+    drowned = _DROWNED * fit.misfit / count
 
     def allow(curve: Curve, most: float, lowest_order: int) -> None:
         most = max(1, min(int(most), max(32, _GROWTH * curve.intervals)))
         fewest = 2 ** int(np.log2(max(1, min(most, curve.intervals) // _GROWTH)))
-        limits.append((fewest, most, lowest_order, freedom.least_noise))
+        limits.append((fewest, most, lowest_order, drowned + freedom.exact**2 * count / (3 * most)))
 
     for mode in fit.modes:
         # A sharp wave times each of its cycles. A smooth one's phase would take in its neighbours.

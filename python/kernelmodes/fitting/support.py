@@ -34,6 +34,32 @@ def trimmed(mode: Oscillation, residual: Samples, alpha: float) -> Oscillation:
     return mode if same else mode.with_pieces(pieces)
 
 
+def extended(mode: Oscillation, span: float, alpha: float) -> Oscillation:
+    """The mode carried on for two windows past each end that has room. The same object if none has."""
+    pieces = []
+    for i, piece in enumerate(mode.pieces):
+        width = alpha / max(piece.rate, 1e-12)
+        low = (mode.pieces[i - 1].stop + piece.start) / 2 + 0.5 if i else 0
+        high = (mode.pieces[i + 1].start + piece.stop) / 2 - 0.5 if i + 1 < len(mode.pieces) else span
+        start = min(piece.start, max(low, piece.start - 2 * width))
+        stop = max(piece.stop, min(high, piece.stop + 2 * width))
+        same = (start, stop) == (piece.start, piece.stop)
+        pieces.append(piece if same else _continued(piece, start, stop, width))
+    return mode if tuple(pieces) == mode.pieces else mode.with_pieces(pieces)
+
+
+def _continued(piece: Piece, start: float, stop: float, width: float) -> Piece:
+    finest = min(piece.amplitude.step, piece.phase.step)
+    times = np.linspace(start, stop, 48 + int(4 * (stop - start) / finest))
+    inside = np.clip(times, piece.start, piece.stop)
+    phases = piece.phase(inside)
+    for inward, beyond in ((1, times < piece.start), (-1, times > piece.stop)):
+        when, rate, slope = _course(piece, width, inward)
+        phases[beyond] += ((times - inside) * (rate + slope * ((times + inside) / 2 - when)))[beyond]
+    amplitude = piece.amplitude.on(start, stop, times, piece.amplitude(inside))
+    return Piece(amplitude, piece.phase.on(start, stop, times, phases))
+
+
 def restricted(piece: Piece, start: float, stop: float) -> Piece:
     """Nearly the same curves on a part of their range."""
     finest = min(piece.amplitude.step, piece.phase.step)
@@ -72,6 +98,18 @@ def _end(mode: Oscillation, residual: Samples, end: float, limit: float, width: 
     if gains[worst] < -(9 if end in (0, residual.span) else 1) * noise:
         return float(times[inward][worst + 1])
     return end if abs(times[inward][0] - end) < width / 2 else float(times[inward][0])
+
+
+def welded(mode: Oscillation, alpha: float) -> Oscillation:
+    """The mode with the pieces that have grown together made one."""
+    pieces: list[Piece] = []
+    for piece in mode.pieces:
+        if pieces and piece.start - pieces[-1].stop < alpha / piece.rate / 2:
+            piece = _welded(pieces.pop(), piece, alpha / piece.rate)
+        elif pieces and (shift := _shift(pieces[-1], piece, 0)):  # The phase rises through a pause.
+            piece = Piece(piece.amplitude, piece.phase.scaled(1, shift))
+        pieces.append(piece)
+    return mode if tuple(pieces) == mode.pieces else mode.with_pieces(pieces)
 
 
 def joined(modes: Sequence[Oscillation], alpha: float) -> list[Oscillation]:
@@ -121,14 +159,7 @@ def _merged(host: Oscillation, guest: Oscillation, alpha: float) -> Oscillation:
         Piece(x.amplitude.scaled(abs(ratio)), x.phase.scaled(1, float(np.angle(ratio)) / number))
         for x in guest.pieces
     ]
-    pieces: list[Piece] = []
-    for piece in sorted([*host.pieces, *guests], key=lambda x: x.start):
-        if pieces and piece.start - pieces[-1].stop < alpha / piece.rate:
-            piece = _welded(pieces.pop(), piece, alpha / piece.rate)
-        elif pieces:  # The phase goes on rising through a pause.
-            piece = Piece(piece.amplitude, piece.phase.scaled(1, _shift(pieces[-1], piece, 0)))
-        pieces.append(piece)
-    return host.with_pieces(pieces)
+    return welded(host.with_pieces(sorted([*host.pieces, *guests], key=lambda x: x.start)), alpha)
 
 
 def _shift(before: Piece, after: Piece, margin: float) -> float:

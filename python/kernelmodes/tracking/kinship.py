@@ -104,7 +104,8 @@ def is_leftover(track: Track, modes: Sequence[Oscillation], share: float, overto
             continue
         own = track if present.all() else track[present]
         amplitude, phase, rate = amplitude[present], phase[present], rate[present]
-        if overtones and _is_overtone(own, phase, rate):
+        same = np.median(np.abs(own.rates / rate - 1)) < 1 / track.alpha
+        if (overtones or same) and _is_overtone(own, phase, rate):
             return True
         sizes = np.abs(series_of(mode.waveform))
         level = np.sqrt((amplitude**2).sum() / weights[present].sum())  # over the track's

@@ -69,6 +69,13 @@ class Track:
         """About the log likelihood ratio of an oscillation against noise."""
         return float(_evidence(self.alpha, self.rates, self.amplitudes, self.noise).sum())
 
+    @cached_property
+    def blur(self) -> float:
+        """The most that its frequency changes in a window, in bandwidths. Above 1 it is smeared."""
+        slopes = (self.rates[2:] - self.rates[:-2]) / (self.times[2:] - self.times[:-2])
+        blurs = np.sort(np.abs(slopes) * (self.alpha / self.rates[1:-1]) ** 2 / 2)
+        return float(blurs[blurs.size * 9 // 10])
+
     def phase_at(self, times: Array) -> Array:
         """The phase between the peaks, bent as the rates on both sides say."""
         after = np.searchsorted(self.times, times).clip(1, self.times.size - 1)
