@@ -1,0 +1,38 @@
+"""Frequencies and periods in the units that people think in."""
+
+from __future__ import annotations
+
+import math
+
+_DAY = 86400.0
+# In seconds. The year is the mean Gregorian one.
+_SPANS = {"minute": 60.0, "hour": 3600.0, "day": _DAY, "year": 365.2425 * _DAY}
+
+
+def three_digits(value: float) -> str:
+    """Three significant digits, trailing zeros kept; whole numbers are written out to a million."""
+    if 100 <= abs(float(f"{value:.3g}")) < 1e6:
+        return f"{value:.0f}"
+    return f"{value:#.3g}"
+
+
+def frequency_text(frequency: float, unit: str, dated: bool) -> str:
+    """Such as "50.0 Hz", or "1.00 per year" for a slow mode of a record that has dates."""
+    if unit != "Hz":
+        return f"{three_digits(frequency)} {unit.removeprefix('cycles ')}"
+    if not dated or frequency >= 0.1:
+        return f"{three_digits(frequency)} Hz"
+    # The shortest span that holds half a cycle, so that a daily cycle near 1 never flips its unit.
+    name = next((name for name, span in _SPANS.items() if frequency * span >= 0.5), "year")
+    return f"{three_digits(frequency * _SPANS[name])} per {name}"
+
+
+def period_text(frequency: float, unit: str) -> str:
+    """Such as "20.0 ms" or "365 days"."""
+    period = 1 / frequency if frequency else math.inf
+    if unit != "Hz":
+        return three_digits(period) + " samples" * (unit == "cycles per sample")
+    for name, span in reversed(_SPANS.items()):
+        if period >= 2 * span:
+            return f"{three_digits(period / span)} {name}s"
+    return f"{three_digits(period)} s" if period >= 1 else f"{three_digits(1e3 * period)} ms"
