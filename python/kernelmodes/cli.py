@@ -1,0 +1,207 @@
+"""The command: read a file, decompose it, and report the modes."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .api import decompose
+from .files.atomic import check_target
+from .files.reading import read
+from .files.recording import Recording
+from .model.arrays import Array
+from .model.waveform import NAMED
+from .plot import check_picture_format, save_picture
+from .result import Decomposition
+from .units import frequency_text, period_text, three_digits
+
+# The shell's conventions.
+_FAILED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    options = _parser().parse_args(arguments)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("default", UserWarning)
+            warnings.simplefilter("default", RuntimeWarning)
+            _decompose(options)
+        for warning in caught:
+            _complain("warning", warning.message)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python would report the pipe again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    except OSError as error:
+        _complain("error", f"{error.filename}: {error.strerror}." if error.filename else error)
+    except MemoryError:
+        _complain("error", f"There is too little memory for {options.file}. Give a part of it.")
+    except (ValueError, TypeError, ImportError) as error:
+        _complain("error", error)
+    else:
+        return 0
+    return _FAILED
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        _complain("error", f"{message}. See '{self.prog} --help'.")
+        sys.exit(_MISUSED)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="kernelmodes", description="Find the oscillations in a recording.")
+    command = parser.add_subparsers(dest="command", required=True).add_parser(
+        "decompose",
+        help="split a recording into modes, a trend and a residual",
+        description="Split a recording into modes, a trend and a residual. Frequencies are in Hz "
+        "with --fs or dates, else in cycles per unit of the times, or else per sample.",
+    )
+    command.add_argument("file", type=Path, metavar="FILE", help="a CSV, a TSV or plain columns")
+
+    add = command.add_argument_group("reading").add_argument
+    add("--fs", type=float, metavar="HZ", help="the sampling rate, instead of a column of times")
+    add("--column", metavar="C", help="the values: a name, or a number from 1")
+    add("--time-column", metavar="C", help="the times: a name, or a number from 1")
+    add(
+        "--date-format",
+        metavar="F",
+        help="day-first, month-first, year-first, years (decimal), spreadsheet, unix, "
+        "numbers (not dates), or a pattern such as %%d/%%m/%%Y",
+    )
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    add("--missing", metavar="TEXT", help="what marks a gap besides NA and empty cells: -999, say")
+    add("--encoding", metavar="NAME", help="the code page, if not Unicode or Windows-1252")
+
+    add = command.add_argument_group("decomposing").add_argument
+    add("--waveform", metavar="W", help=f"the shape of a cycle: {', '.join(NAMED)}")
+    add("--max-modes", type=int, metavar="K", help="keep the K strongest modes")
+    add(
+        "--frequency-range",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="keep the modes whose mean frequency is in this range (one a year is 3.17e-8 Hz)",
+    )
+
+    add = command.add_argument_group("output").add_argument
+    add("--plot", type=Path, metavar="FILE", help="draw the parts to a .png, .svg or .pdf")
+    add("--json", action="store_true", help="print JSON instead of a table")
+    return parser
+
+
+def _decompose(options: argparse.Namespace) -> None:
+    if options.plot:  # before the work, which may be long
+        check_target(options.plot, source=options.file)
+        check_picture_format(options.plot)
+    recording = read(
+        options.file,
+        column=options.column,
+        time_column=options.time_column,
+        fs=options.fs,
+        date_format=options.date_format,
+        decimal=options.decimal,
+        missing=options.missing,
+        encoding=options.encoding,
+    )
+    if not options.json:
+        _say(_what_was_read(options.file, recording))
+    given = {
+        name: value
+        for name in ("waveform", "max_modes", "frequency_range")
+        if (value := getattr(options, name)) is not None
+    }
+    result = decompose(recording.signal, recording.fs, t=recording.t, **given)
+    if options.json:
+        print(json.dumps(_summary(recording, result), indent=2), flush=True)
+    else:
+        _say(_table(recording, result))
+    if options.plot:
+        numeric = result.frequency_unit == "cycles per unit of t"
+        xlabel = (recording.time_name or None) if numeric else None
+        title, ylabel = _printable(options.file.name), _printable(recording.name)
+        save_picture(result, options.plot, title=title, xlabel=xlabel, ylabel=ylabel)
+        if not options.json:
+            _say([f"Wrote {options.plot}"])
+
+
+def _what_was_read(path: Path, recording: Recording) -> list[str]:
+    if recording.t is not None:
+        ends = recording.t[[0, -1]]
+        if ends.dtype.kind == "M":
+            axis = "from {} to {}".format(*np.datetime_as_string(ends, unit="auto"))
+        elif ends.dtype.kind == "m":
+            axis = f"over {(ends[1] - ends[0]) / np.timedelta64(1, 's'):g} s"
+        else:
+            axis = "from t = {:.12g} to {:.12g}".format(*ends)
+    elif recording.fs is not None:
+        axis = f"at {recording.fs:g} Hz"
+    else:
+        axis = "without times (--fs gives frequencies in Hz)"
+    gaps = np.count_nonzero(np.isnan(recording.signal))
+    count = f"{recording.signal.size} samples" + f" ({gaps} missing)" * bool(gaps)
+    return [f"Read {path}: {count} {axis}", *(f"  {note}" for note in recording.notes)]
+
+
+def _table(recording: Recording, result: Decomposition) -> list[str]:
+    unit, dated = result.frequency_unit, result.start is not None
+    rows = [("mode", "frequency", "period", "rms")]
+    for i in range(len(result)):
+        frequency = result[i].mean_frequency
+        rate, period = frequency_text(frequency, unit, dated), period_text(frequency, unit)
+        rows.append((str(i + 1), rate, period, three_digits(result[i].rms)))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["   ".join(map(str.rjust, row, widths)) for row in rows]
+    return [
+        "",
+        *(lines if len(result) else ["No mode stands out from the noise."]),
+        "",
+        f"Trend: from {result.trend[0]:.5g} to {result.trend[-1]:.5g}",
+        f"Residual: rms {three_digits(_rms(result.residual))}",
+    ]
+
+
+def _summary(recording: Recording, result: Decomposition) -> dict[str, Any]:
+    modes = (result[i] for i in range(len(result)))
+    return {
+        "samples": recording.signal.size,
+        "missing": int(np.count_nonzero(np.isnan(recording.signal))),
+        "start": None if result.start is None else np.datetime_as_string(result.start, "auto"),
+        "frequency_unit": result.frequency_unit,
+        "modes": [{"mean_frequency": float(x.mean_frequency), "rms": float(x.rms)} for x in modes],
+        "residual_rms": _rms(result.residual),
+        "converged": bool(result.converged),
+        "read": list(recording.notes),
+    }
+
+
+def _rms(values: Array) -> float:
+    """Of the values that are not NaN, at any scale."""
+    largest = float(np.nanmax(np.abs(values)))
+    return largest * float(np.sqrt(np.nanmean((values / largest) ** 2))) if largest else 0.0
+
+
+def _printable(text: str) -> str:
+    """Text from a file, with no codes that a terminal would obey."""
+    return "".join(x if x.isprintable() else ascii(x)[1:-1] for x in text)
+
+
+def _say(lines: list[str]) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    text = "\n".join(map(_printable, lines))
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def _complain(kind: str, message: object) -> None:
+    print(f"kernelmodes: {kind}: {_printable(' '.join(str(message).split()))}", file=sys.stderr)

@@ -1,0 +1,129 @@
+"""The command, from a file to its table, JSON and picture."""
+
+import json
+import os
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from kernelmodes import cli
+
+CO2 = Path(__file__).parent.parent / "examples" / "co2.csv"
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Runs the command in a folder that holds tone.csv: 12.5 Hz if sampled at 200 Hz."""
+    monkeypatch.chdir(tmp_path)
+    index = np.arange(1000)
+    np.savetxt("tone.csv", 3 * np.cos(2 * np.pi * index / 16), header="Höhe", encoding="utf-8")
+
+    def run(*arguments):
+        try:
+            status = cli.main(["decompose", "--waveform", "cosine", *map(str, arguments)])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_the_co2_record_has_a_yearly_cycle(run):
+    status, out, _ = run(CO2, "--plot", "co2.png")
+    assert status == 0
+    assert "2284 samples (59 missing) from 1958-03-29 to 2001-12-29" in out
+    assert "1.00 per year" in out
+    assert Path("co2.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("flags", "unit", "frequency"), [([], "cycles per sample", 1 / 16), (["--fs", 200], "Hz", 12.5)]
+)
+def test_json_is_all_that_is_printed(run, flags, unit, frequency):
+    status, out, err = run("tone.csv", "--json", *flags)
+    summary = json.loads(out)
+    assert (status, err, summary["samples"], summary["frequency_unit"]) == (0, "", 1000, unit)
+    wanted = {"mean_frequency": frequency, "rms": 3 / np.sqrt(2)}
+    assert summary["modes"] == [pytest.approx(wanted, rel=1e-3)]
+    assert summary["residual_rms"] < 1e-4
+
+
+def test_a_constant_has_no_modes(run):
+    Path("flat.txt").write_text("7\n" * 100)
+    status, out, _ = run("flat.txt")
+    assert status == 0
+    assert "No mode" in out
+
+
+def test_only_the_options_given_are_passed_on(run, monkeypatch):
+    def refuse(signal, fs, *, t, **options):
+        raise ValueError(repr(options))
+
+    monkeypatch.setattr(cli, "decompose", refuse)
+    assert cli.main(["decompose", "tone.csv", "--max-modes", "2"]) == 1
+    first, second = run("tone.csv", "--frequency-range", 0, 0.1)[2].splitlines()
+    assert first.endswith("{'max_modes': 2}")
+    assert second.endswith("{'waveform': 'cosine', 'frequency_range': [0.0, 0.1]}")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        (["missing.csv"], "missing.csv"),
+        (["."], ".: "),
+        (["tone.csv", "--column", "depth"], "'depth'"),
+        (["tone.csv", "--fs", "-5"], "-5"),
+        (["tone.csv", "--fs", "fast"], "'fast'"),
+        (["tone.csv", "--waveform", "trangle"], "triangle"),
+        (["tone.csv", "--fs", 200, "--frequency-range", 50, 150], "Nyquist"),
+        (["tone.csv", "--plot", "tone.doc"], ".png"),
+        (["tone.csv", "--plot", "nowhere/tone.png"], "no folder nowhere"),
+    ],
+)
+def test_an_error_is_one_plain_line(run, arguments, named):
+    status, _, err = run(*arguments)
+    assert status != 0
+    assert err.startswith("kernelmodes: error: ")
+    assert err.count("\n") == 1
+    assert named in err
+    assert os.listdir() == ["tone.csv"]
+
+
+def test_the_input_is_not_replaced_under_another_name(run):
+    before = Path("tone.csv").read_bytes()
+    os.link("tone.csv", "tone.png")
+    status, _, err = run("tone.csv", "--plot", "tone.png")
+    assert status == 1
+    assert "is the input file" in err
+    assert Path("tone.png").read_bytes() == before
+
+
+def test_a_missing_matplotlib_is_reported_before_the_work(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    status, out, err = run("tone.csv", "--plot", "tone.png")
+    assert (status, out) == (1, "")
+    assert "pip install matplotlib" in err
+
+
+def test_a_warning_is_one_plain_line(run, monkeypatch):
+    decompose = cli.decompose
+
+    def doubtful(*arguments, **options):
+        warnings.warn("The fit has not\nconverged.", RuntimeWarning, stacklevel=1)
+        return decompose(*arguments, **options)
+
+    monkeypatch.setattr(cli, "decompose", doubtful)
+    assert run("tone.csv")[::2] == (0, "kernelmodes: warning: The fit has not converged.\n")
+
+
+@pytest.mark.usefixtures("run")
+def test_the_module_runs_on_an_ascii_terminal():
+    line = [sys.executable, "-m", "kernelmodes", "decompose", "tone.csv", "--waveform", "cosine"]
+    environment = {**os.environ, "PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(line, capture_output=True, text=True, env=environment, check=True)
+    assert r"H\xf6he" in done.stdout
+    assert "16.0 samples" in done.stdout
