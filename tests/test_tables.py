@@ -115,6 +115,7 @@ def test_a_code_page_is_an_assumption_that_can_be_overruled(load):
         ("t;v\n0,5;1,250\n1;2,500\n", {}, [1.25, 2.5], [0.5, 1]),
         ("t,v\n0,-999.0\n1,2\n", {"missing": "-999"}, [np.nan, 2], [0, 1]),
         ("t,v\n0,1\n1,inf\n2,2\n3,3\n", {"missing": "inf"}, [1, np.nan, 2, 3], [0, 1, 2, 3]),
+        ("t,v\n0,4\n1,0\n", {"missing": "0"}, [4, np.nan], [0, 1]),
         (",0\n0,5\n1,3\n", {}, [5, 3], None),
     ],
 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
@@ -58,7 +59,14 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+    return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
+
+
+def gap_number(missing: str | None) -> float | None:
+    """The value of a mark of gaps such as -999, or None if the mark is a word."""
+    if missing is None or not re.fullmatch(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?", missing):
+        return None
+    return float(missing.replace(",", "."))
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -73,6 +81,20 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def parse_numbers(column: Column, mark: str) -> Array:
     """The column as floats, NaN where a value is missing."""
+    values = None
+    # Of cells made of these characters, float accepts just the numbers, and is the quicker judge.
+    if re.fullmatch(rf"[-+0-9eE{mark}]*", "".join(column.cells)):
+        with suppress(ValueError):
+            values = np.array([float(cell.replace(",", ".") or "nan") for cell in column.cells])
+    if values is None:
+        values = _spelt_numbers(column, mark)
+    if (infinite := np.flatnonzero(np.isinf(values))).size:
+        raise column.fault(infinite[0], "is infinite. Name it with --missing to make it a gap.")
+    return values
+
+
+def _spelt_numbers(column: Column, mark: str) -> Array:
+    """Numbers with thousands marks and typeset signs, or an error at the first bad cell."""
     pattern = _NUMBER[mark]
     for row, cell in enumerate(column.cells):
         if cell and not pattern.fullmatch(cell):
@@ -85,7 +107,4 @@ def parse_numbers(column: Column, mark: str) -> Array:
             )
     dropped = _GROUPING + ("," if mark == "." else ".")
     plain = {**_PLAIN, **str.maketrans(mark, ".", dropped)}
-    values = np.fromiter((float(cell.translate(plain) or "nan") for cell in column.cells), float)
-    if (infinite := np.flatnonzero(np.isinf(values))).size:
-        raise column.fault(infinite[0], "is infinite. Name it with --missing to make it a gap.")
-    return values
+    return np.array([float(cell.translate(plain) or "nan") for cell in column.cells])

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from . import dates
-from .cells import Column, decimal_marks, is_number, parse_numbers
+from .cells import Column, decimal_marks, gap_number, is_number, parse_numbers
 from .recording import Choices, Recording
 
 _SAMPLE_CELLS = 200  # of a column, to tell what it holds; every cell of a used one is checked
@@ -201,8 +201,8 @@ def _decimal_mark(column: Column, columns: list[Column], comma_likely: bool) -> 
 
 def _mark_gaps(signal: Array, missing: str | None, notes: list[str]) -> Array:
     """Apply --missing by value (-999.0 is -999), and point out an extreme that looks like it."""
-    if missing is not None and re.fullmatch(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?", missing):
-        signal[signal == float(missing.replace(",", "."))] = np.nan
+    if (code := gap_number(missing)) is not None:
+        signal[signal == code] = np.nan
     for extreme in {np.fmin.reduce(signal), np.fmax.reduce(signal)}:
         if extreme in _GAP_CODES:
             notes.append(f"{extreme:g} is read as a value; if it marks gaps, give --missing")

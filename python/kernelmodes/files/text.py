@@ -12,12 +12,12 @@ from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 
-from .cells import Column, is_missing, is_number
+from .cells import Column, gap_number, is_missing, is_number
 from .dates import is_clock, is_date
 from .recording import Choices, Recording
 from .table import recording_of
 
-# Some fifty million rows of a time and a value. Reading takes over ten times the file's size.
+# Some fifty million rows of a time and a value, which take many gigabytes as Python strings.
 MAX_BYTES = 2**30
 # The layout is judged by the later half of this many first rows, so a title may fill the earlier.
 _SAMPLE_ROWS = 1000
@@ -171,14 +171,16 @@ def _columns(lines: list[str], separator: str, choices: Choices, notes: list[str
     rows = _rows((x.strip() for x in lines) if separator == _NONE else lines, separator)
     sample = list(islice(rows, _SAMPLE_ROWS))
     key = _key_column(_body(sample))
+    # A number marks gaps only among the values: 0 may also be a time.
+    gap = choices.missing if gap_number(choices.missing) is None else None
 
     def is_data(cells: list[str]) -> bool:
         cell = cells[key] if key < len(cells) else ""
-        if is_missing(cell) or cell == choices.missing:
-            return all(_is_value(x) or is_missing(x) or x == choices.missing for x in cells)
+        if is_missing(cell) or cell == gap:
+            return all(_is_value(x) or is_missing(x) or x == gap for x in cells)
         return _is_value(cell)
 
-    first = next(i for i, (_, cells) in enumerate(sample) if is_data(cells))
+    first = next((i for i, (_, cells) in enumerate(sample) if is_data(cells)), 0)
     first += _is_numbered_header(sample[first][1])
     width = _width(_body(sample), separator)
     above = [cells for _, cells in sample[:first]]
@@ -205,7 +207,7 @@ def _columns(lines: list[str], separator: str, choices: Choices, notes: list[str
                     cells = _fitted(cells, width, number, separator)
                 numbers.append(number)
                 for column, cell in zip(cells_of, cells, strict=True):
-                    column.append("" if is_missing(cell) or cell == choices.missing else cell)
+                    column.append("" if is_missing(cell) or cell == gap else cell)
             remarks.clear()
     if not numbers:
         raise ValueError("The file has a header but no data. Give one row per sample.")
@@ -259,7 +261,7 @@ def _names(above: list[list[str]], lines: list[str], separator: str, width: int)
     if len(above) > 1 and len(above[-2]) == len(names) and all(map(_UNIT.fullmatch, names)):
         names = [f"{name} {unit}" for name, unit in zip(above[-2], names, strict=True)]
     if separator == _SPACES and len(names) != width:  # The names hold spaces themselves.
-        splits = (re.split(gap, last.strip()) for gap in (r"\s{2,}", r"\s+(?![\s(\[])"))
+        splits = (re.split(space, last.strip()) for space in (r"\s{2,}", r"\s+(?![\s(\[])"))
         names = next((split for split in splits if len(split) == width), [])
     elif len(names) == 1 < width:  # a title
         return []
