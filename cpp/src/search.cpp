@@ -194,7 +194,7 @@ void halve(Span<const float> values, Span<float> out, int threads) {
 void survey(const Analysis& analysis, ConstVector times, Span<float> energy, int threads) {
   for_columns(
       analysis, threads, [&](Index) { return times.size; },
-      [&](Index octave, Index i) { return static_cast<Index>(times[i] / spacing_of(octave) + 0.5); },
+      [&](Index octave, Index i) { return Index{std::llround(times[i] / spacing_of(octave))}; },
       [](Index) {},
       [&](Index, const Column& column) {
         const Index first = (column.octave - analysis.first_octave) * analysis.bins;

@@ -57,7 +57,7 @@ void ekg_row(const Row& phase, Index count, Row& value, Row* slope) {
     const auto on_spike = distance < kHalfWidth;
     const auto [sin, cos] = xsimd::sincos(xsimd::select(on_bump, (distance - 1.0) * kRate, zero));
     const Pack height = xsimd::select(on_bump, (cos + 1.0) * (kBump / 2),
-                                      xsimd::select(on_spike, kHalfWidth - distance, zero));
+                                      xsimd::select(distance >= kHalfWidth, zero, kHalfWidth - distance));
     value.set(i, (height - kMean) * scale);
     if (slope != nullptr) {
       const Pack inward = xsimd::select(on_spike, Pack(1.0), sin * (kBump * kRate / 2));

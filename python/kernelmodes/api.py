@@ -5,15 +5,14 @@ from __future__ import annotations
 import warnings
 from typing import Any
 
-import numpy as np
-
 from ._native import using_threads
 from .fitting.harmonics import normalized
-from .model.arrays import TURN
+from .fitting.paper_loop import refine_microlocal
 from .model.record import check_record
 from .model.waveform import Waveform
 from .options import check_options
-from .peeling import peel
+from .peeling.loop import peel
+from .spectrum.search import USUAL_ALPHA
 from .result import Decomposition
 
 
@@ -72,7 +71,11 @@ def decompose(
     with using_threads(threads):
         samples, offset, scale = record.standardized()
         fit, converged = peel(samples, options)
-        modes = [normalized(mode) if mode.learned else mode for mode in fit.modes]
+        modes = list(fit.modes)
+        if options.refine == "microlocal" and modes:
+            width = options.alpha or USUAL_ALPHA
+            modes, converged = refine_microlocal(fit.samples, modes, fit.trend, width)
+        modes = [normalized(mode) if mode.learned else mode for mode in modes]
     low, high = options.rates
     modes = sorted((x for x in modes if low <= x.rate <= high), key=lambda x: -x.energy)
     modes = sorted(modes[: options.max_modes], key=lambda x: x.rate)

@@ -92,7 +92,7 @@ def relearn(mode: Oscillation, residual: Samples, least: float) -> Oscillation:
     kept[max(strongest + extra, certain) + 1 :] = False
     kept[strongest] = True
     series = np.concatenate([[0], np.where(kept, weights, 0)[: np.flatnonzero(kept)[-1] + 1]])
-    return Oscillation(mode.pieces, from_series(series), True)
+    return mode.with_waveform(from_series(series))
 
 
 def normalized(mode: Oscillation) -> Oscillation:
@@ -105,6 +105,19 @@ def normalized(mode: Oscillation) -> Oscillation:
         turned = series * np.exp(1j * numbers * top)
         bend = float((numbers**2 * turned.real).sum())
         top -= float((numbers * turned.imag).sum()) / bend if bend > 0 else 0.0
-    size = float(np.sqrt((np.abs(series) ** 2).sum()))
-    pieces = tuple(Piece(x.amplitude.scaled(size), x.phase.scaled(1, -top)) for x in mode.pieces)
-    return Oscillation(pieces, from_series(series * np.exp(1j * numbers * top) / size), True)
+    return _regauged(mode, float(np.sqrt((np.abs(series) ** 2).sum())), top)
+
+
+def anchored(mode: Oscillation) -> Oscillation:
+    """The same mode, with the weight 1 on its anchor if it is learned, so that pieces can be traded."""
+    if not mode.learned:
+        return mode
+    number, weight = anchor(mode.waveform)
+    return _regauged(mode, abs(weight), -float(np.angle(weight)) / number)
+
+
+def _regauged(mode: Oscillation, size: float, origin: float) -> Oscillation:
+    series = series_of(mode.waveform)
+    waveform = from_series(series * np.exp(1j * np.arange(series.size) * origin) / size)
+    pieces = [Piece(x.amplitude.scaled(size), x.phase.scaled(1, -origin)) for x in mode.pieces]
+    return mode.with_pieces(pieces).with_waveform(waveform)

@@ -20,9 +20,6 @@ from .harmonics import coupled_harmonics, relearn, sharpness
 _TOGETHER = 6
 # A curve may gain or lose this factor in knots in one round, which bounds the round's work.
 _GROWTH = 4
-# No curve chases what lies 20 dB below the residual. Without noise every knot would seem to help, and
-# neighbours with more knots than they need trade parts of each other, unseen in the residual.
-_DROWNED = 0.01
 
 
 @dataclass(frozen=True)
@@ -76,7 +73,9 @@ def adapt(fit: Fit, freedom: Freedom) -> Fit:
     """Choose every curve's knots and penalty from the residual. The residual is then out of date."""
     limits = []
     count = fit.samples.values.size
-    drowned = _DROWNED * fit.misfit / count
+    # No curve chases what white noise of the residual's size would hide. Without noise every knot
+    # seems to help, and neighbours with spare knots trade parts of each other unseen.
+    drowned = fit.misfit / count
 
     def allow(curve: Curve, most: float, lowest_order: int) -> None:
         most = max(1, min(int(most), max(32, _GROWTH * curve.intervals)))
@@ -124,7 +123,7 @@ def _step(fit: Fit) -> tuple[Fit, float]:
             for x in mode.pieces
         )
         waveform = from_series(series.view(complex)) if harmonics else mode.waveform
-        modes.append(Oscillation(pieces, waveform, mode.learned))
+        modes.append(Oscillation(pieces, waveform, mode.learned, mode.timed))
     trend = fit.trend.with_coefficients(next(moved))
     stepped = Fit(fit.samples, tuple(modes), trend, fit.samples.with_values(residual), misfit)
     return stepped, 1 - after / before if before else 0.0

@@ -112,6 +112,16 @@ def welded(mode: Oscillation, alpha: float) -> Oscillation:
     return mode if tuple(pieces) == mode.pieces else mode.with_pieces(pieces)
 
 
+def spliced(
+    head: Oscillation, middle: Piece, tail: Oscillation, cuts: tuple[float, float], alpha: float
+) -> Oscillation:
+    """One mode up to the first cut, a piece between the cuts, and another mode from the second on."""
+    low, high = cuts
+    before = [x if x.stop <= low else restricted(x, x.start, low) for x in head.pieces if x.start < low]
+    after = [x if x.start >= high else restricted(x, high, x.stop) for x in tail.pieces if x.stop > high]
+    return welded(head.with_pieces([*before, restricted(middle, low, high), *after]), alpha)
+
+
 def joined(modes: Sequence[Oscillation], alpha: float) -> list[Oscillation]:
     """Make one mode of those that take turns at one frequency."""
     out: list[Oscillation] = []

@@ -57,6 +57,7 @@ class Oscillation:
     pieces: tuple[Piece, ...]
     waveform: Waveform
     learned: bool = False  # whether the fits may change the waveform
+    timed: bool = False  # whether its cycles were found one by one, and are too uneven for a ridge
     holes: tuple[tuple[float, float], ...] = ()  # in gaps of the record, where its phase is lost
 
     @cached_property
@@ -91,7 +92,10 @@ class Oscillation:
         return out[0], out[1], out[2]
 
     def with_pieces(self, pieces: Sequence[Piece]) -> Oscillation:
-        return Oscillation(tuple(pieces), self.waveform, self.learned)
+        return Oscillation(tuple(pieces), self.waveform, self.learned, self.timed)
+
+    def with_waveform(self, waveform: Waveform) -> Oscillation:
+        return Oscillation(self.pieces, waveform, self.learned, self.timed)
 
 
 def total(

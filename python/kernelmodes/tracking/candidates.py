@@ -56,7 +56,7 @@ def find_tracks(spectrum: Spectrum, alpha: float, least_amplitude: float) -> lis
 
 
 def next_candidates(
-    tracks: Sequence[Track], is_mode: Callable[[Track], bool], overtones: bool, learning: bool
+    tracks: Sequence[Track], is_mode: Callable[[Track], bool], overtones: bool
 ) -> list[Candidate]:
     """The slowest of the strong tracks, with the neighbours that would otherwise bend it."""
     strong: list[Track] = []
@@ -69,6 +69,10 @@ def next_candidates(
         return []
     slowest = min(x.rate for x in strong)
     chosen = [x for x in strong if not overtones or x.rate < _BELOW_OVERTONES * slowest][:_MOST]
+    for track in sorted(strong, key=lambda x: x.rate):
+        major = track.energy > 0.25 * strong[0].energy and track.rate < 4.5 * slowest
+        if major and track not in chosen and not any(_may_be_overtone(track, x) for x in tracks[: 4 * _MOST]):
+            chosen.append(track)
     for track in tracks[len(chosen) : 4 * _MOST]:
         beside = any(_is_beside(track, x) for x in chosen)
         if beside and track not in chosen and not _is_covered(track, chosen, tracks) and is_mode(track):
@@ -76,8 +80,16 @@ def next_candidates(
     out: list[Candidate] = []
     for track in chosen[:_MOST]:
         if not (overtones and any(fraction(x.tracks[0], track, [x.harmonic]) for x in out)):
-            out.append(Candidate((track,), harmonic_number(track, tracks[: 4 * _MOST]) if learning else 1))
+            out.append(Candidate((track,), harmonic_number(track, tracks[: 4 * _MOST]) if overtones else 1))
     return out
+
+
+def _may_be_overtone(track: Track, other: Track) -> bool:
+    """Whether it runs along a multiple of the other for much of its length."""
+    if other.rate > 0.7 * track.rate:
+        return False
+    ratio = track.rates / np.interp(track.times, other.times, other.rates)
+    return bool(np.mean(np.abs(ratio / np.maximum(2, np.round(ratio)) - 1) < 0.25 / track.alpha) > 0.4)
 
 
 def _is_beside(track: Track, other: Track) -> bool:

@@ -61,6 +61,11 @@ def join(segments: Sequence[Track]) -> list[Track]:
     return tracks
 
 
+def bridged(before: Track, after: Track) -> Track:
+    """Both as one track, however poorly they fit."""
+    return _joined([before, after], [_span(before, after, 0.0)._replace(last=before.times.size, first=0)])
+
+
 def _near_pairs(segments: Sequence[Track]) -> list[tuple[int, int]]:
     """Ends and later starts that are near enough in time and frequency to be worth a fit."""
     starts = np.array([x.start for x in segments])
@@ -84,7 +89,7 @@ def _near_pairs(segments: Sequence[Track]) -> list[tuple[int, int]]:
 def _bridge(before: Track, after: Track) -> _Bridge:
     """One smooth phase through both ends, without the last peaks, which what ended them has bent."""
     near = _span(before, after, 1.0)
-    return near if near.cost < 1 else min(near, _span(before, after, 2.5))
+    return near if near.cost < 1.5 else min(near, _span(before, after, 2.5))
 
 
 def _span(before: Track, after: Track, bent: float) -> _Bridge:
@@ -105,8 +110,8 @@ def _span(before: Track, after: Track, bent: float) -> _Bridge:
     shares = np.concatenate([before.noise[left], after.noise[right]]) / np.concatenate(sizes) ** 2
     jitter = np.sqrt(shares.mean() / 2)  # of the phase, from the noise
     # Of equally smooth pairings, take the one of like amplitudes, and then the nearer one.
-    cost = rms / _BRIDGE_MISS + abs(np.log(sizes[0].mean() / sizes[1].mean()))
-    cost += 0.02 * gap / width + 0.2 * (bent - 1)
+    cost = np.log(np.hypot(rms, 0.03) / 0.03) + abs(np.log(sizes[0].mean() / sizes[1].mean()))
+    cost += 0.02 * gap / width + 0.2 * bent
     smooth = rms <= np.hypot(_BRIDGE_MISS, 1.5 * jitter)
     return _Bridge(float(cost) if smooth else np.inf, turns, left.stop, right.start)
 

@@ -19,19 +19,21 @@ _HOST_CYCLES = 10
 # A pitch is heard from harmonics up to about the fifth; above it, most pairs of tones have a ratio
 # near enough to some fraction to pass for harmonics.
 _LOWEST_HARMONIC = 5
+# There are some thirty fractions to try, so a match must be close: cycles of slip.
+_TIGHT = 0.4
 
 
-def in_step(difference: Array, weights: Array) -> bool:
-    """Whether a difference of unwrapped phases slips by less than a cycle.
+def in_step(difference: Array, weights: Array, slip: float = 1.0) -> bool:
+    """Whether a difference of unwrapped phases slips by less than `slip` cycles.
 
     One that slips evenly by a whole cycle has a standard deviation of 2π/√12. Half of that leaves
     room for the ends, where the ridges are not measured.
     """
     centred = difference - np.average(difference, weights=weights)
-    return bool(np.average(centred**2, weights=weights) < (TURN / np.sqrt(12) / 2) ** 2)
+    return bool(np.average(centred**2, weights=weights) < (slip * TURN / np.sqrt(12) / 2) ** 2)
 
 
-def fraction(track: Track, other: Track, denominators: Sequence[int]) -> tuple[int, int] | None:
+def fraction(track: Track, other: Track, denominators: Sequence[int], slip: float = 1.0) -> tuple[int, int] | None:
     """The first (j, q) for which `other` keeps step with j/q times the track's phase."""
     inside = (other.times >= track.start) & (other.times <= track.stop)
     if inside.sum() < max(3, 0.5 * inside.size):
@@ -44,7 +46,7 @@ def fraction(track: Track, other: Track, denominators: Sequence[int]) -> tuple[i
         if j and abs(ratio * q / j - 1) < 0.5 / track.alpha:
             phases = track.phase_at(other.times) if phases is None else phases
             difference = other.phases - phases * j / q
-            if _holds(difference, other):
+            if _holds(difference, other, slip):
                 return j, q
     return None
 
@@ -55,8 +57,8 @@ def harmonic_number(track: Track, others: Sequence[Track]) -> int:
         (pair, x)
         for x in others
         if x is not track and x.rate < 4.2 * track.rate and x.energy > 0.01 * track.energy
-        if x.stop - x.start > 0.3 * (track.stop - track.start)
-        if (pair := fraction(track, x, range(1, 9)))
+        if x.stop - x.start > 0.6 * (track.stop - track.start)
+        if (pair := fraction(track, x, range(1, 9), _TIGHT))
     ]
     best, most = 1, sum(q == 1 for (_, q), _ in found) + 1
     for number in range(2, 9):
@@ -121,9 +123,9 @@ def is_leftover(track: Track, modes: Sequence[Oscillation], share: float, overto
     return overtones and share < 0.25 and _is_combination(track, hosts)
 
 
-def _holds(difference: Array, track: Track) -> bool:
+def _holds(difference: Array, track: Track, slip: float = 1.0) -> bool:
     """`in_step`, for a difference that may jump by whole turns where a ridge was bridged."""
-    return in_step(np.unwrap(difference), track.amplitudes**2)
+    return in_step(np.unwrap(difference), track.amplitudes**2, slip)
 
 
 def _is_overtone(track: Track, phase: Array, rate: Array) -> bool:

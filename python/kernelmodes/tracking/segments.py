@@ -8,7 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..fitting.start import smooth_piece
 from ..model.arrays import TURN, Array
+from ..model.oscillation import Piece
 from ..spectrum.search import PEAK_LEVEL, Peaks
 from . import walk
 
@@ -83,6 +85,20 @@ class Track:
         sag = (times - self.times[after - 1]) * (self.times[after] - times) * bend / 2
         return np.interp(times, self.times, self.phases) - sag
 
+    def piece(self, low: float, high: float) -> Piece:
+        """Smooth curves along the track, in a record from `low` to `high`.
+
+        The window sees no further than a width or two from the record's ends, and bends the peaks
+        within one.
+        """
+        first, last = self.width(0), self.width(-1)
+        start = low if self.start < low + 2 * first else self.start - first / 2
+        stop = high if self.stop > high - 2 * last else self.stop + last / 2
+        widths = self.alpha / self.rates
+        inner = (self.times > low + widths) & (self.times < high - widths)
+        own = self[inner] if inner.sum() > 5 else self
+        return smooth_piece(start, stop, own.times, own.amplitudes, own.phases, own.durations)
+
     def width(self, place: int) -> float:
         """The window's width α/ω at a peak."""
         return self.alpha / float(self.rates[place])
@@ -136,6 +152,7 @@ def cut_at_encounters(tracks: list[Track]) -> list[Track]:
     )
     ends = ends[np.argsort(ends[:, 0], kind="stable")]
     out = []
+    crumbs = set()
     for number, track in enumerate(tracks):
         room = track.start + track.width(0), track.stop - track.width(-1)
         times, rates, amplitudes, parting, owners = ends[slice(*np.searchsorted(ends[:, 0], room))].T
@@ -145,6 +162,7 @@ def cut_at_encounters(tracks: list[Track]) -> list[Track]:
             & (np.abs(rates - own) < _ENCOUNTER * own / track.alpha)
             & (amplitudes > _RIVAL * np.interp(times, track.times, track.amplitudes))
         )
+        crumbs |= {tracks[int(i)] for i in owners[met] if tracks[int(i)].times.size < 8 <= track.times.size}
         if not met.any():
             out.append(track)
             continue
@@ -152,6 +170,8 @@ def cut_at_encounters(tracks: list[Track]) -> list[Track]:
         merges = [False, *(parting[met] < 0).tolist(), True]
         for i in range(len(cuts) - 1):
             shared = merges[i] and not merges[i + 1]
-            if cuts[i + 1] - cuts[i] >= 3 and not shared:
+            # Between two near cuts the ridges beat, and neither shows its own phase.
+            least = 8 if 0 < i < len(cuts) - 2 else 3
+            if cuts[i + 1] - cuts[i] >= least and not shared:
                 out.append(track[cuts[i] : cuts[i + 1]])
-    return out
+    return [x for x in out if x not in crumbs]

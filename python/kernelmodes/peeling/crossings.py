@@ -1,0 +1,101 @@
+"""Where two modes meet, they either cross or part. Both pairings are fitted, and the better is kept."""
+
+from __future__ import annotations
+
+from itertools import combinations
+
+import numpy as np
+
+from ..fitting.harmonics import anchored
+from ..fitting.joint import Fit
+from ..fitting.support import restricted, spliced
+from ..model.arrays import TURN, runs
+from ..model.curve import Curve
+from ..model.oscillation import Oscillation, Piece, total
+from ..model.record import Samples
+from ..tracking.grouping import bridged
+from ..tracking.segments import Track
+from .stage import Stage, advantage
+from .trace import trace
+
+
+def untangle(fit: Fit, stage: Stage) -> Fit | None:
+    """The fit with its wrong pairings and slipped cycles at encounters mended, or None."""
+    modes = [anchored(x) for x in fit.modes]
+    mended = False
+    for i, j in combinations(range(len(modes)), 2):
+        for start, stop in _encounters(modes[i], modes[j], stage.alpha):
+            if pair := _repaired(fit, modes[i], modes[j], start, stop, stage):
+                (modes[i], modes[j]), mended = pair, True
+    if not mended:
+        return None
+    trial = stage.refit(fit, modes, 8)
+    gain = advantage(trial, fit)
+    trace(f"  untangled gains {gain:.0f}", trial)
+    return trial if gain > 10 else None
+
+
+def _encounters(one: Oscillation, other: Oscillation, alpha: float) -> list[tuple[float, float]]:
+    """The stretches in which the two come within a bandwidth, from where they are three apart."""
+    times, _, rate = one.outline
+    theirs = other.outline[2]
+    if rate.min() > theirs.max() * (1 + 3 / alpha) or theirs.min() > rate.max() * (1 + 3 / alpha):
+        return []
+    apart = np.abs(rate - other.at(times)[2]) * alpha / np.abs(rate)
+    found: list[tuple[float, float]] = []
+    for first, last in runs(apart < 3):
+        if first > 0 and last < times.size and apart[first:last].min() < 1.5:
+            start, stop = float(times[first - 1]), float(times[last])
+            if found and start - found[-1][1] < 4 * alpha / rate[first]:
+                start = found.pop()[0]
+            found.append((start, stop))
+    return found
+
+
+def _repaired(
+    fit: Fit, one: Oscillation, other: Oscillation, start: float, stop: float, stage: Stage
+) -> tuple[Oscillation, Oscillation] | None:
+    """The two modes paired anew across one encounter, judged on the samples around it alone."""
+    pieces = [next((x for x in m.pieces if x.start < start and stop < x.stop), None) for m in (one, other)]
+    if pieces[0] is None or pieces[1] is None:
+        return None
+    a, b = pieces[0], pieces[1]
+    width = stage.alpha / a.rate
+    reach = max(stop - start, 4 * width)
+    low, high = max(start - reach, a.start, b.start), min(stop + reach, a.stop, b.stop)
+    if min(start - low, high - stop) < width:
+        return None
+    part = slice(np.searchsorted(fit.samples.times, low), np.searchsorted(fit.samples.times, high, "right"))
+    times = fit.samples.times[part]
+    if times.size < 8 * TURN * (high - low) / width / stage.alpha:
+        return None
+    values = fit.residual.values[part] + total([one, other], None, times)
+    local = [m.with_pieces([restricted(x, low, high)]) for m, x in ((one, a), (other, b))]
+    base = Fit.of(Samples(times, values, fit.samples.span), local, Curve.constant(low, high, 0))
+    present = stage.refit(base, local)
+    before = [_track(x, low, start, stage.alpha) for x in (a, b)]
+    after = [_track(x, stop, high, stage.alpha) for x in (a, b)]
+    best, best_gain, swapped = present, 10.0, False
+    for swap in (False, True):
+        tracks = [bridged(before[k], after[k ^ swap]) for k in (0, 1)]
+        if not swap and all(abs(t.phases[-1] - x.phases[-1]) < 1 for t, x in zip(tracks, after, strict=True)):
+            continue  # the present pairing, with no cycle slipped
+        new = [m.with_pieces([t.piece(low, high)]) for m, t in zip(local, tracks, strict=True)]
+        trial = stage.refit(base, new)
+        if len(trial.modes) == 2 and (gain := advantage(trial, present)) > best_gain:
+            best, best_gain, swapped = trial, gain, swap
+    if best is present:
+        return None
+    heirs = (other, one) if swapped else (one, other)
+    cuts = (low + start) / 2, (stop + high) / 2
+    first, second = (
+        spliced(mode, anchored(middle).pieces[0], heir, cuts, stage.alpha)
+        for mode, middle, heir in zip((one, other), best.modes, heirs, strict=True)
+    )
+    return first, second
+
+
+def _track(piece: Piece, start: float, stop: float, alpha: float) -> Track:
+    times = np.linspace(start, stop, 8 + int(2 * (stop - start) * piece.rate / alpha))
+    amplitude = np.abs(piece.amplitude(times)) + 1e-100
+    return Track(alpha, times, np.abs(piece.phase(times, 1)), amplitude, piece.phase(times), 0 * times)

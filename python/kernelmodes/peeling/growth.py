@@ -1,0 +1,104 @@
+"""Search what the modes leave, and add the next modes to the fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..fitting.harmonics import measure
+from ..fitting.joint import Fit
+from ..fitting.start import with_anchor
+from ..fitting.support import joined
+from ..model.arrays import TURN, sum_of_squares
+from ..model.oscillation import Oscillation, Piece
+from ..model.waveform import COSINE, from_series, series_of
+from ..spectrum.search import USUAL_ALPHA, Spectrum
+from ..tracking.candidates import Candidate, find_tracks, next_candidates
+from ..tracking.kinship import is_leftover
+from ..tracking.segments import Track
+from .stage import Stage, advantage, unexplained
+from .trace import trace, trace_candidates
+
+
+def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
+    """The fit with more modes, or None; and the tracks that were seen in the residual."""
+    residual = unexplained(fit)
+    if sum_of_squares(residual.values) < stage.faintest**2 / 8 * residual.values.size:
+        return None, []
+    spectrum = Spectrum(residual)
+    seen: list[Track] = []
+    best: Fit | None = None
+    clear = False
+    for alpha, needed in _alphas(spectrum, stage):
+        if clear and not needed:
+            break
+        tracks = find_tracks(spectrum, alpha, stage.faintest)
+        seen = max(seen, tracks, key=len)
+        candidates = next_candidates(
+            tracks,
+            lambda x: not is_leftover(x, fit.modes, x.energy / fit.misfit, stage.overtones),
+            stage.overtones,
+        )
+        trace_candidates(alpha, candidates, fit)
+        if not candidates or (clear and best and len(candidates) <= len(best.modes) - len(fit.modes)):
+            continue
+        trial = stage.with_new(fit, [start(x, fit, stage) for x in candidates])
+        whole = all(_is_whole(x.tracks[0], spectrum.span) for x in candidates)
+        trial, _ = stage.settle(trial, 1)
+        trace("trial", trial)
+        if best is None or advantage(trial, best) > 0:
+            best, clear = trial, whole
+    if best is None:
+        return None, seen
+    if len(modes := joined(best.modes, stage.alpha)) < len(best.modes):
+        best = best.with_modes(modes)
+    best, _ = stage.settle(best)
+    gained = len(best.modes) > len(fit.modes) or best.misfit < 0.99 * fit.misfit
+    return (best if gained else None), seen
+
+
+def _alphas(spectrum: Spectrum, stage: Stage) -> Iterator[tuple[float, bool]]:
+    """Windows to try, and whether each is worth trying even after a clear find."""
+    if stage.options.alpha:
+        yield stage.options.alpha, True
+        return
+    yield USUAL_ALPHA, True
+    best = spectrum.best_alpha()
+    if best > USUAL_ALPHA:
+        yield best, True  # It may tell apart what the usual window took for one mode.
+    yield from ((alpha, False) for alpha in (2 * USUAL_ALPHA, USUAL_ALPHA / 2) if alpha < best or best <= USUAL_ALPHA)
+
+
+def _is_whole(track: Track, span: float) -> bool:
+    """Whether it is sharp and unbroken from one end of the record to the other."""
+    unbroken = track.durations.sum() > 0.9 * (track.stop - track.start) and track.blur < 1
+    ends = track.start < 2 * track.width(0) and track.stop > span - 2 * track.width(-1)
+    return unbroken and ends and track.alpha / track.rate < span / 8
+
+
+def start(candidate: Candidate, fit: Fit, stage: Stage) -> Oscillation:
+    """A first estimate of the mode that the tracks follow."""
+    cosines = tuple(track.piece(fit.trend.start, fit.trend.stop) for track in candidate.tracks)
+    number, waveform = candidate.harmonic, stage.waveform
+    if stage.learning and number > 1:
+        waveform = from_series(np.arange(number + 1) == number)
+    series = series_of(waveform)
+    if stage.learning or number == 1 or number >= series.size or abs(series[number]) < 0.1 * np.abs(series).max():
+        return Oscillation(tuple(with_anchor(x, waveform) for x in cosines), waveform, stage.learning)
+    return Oscillation(_aligned(cosines, number, series, fit), waveform)
+
+
+def _aligned(cosines: Sequence[Piece], number: int, series: np.ndarray, fit: Fit) -> tuple[Piece, ...]:
+    """Pieces of a known wave from its overtone, which leaves `number` places for the cycle's start."""
+    pieces = []
+    for cosine in cosines:
+        phase = cosine.phase.scaled(1 / number, -float(np.angle(series[number])) / number)
+        piece = Piece(cosine.amplitude.scaled(1 / abs(series[number])), phase)
+        count = min(3 * number, series.size - 1)
+        found, _ = measure(Oscillation((piece,), COSINE), fit.residual, count)
+        shifts = TURN * np.arange(number) / number
+        expected = series[1 : count + 1] * np.exp(1j * np.outer(shifts, np.arange(1, count + 1)))
+        shift = shifts[(expected.conj() * found).real.sum(1).argmax()]
+        pieces.append(Piece(piece.amplitude, phase.scaled(1, shift)))
+    return tuple(pieces)

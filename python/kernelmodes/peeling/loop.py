@@ -1,0 +1,82 @@
+"""The loop itself."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..fitting.harmonics import anchor
+from ..fitting.joint import Fit, descend
+from ..fitting.start import follow, with_anchor
+from ..model.arrays import Array
+from ..model.curve import Curve
+from ..model.oscillation import Oscillation
+from ..model.record import Samples
+from ..options import Options
+from ..spectrum.search import Spectrum
+from ..tracking.candidates import find_tracks
+from .crossings import untangle
+from .extent import fit_supports
+from .growth import grow
+from .repair import Repairs
+from .stage import Stage
+from .trace import trace
+
+# More than this are a spectrum rather than modes; the strongest are found first.
+MOST_MODES = 40
+# The last fit ends when a round gains less than a hundredth of the misfit, or after this many.
+_LAST_ROUNDS = 30
+
+
+def peel(samples: Samples, options: Options) -> tuple[Fit, bool]:
+    """Find the slowest strong mode left, fit it, and subtract it, until none stands out.
+
+    Also returns whether the search and the last fit came to an end by themselves.
+    """
+    stage = Stage(options, _resolution(samples.values))
+    fit = descend(Fit.of(samples, [], Curve.constant(0, samples.span, 0)), 2, 0)
+    if options.guesses is not None:
+        return _fit_guesses(fit, stage, options.guesses)
+    repairs, finished, settled = Repairs(), False, False
+    for _ in range(2 * MOST_MODES):
+        changed, leftovers = grow(fit, stage) if len(fit.modes) < MOST_MODES else (None, [])
+        if changed is None and not finished:
+            changed = untangle(fit, stage) or repairs.better(fit, stage, leftovers)
+        if changed is not None:
+            fit, finished = changed, False
+        elif finished:
+            return fit, settled
+        else:
+            fit = fit_supports(fit, stage)
+            stage = replace(stage, supple=True)
+            (fit, settled), finished = stage.settle(fit, _LAST_ROUNDS, 0.01), True
+        trace("supple" if stage.supple else "stiff", fit)
+    return fit, False
+
+
+def _fit_guesses(fit: Fit, stage: Stage, guesses: tuple[Array, ...]) -> tuple[Fit, bool]:
+    span, times = fit.samples.span, fit.samples.times
+    number = anchor(stage.waveform)[0]
+    for phases in sorted(guesses, key=lambda x: x[-1] - x[0]):
+        intervals = max(1, int(min(times.size / 4, (phases[-1] - phases[0]) / stage.alpha)))
+        every = slice(None, None, max(1, times.size // (8 * intervals + 64)))
+        phase = Curve.through(0, span, times[every], number * phases[every], intervals)
+        piece = with_anchor(follow(fit.residual, phase, stage.alpha), stage.waveform)
+        fit = stage.with_new(fit, [Oscillation((piece,), stage.waveform, stage.learning)])
+    stage = replace(stage, keeps_all=True)
+    fit, _ = stage.settle(fit)
+    # Oscillations that were not asked for belong to the residual, however slow they are.
+    others = find_tracks(Spectrum(fit.residual), stage.alpha, stage.faintest)
+    stage = replace(stage, supple=True, slowest=min((x.rate for x in others), default=np.inf))
+    return stage.settle(fit, _LAST_ROUNDS, 0.01)
+
+
+def _resolution(values: Array) -> float:
+    """The step of a recording that was rounded to some hundred levels or more, and else 0."""
+    levels = np.unique(values[:: 1 + values.size // 4096])
+    steps = np.diff(levels)
+    if levels.size < 100:
+        return 0.0
+    step = float(steps.min())
+    return step if np.abs(steps / step - np.round(steps / step)).max() < 1e-3 else 0.0

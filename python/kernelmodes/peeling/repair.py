@@ -1,0 +1,135 @@
+"""Second thoughts. A mode that was found beside unfitted ones may be bent, needless or too supple.
+
+Each repair is tried by fitting it, and is kept only if it explains the samples better.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..fitting.harmonics import anchor, sharpness
+from ..fitting.joint import Fit, descend
+from ..model.curve import Curve
+from ..model.oscillation import Oscillation, Piece
+from ..model.waveform import COSINE
+from ..spectrum.search import USUAL_ALPHA, Spectrum
+from ..tracking.candidates import Candidate, find_tracks
+from ..tracking.segments import Track
+from .growth import start
+from .stage import Stage, advantage, unexplained
+from .trace import trace
+
+# Each repair costs about as much as finding a mode, and a few mend nearly all that can be mended.
+_MOST_TRIES = 12
+
+
+class Repairs:
+    """Remembers what was tried, so that nothing is tried twice on much the same fit."""
+
+    def __init__(self) -> None:
+        self._tried: set[tuple[str, int, int, int]] = set()
+
+    def better(self, fit: Fit, stage: Stage, leftovers: Sequence[Track]) -> Fit | None:
+        for name, group in _suspects(fit, stage, leftovers):
+            key = name, round(20 * np.log(group[0].rate)), len(fit.modes), round(np.log(fit.misfit + 1e-300))
+            if key in self._tried or len(self._tried) >= _MOST_TRIES:
+                continue
+            self._tried.add(key)
+            others = [x for x in fit.modes if x not in group]
+            if name == "drop":
+                trial: Fit | None = stage.settle(fit.with_modes(others))[0]
+            elif name == "retrack":
+                trial = _retracked(fit.with_modes(others), group, stage)
+            else:
+                trial = _stiffened(fit, others, group, stage)
+            if trial is not None:
+                gain = advantage(trial, fit)
+                trace(f"  {name} gains {gain:.0f}", trial)
+                if gain > 10:  # Two fits of the same modes differ by a few parameters.
+                    return trial
+        return None
+
+
+def _suspects(fit: Fit, stage: Stage, leftovers: Sequence[Track]) -> Iterator[tuple[str, list[Oscillation]]]:
+    modes = sorted(fit.modes, key=lambda x: x.energy)
+    shadows = {x: [y for y in modes if y is not x and _shadow(x, y, stage) > 0.4] for x in modes}
+    for mode in modes:
+        if any(y.energy > mode.energy or y.rate < 0.7 * mode.rate for y in shadows[mode]):
+            yield "drop", [mode]
+    for mode in modes:
+        if twins := [y for y in shadows[mode] if abs(y.rate / mode.rate - 1) < 0.3]:
+            yield "retrack", [mode, *twins]
+    blames = {x: _blame(x, leftovers, stage) for x in modes}
+    for mode in sorted(modes, key=lambda x: -blames[x])[:3]:
+        if blames[mode] > max(0.02 * fit.misfit, 1e-6 * mode.energy):
+            yield "retrack", [mode]
+    strained = [x for x in modes if _is_strained(x, stage)]
+    for mode in strained:
+        if any(y is not mode and _shadow(mode, y, stage) > 0 for y in modes):
+            yield "retrack", [mode]
+    if strained and len(modes) > 1:
+        yield "stiffen", strained
+
+
+def _shadow(mode: Oscillation, host: Oscillation, stage: Stage) -> float:
+    """The share of a mode's energy that lies within a bandwidth of the host or its overtones."""
+    times, amplitude, rate = mode.outline
+    own = np.interp(times, host.outline[0], host.outline[2])
+    present = np.searchsorted([end for x in host.pieces for end in (x.start, x.stop)], times) % 2 == 1
+    multiple = np.clip(np.round(rate / own), 1, 12) if stage.overtones else 1
+    near = present & (np.abs(rate - multiple * own) < own / stage.alpha * np.sqrt(multiple))
+    return float(np.average(near, weights=amplitude**2 + 1e-300))
+
+
+def _blame(mode: Oscillation, leftovers: Sequence[Track], stage: Stage) -> float:
+    """The energy of the residual's tracks along the mode and its strong overtones."""
+    times, _, rates = mode.outline
+    highest = 3 * sharpness(mode.waveform) if stage.overtones else 1
+    energy = 0.0
+    for track in leftovers[:16]:
+        ratio = track.rates / np.interp(track.times, times, rates)
+        near = np.abs(ratio - np.clip(np.round(ratio), 1, int(highest))) < 0.3
+        energy += float((track.amplitudes**2 * track.durations)[near].sum()) / 2
+    return energy
+
+
+def _is_strained(mode: Oscillation, stage: Stage) -> bool:
+    """Whether a curve uses over half of the knots that a stiff one may have."""
+    return not mode.timed and any(
+        curve.freedom > 7 + (x.stop - x.start) * x.rate / stage.alpha / 2
+        for x in mode.pieces
+        for curve in (x.amplitude, x.phase)
+    )
+
+
+def _retracked(rest: Fit, lost: Sequence[Oscillation], stage: Stage) -> Fit | None:
+    """The fit with one mode along the path of the lost ones, tracked with all others subtracted."""
+    spectrum = Spectrum(unexplained(rest))
+    best: Fit | None = None
+    for alpha in [stage.options.alpha] if stage.options.alpha else USUAL_ALPHA * np.array([1, 0.5, 2]):
+        tracks = find_tracks(spectrum, float(alpha), stage.faintest)[:8]
+        if found := [x for x in tracks if any(_overlap(x, mode) > 0.3 for mode in lost)]:
+            trial = stage.with_new(rest, [start(Candidate((found[0],)), rest, stage)])
+            best = trial if best is None or trial.misfit < best.misfit else best
+    return None if best is None else stage.settle(best)[0]
+
+
+def _overlap(track: Track, mode: Oscillation) -> float:
+    times, amplitude, rates = mode.outline
+    number = anchor(mode.waveform if not mode.learned else COSINE)[0]
+    own = np.interp(times, track.times, track.rates, left=0, right=0) / number
+    return float(np.average(np.abs(own - rates) < 0.1 * rates, weights=amplitude**2 + 1e-300))
+
+
+def _stiffened(fit: Fit, others: list[Oscillation], group: list[Oscillation], stage: Stage) -> Fit:
+    """The fit grown again from few knots, which undoes what neighbours have traded at their ends."""
+
+    def coarse(curve: Curve) -> Curve:
+        times = np.linspace(curve.start, curve.stop, 4 * curve.intervals + 32)
+        return Curve.through(curve.start, curve.stop, times, curve(times), max(1, curve.intervals // 4))
+
+    group = [x.with_pieces([Piece(coarse(p.amplitude), coarse(p.phase)) for p in x.pieces]) for x in group]
+    return stage.settle(descend(replace(fit, modes=(*others, *group)), 4, 0.05))[0]
