@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cmath>
+#include <numeric>
 #include <optional>
 
 #include "kernelmodes/simd.hpp"
@@ -165,8 +166,23 @@ Peak peak_at(const Column& column, Index row, double time, Index bins) {
           std::sqrt(energy[0] * std::exp(shift * (lower - higher) / 4)),
           std::atan2((1 - share) * column.im[row] + share * column.im[beside],
                      (1 - share) * column.re[row] + share * column.re[beside]),
-          *std::min_element(energy + 1, energy + kMargin + 1),
-          *std::min_element(energy - kMargin, energy)};
+          *std::min_element(energy - kMargin, energy + kMargin + 1),
+          static_cast<double>(column.number)};
+}
+
+// The log of the lower quartile of energy / threshold, over every second bin of a column.
+float log_level(const Column& column, const double* thresholds, Index bins) {
+  constexpr Index kMost = 16;
+  std::array<float, kMost> ratios{};
+  const Index rows = bins + 2 * kMargin;
+  const Index count = std::min(kMost, rows / 2);
+  for (Index i = 0; i < count; ++i) {
+    const Index row = i * rows / count;
+    const double threshold = thresholds[std::clamp<Index>(row - kMargin, 0, bins - 1)];
+    ratios[i] = column.energy[row] / static_cast<float>(threshold);
+  }
+  std::nth_element(ratios.begin(), ratios.begin() + count / 4, ratios.begin() + count);
+  return std::log(ratios[count / 4] + 1e-3F);
 }
 
 }  // namespace
@@ -207,14 +223,27 @@ void survey(const Analysis& analysis, ConstVector times, Span<float> energy, int
 std::vector<Peak> find_peaks(const Analysis& analysis, ConstVector thresholds, int threads) {
   const Index top_hop = std::max<Index>(1, std::lround(0.7 * analysis.alpha / kPi));
   const auto hop = [&](Index octave) { return octave == 0 ? top_hop : 2 * top_hop; };
+  const auto columns = [&](Index octave) {
+    return divide_up(analysis.levels[level_of(octave)].size, hop(octave));
+  };
   std::vector<std::vector<Peak>> found;
+  std::vector<Index> octaves;  // of the tasks
+  std::vector<std::vector<float>> levels(analysis.last_octave);  // of every second column
+  for (Index octave = analysis.first_octave; octave < analysis.last_octave; ++octave) {
+    levels[octave].resize(divide_up(columns(octave), 2));
+  }
   for_columns(
-      analysis, threads,
-      [&](Index octave) { return divide_up(analysis.levels[level_of(octave)].size, hop(octave)); },
-      [&](Index octave, Index i) { return i * hop(octave); },
-      [&](Index tasks) { found.resize(tasks); },
+      analysis, threads, columns, [&](Index octave, Index i) { return i * hop(octave); },
+      [&](Index tasks) {
+        found.resize(tasks);
+        octaves.resize(tasks);
+      },
       [&](Index task, const Column& column) {
         const double* least = &thresholds[(column.octave - analysis.first_octave) * analysis.bins];
+        octaves[task] = column.octave;
+        if (column.number % 2 == 0) {
+          levels[column.octave][column.number / 2] = log_level(column, least, analysis.bins);
+        }
         for (Index b = 0; b < analysis.bins; ++b) {
           const float* energy = column.energy + kMargin + b;
           if (energy[0] > least[b] && energy[0] > energy[-1] && energy[0] >= energy[1]) {
@@ -224,6 +253,15 @@ std::vector<Peak> find_peaks(const Analysis& analysis, ConstVector thresholds, i
           }
         }
       });
+  parallel_for(size_of(found), threads, [&](Index task) {
+    const std::vector<float>& own = levels[octaves[task]];
+    for (Peak& peak : found[task]) {  // Its level holds its column's number until now.
+      const auto middle = static_cast<Index>(peak.level) / 2;
+      const auto first = own.begin() + std::max<Index>(0, middle - 4);
+      const auto last = own.begin() + std::min(size_of(own), middle + 5);
+      peak.level = std::exp(std::accumulate(first, last, 0.0) / static_cast<double>(last - first));
+    }
+  });
   std::vector<Peak> peaks;
   for (const auto& some : found) peaks.insert(peaks.end(), some.begin(), some.end());
   std::stable_sort(peaks.begin(), peaks.end(),

@@ -32,8 +32,8 @@ struct Peak {
   double rate;  // radians per sample
   double amplitude;
   double phase;  // at τ
-  double below;  // the least energy within two bandwidths below the peak,
-  double above;  // and above it
+  double flank;  // the least energy within five bins of the peak
+  double level;  // the lower quartile of energy / threshold in its octave, over eight windows
 };
 
 // The peaks whose energy exceeds their bin's threshold, by time. `thresholds` starts at the first

@@ -20,6 +20,8 @@ from .harmonics import coupled_harmonics, relearn, sharpness
 _TOGETHER = 6
 # A curve may gain or lose this factor in knots in one round, which bounds the round's work.
 _GROWTH = 4
+# A residual above this RMS is more than the error of splines on smooth curves.
+_ROUGH = 1e-5
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Freedom:
     """How closely knots may follow each other."""
 
     cycles: float  # between the knots of an amplitude, or of the phase of a smooth wave
-    jitter: bool  # whether a sharp wave's phase may have a knot in every cycle
+    supple: bool  # whether curves may follow single cycles and quick modulations
     trend_intervals: int
     exact: float  # an RMS error that is not worth fitting
 
@@ -57,20 +59,24 @@ def settle(fit: Fit, freedom: Freedom, rounds: int, tolerance: float) -> tuple[F
     Also returns whether that happened within `rounds`.
     """
     exact = 16 * freedom.exact**2 * fit.samples.values.size
-    for _ in range(rounds):
+    for number in range(rounds):
         before = fit.misfit
         if any(mode.learned for mode in fit.modes):
             fit = fit.with_modes(
                 [relearn(x, fit.residual, freedom.exact) if x.learned else x for x in fit.modes]
             )
-        fit = descend(adapt(fit, freedom), steps=3, tolerance=max(tolerance, 0.3))
+        leap = freedom.supple and number == 0 and before > (_ROUGH**2) * fit.samples.values.size
+        fit = descend(adapt(fit, freedom, leap), steps=3, tolerance=max(tolerance, 0.3))
         if fit.misfit <= exact or before - fit.misfit <= tolerance * before:
             return fit, True
     return fit, False
 
 
-def adapt(fit: Fit, freedom: Freedom) -> Fit:
-    """Choose every curve's knots and penalty from the residual. The residual is then out of date."""
+def adapt(fit: Fit, freedom: Freedom, leap: bool = False) -> Fit:
+    """Choose every curve's knots and penalty from the residual. The residual is then out of date.
+
+    With `leap`, the finest knots are tried too: a quick modulation gains nothing from a few more.
+    """
     limits = []
     count = fit.samples.values.size
     # No curve chases what white noise of the residual's size would hide. Without noise every knot
@@ -78,13 +84,15 @@ def adapt(fit: Fit, freedom: Freedom) -> Fit:
     drowned = fit.misfit / count
 
     def allow(curve: Curve, most: float, lowest_order: int) -> None:
-        most = max(1, min(int(most), max(32, _GROWTH * curve.intervals)))
+        most = max(1, int(most if leap else min(most, max(32, _GROWTH * curve.intervals))))
         fewest = 2 ** int(np.log2(max(1, min(most, curve.intervals) // _GROWTH)))
         limits.append((fewest, most, lowest_order, drowned + freedom.exact**2 * count / (3 * most)))
 
     for mode in fit.modes:
         # A sharp wave times each of its cycles. A smooth one's phase would take in its neighbours.
-        spacing = 1.0 if freedom.jitter and sharpness(mode.waveform) > 1.4 else freedom.cycles
+        spacing = 1.0 if freedom.supple and sharpness(mode.waveform) > 1.4 else freedom.cycles
+        # Even knots need half as many again to pass through uneven beats.
+        spacing = 1 / 1.5 if mode.timed else spacing
         for piece in mode.pieces:
             cycles = abs(piece.rate) * (piece.stop - piece.start) / TURN
             allow(piece.amplitude, cycles / freedom.cycles, 1)

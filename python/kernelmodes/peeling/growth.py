@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..fitting.harmonics import measure
+from ..fitting.harmonics import measure, relearn
 from ..fitting.joint import Fit
 from ..fitting.start import with_anchor
 from ..fitting.support import joined
@@ -14,11 +14,15 @@ from ..model.arrays import TURN, sum_of_squares
 from ..model.oscillation import Oscillation, Piece
 from ..model.waveform import COSINE, from_series, series_of
 from ..spectrum.search import USUAL_ALPHA, Spectrum
+from ..tracking.beats import find_beats
 from ..tracking.candidates import Candidate, find_tracks, next_candidates
-from ..tracking.kinship import is_leftover
+from ..tracking.kinship import is_leftover, is_mirrored
 from ..tracking.segments import Track
-from .stage import Stage, advantage, unexplained
+from .stage import EXACT, Stage, advantage, unexplained
 from .trace import trace, trace_candidates
+
+# A brief track counts if it is within 13 dB of all else that is left.
+_WISP = 0.05
 
 
 def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
@@ -28,18 +32,14 @@ def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
         return None, []
     spectrum = Spectrum(residual)
     seen: list[Track] = []
-    best: Fit | None = None
+    best = _with_beats(fit, spectrum, stage) if stage.learning else None
     clear = False
     for alpha, needed in _alphas(spectrum, stage):
         if clear and not needed:
             break
         tracks = find_tracks(spectrum, alpha, stage.faintest)
         seen = max(seen, tracks, key=len)
-        candidates = next_candidates(
-            tracks,
-            lambda x: not is_leftover(x, fit.modes, x.energy / fit.misfit, stage.overtones),
-            stage.overtones,
-        )
+        candidates = _candidates(tracks, spectrum.white_noise(alpha), fit, stage)
         trace_candidates(alpha, candidates, fit)
         if not candidates or (clear and best and len(candidates) <= len(best.modes) - len(fit.modes)):
             continue
@@ -56,6 +56,43 @@ def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
     best, _ = stage.settle(best)
     gained = len(best.modes) > len(fit.modes) or best.misfit < 0.99 * fit.misfit
     return (best if gained else None), seen
+
+
+def _with_beats(fit: Fit, spectrum: Spectrum, stage: Stage) -> Fit | None:
+    """The fit with the strongest train of spikes in the residual as a new mode, if they are alike."""
+    if (beats := find_beats(spectrum, fit.modes)) is None:
+        return None
+    mode = relearn(beats.mode(spectrum.span), fit.residual, EXACT)
+    # Bursts of noise have an envelope, but no waveform: aligning their peaks explains little.
+    if mode.energy < 0.15 * beats.band_energy:
+        return None
+    trial, _ = stage.settle(fit.with_modes([*fit.modes, mode]), 2)
+    trace("beats", trial)
+    return trial if len(trial.modes) > len(fit.modes) else None
+
+
+def _candidates(tracks: list[Track], white: float, fit: Fit, stage: Stage) -> list[Candidate]:
+    ordered = max(fit.misfit - white * fit.samples.values.size, fit.misfit / 10)
+
+    def is_mode(track: Track) -> bool:
+        return not (
+            _is_wisp(track, fit)
+            or is_leftover(track, fit.modes, track.energy / ordered, stage.overtones)
+            or any(is_mirrored(track, mode, fit.residual, stage.band) for mode in fit.modes)
+        )
+
+    return next_candidates(tracks, is_mode, stage.overtones, stage.band)
+
+
+def _is_wisp(track: Track, fit: Fit) -> bool:
+    """Whether it is brief, and a small part of the residual even while it lasts.
+
+    Real noise is not Gaussian, and has many of these.
+    """
+    if track.stop - track.start > fit.samples.span / 3 or track.energy > _WISP * fit.misfit:
+        return False
+    first, last = np.searchsorted(fit.residual.times, [track.start, track.stop])
+    return track.energy < _WISP * sum_of_squares(fit.residual.values[first:last])
 
 
 def _alphas(spectrum: Spectrum, stage: Stage) -> Iterator[tuple[float, bool]]:

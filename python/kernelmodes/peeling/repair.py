@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -54,14 +55,17 @@ class Repairs:
 
 
 def _suspects(fit: Fit, stage: Stage, leftovers: Sequence[Track]) -> Iterator[tuple[str, list[Oscillation]]]:
-    modes = sorted(fit.modes, key=lambda x: x.energy)
-    shadows = {x: [y for y in modes if y is not x and _shadow(x, y, stage) > 0.4] for x in modes}
+    modes = sorted((x for x in fit.modes if not x.timed), key=lambda x: x.energy)
+    shadows = {x: [y for y in fit.modes if y is not x and _shadow(x, y, stage) > 0.4] for x in modes}
     for mode in modes:
         if any(y.energy > mode.energy or y.rate < 0.7 * mode.rate for y in shadows[mode]):
             yield "drop", [mode]
     for mode in modes:
-        if twins := [y for y in shadows[mode] if abs(y.rate / mode.rate - 1) < 0.3]:
+        if twins := [y for y in shadows[mode] if not y.timed and abs(y.rate / mode.rate - 1) < 0.3]:
             yield "retrack", [mode, *twins]
+    for mode, other in combinations(modes, 2):
+        if _hands_over(mode, other, stage) or _hands_over(other, mode, stage):
+            yield "retrack", [mode, other]
     blames = {x: _blame(x, leftovers, stage) for x in modes}
     for mode in sorted(modes, key=lambda x: -blames[x])[:3]:
         if blames[mode] > max(0.02 * fit.misfit, 1e-6 * mode.energy):
@@ -84,6 +88,14 @@ def _shadow(mode: Oscillation, host: Oscillation, stage: Stage) -> float:
     return float(np.average(near, weights=amplitude**2 + 1e-300))
 
 
+def _hands_over(one: Oscillation, other: Oscillation, stage: Stage) -> bool:
+    """Whether one mode ends about where, and at about the frequency that, the other starts."""
+    before, after = one.pieces[-1], other.pieces[0]
+    rates = before.outline[2][-8:].mean(), after.outline[2][:8].mean()
+    near = abs(before.stop - after.start) < 8 * stage.alpha / before.rate
+    return bool(near and before.start < after.start and abs(rates[1] - rates[0]) < 0.15 * rates[0])
+
+
 def _blame(mode: Oscillation, leftovers: Sequence[Track], stage: Stage) -> float:
     """The energy of the residual's tracks along the mode and its strong overtones."""
     times, _, rates = mode.outline
@@ -98,7 +110,7 @@ def _blame(mode: Oscillation, leftovers: Sequence[Track], stage: Stage) -> float
 
 def _is_strained(mode: Oscillation, stage: Stage) -> bool:
     """Whether a curve uses over half of the knots that a stiff one may have."""
-    return not mode.timed and any(
+    return any(
         curve.freedom > 7 + (x.stop - x.start) * x.rate / stage.alpha / 2
         for x in mode.pieces
         for curve in (x.amplitude, x.phase)

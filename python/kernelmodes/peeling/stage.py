@@ -44,6 +44,11 @@ class Stage:
         return self.options.alpha or USUAL_ALPHA
 
     @property
+    def band(self) -> float:
+        """How far from its frequency, relatively, a mode's supple curves can follow a modulation."""
+        return TURN / self.alpha
+
+    @property
     def learning(self) -> bool:
         return self.options.waveform is None
 
@@ -75,7 +80,7 @@ class Stage:
     def settle(self, fit: Fit, rounds: int = 8, tolerance: float = 0.1) -> tuple[Fit, bool]:
         """Fit until little changes, and drop the modes that the others have made needless."""
         fit, settled = settle(fit, self.freedom(fit), rounds, tolerance)
-        modes = [x for x in fit.modes if self.keeps_all or self._matters(x)]
+        modes = [x for x in fit.modes if self.keeps_all or self._matters(x, fit)]
         if len(modes) < len(fit.modes):
             return self.settle(fit.with_modes(modes), rounds, tolerance)
         return fit, settled
@@ -95,12 +100,14 @@ class Stage:
             new = [replace(x, waveform=self.waveform) for x in fit.modes[old:]]
         return descend(replace(fit, modes=(*fit.modes[:old], *new)), 3, 0.05)
 
-    def _matters(self, mode: Oscillation) -> bool:
+    def _matters(self, mode: Oscillation, fit: Fit) -> bool:
         price = sum(
             x.amplitude.noise * (x.amplitude.freedom + x.phase.freedom + _PIECE_PRICE / 2)
             for x in mode.pieces
         )
-        return 0 < mode.rate < np.pi and mode.energy > max(price, FAINTEST**2 / 8 * mode.duration)
+        # The signal has RMS 1. A mode with several times its energy only cancels another.
+        least, most = max(price, FAINTEST**2 / 8 * mode.duration), 4 * fit.samples.span
+        return 0 < mode.rate < np.pi and least < mode.energy < most
 
 
 def unexplained(fit: Fit) -> Samples:

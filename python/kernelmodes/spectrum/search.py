@@ -46,21 +46,24 @@ class Spectrum:
             # A straight line across a gap adds no oscillation.
             values = np.interp(np.arange(int(samples.span) + 1), samples.times, values)
         self.octaves = max(1, int(np.ceil(np.log2(self.span / (2 * MIN_CYCLES)))))
-        self._levels = [values.astype(np.float32)]
+        self.levels = [values.astype(np.float32)]
         for _ in range(self.octaves - 2):
-            self._levels.append(kernels.halve(self._levels[-1], threads()))
+            self.levels.append(kernels.halve(self.levels[-1], threads()))
         self._surveys: dict[float, tuple[Array, Array]] = {}
 
     def peaks(self, alpha: float, least_amplitude: float) -> Peaks:
         """All peaks above the background and above `least_amplitude`."""
         rates, background = self._rates(alpha, 0, self.octaves), self.background(alpha)
         thresholds = np.maximum(PEAK_LEVEL * background, least_amplitude**2)
-        thresholds[rates * self.span < TURN * MIN_CYCLES * 0.9] = np.inf
-        times, found, amplitudes, phases, below, above = kernels.find_peaks(
-            self._levels, alpha, _bins(alpha), 0, self.octaves, thresholds, threads()
+        fields = kernels.find_peaks(
+            self.levels, alpha, _bins(alpha), 0, self.octaves, thresholds, threads()
         )
-        # A burst of noise or a click is broad: it lifts both flanks of whatever peak it makes.
-        noise = np.maximum(np.interp(-found, -rates, background), np.minimum(below, above))
+        times, found, amplitudes, phases, flanks, levels = fields.compress(
+            fields[1] * self.span > 0.9 * TURN * MIN_CYCLES, axis=1
+        )
+        # Noise may be louder at some times, and a click lifts both flanks of whatever peak it makes.
+        local = levels * np.interp(-found, -rates, thresholds) / _QUARTILE
+        noise = np.maximum(np.interp(-found, -rates, background), np.maximum(local, flanks))
         return Peaks(alpha, times, found, amplitudes, phases, noise)
 
     def background(self, alpha: float) -> Array:
@@ -70,6 +73,12 @@ class Spectrum:
         octave to each side ignores steady ones, and follows any rising or falling noise spectrum.
         """
         return self._survey(alpha)[1]
+
+    def white_noise(self, alpha: float) -> float:
+        """The variance of the white noise that has the background's level in the top two octaves."""
+        top = slice(2 * _bins(alpha))
+        widths = alpha / self._rates(alpha, 0, self.octaves)[top]
+        return float(np.mean(self.background(alpha)[top] * widths)) * np.sqrt(TURN) / 4
 
     def best_alpha(self) -> float:
         """The window that makes the strongest ridges sharpest.
@@ -89,7 +98,7 @@ class Spectrum:
 
         def sharpness(alpha: float) -> float:
             found = kernels.survey(
-                self._levels, alpha, _bins(alpha), first, last, self._looks, threads()
+                self.levels, alpha, _bins(alpha), first, last, self._looks, threads()
             )
             squares = (found.astype(float) ** 2).sum(1) / self._rates(alpha, first, last)
             return float(squares.sum()) * alpha**2 / _bins(alpha)
@@ -122,7 +131,7 @@ class Spectrum:
         if alpha not in self._surveys:
             bins, rates = _bins(alpha), self._rates(alpha, 0, self.octaves)
             energy = kernels.survey(
-                self._levels, alpha, bins, 0, self.octaves, self._looks, threads()
+                self.levels, alpha, bins, 0, self.octaves, self._looks, threads()
             )
             # White noise has energy in proportion to the bandwidth.
             density = np.sort(energy, axis=1)[:, _LOOKS // 4] / (_QUARTILE * rates)

@@ -42,10 +42,8 @@ def needed_evidence(spectrum: Spectrum) -> float:
 def find_segments(spectrum: Spectrum, alpha: float, least_amplitude: float) -> list[Track]:
     """Segments of the ridges that are strong enough to matter in this step."""
     needed = needed_evidence(spectrum)
-    found = ridges(spectrum.peaks(alpha, least_amplitude), _SEGMENT_EVIDENCE * needed)
-    top = max((x for x in found if x.evidence > needed), key=lambda x: x.energy, default=None)
-    least = 0.05 * top.amplitude if top else 0.0
-    return cut_at_encounters([x for x in found if x.amplitude > least])
+    found = ridges(spectrum.peaks(alpha, least_amplitude), _SEGMENT_EVIDENCE * needed, needed)
+    return cut_at_encounters(found)
 
 
 def find_tracks(spectrum: Spectrum, alpha: float, least_amplitude: float) -> list[Track]:
@@ -56,14 +54,14 @@ def find_tracks(spectrum: Spectrum, alpha: float, least_amplitude: float) -> lis
 
 
 def next_candidates(
-    tracks: Sequence[Track], is_mode: Callable[[Track], bool], overtones: bool
+    tracks: Sequence[Track], is_mode: Callable[[Track], bool], overtones: bool, band: float
 ) -> list[Candidate]:
     """The slowest of the strong tracks, with the neighbours that would otherwise bend it."""
     strong: list[Track] = []
     for track in tracks[: 8 * _MOST]:
         if strong and (track.energy < _STRONG * strong[0].energy or len(strong) == 2 * _MOST):
             break
-        if is_mode(track) and not _is_covered(track, strong, tracks):
+        if is_mode(track) and not _is_covered(track, strong, tracks, band):
             strong.append(track)
     if not strong:
         return []
@@ -75,7 +73,7 @@ def next_candidates(
             chosen.append(track)
     for track in tracks[len(chosen) : 4 * _MOST]:
         beside = any(_is_beside(track, x) for x in chosen)
-        if beside and track not in chosen and not _is_covered(track, chosen, tracks) and is_mode(track):
+        if beside and track not in chosen and not _is_covered(track, chosen, tracks, band) and is_mode(track):
             chosen.append(track)
     out: list[Candidate] = []
     for track in chosen[:_MOST]:
@@ -99,11 +97,11 @@ def _is_beside(track: Track, other: Track) -> bool:
     return near and shared > 0.7 * (other.stop - other.start)
 
 
-def _is_covered(track: Track, chosen: Sequence[Track], tracks: Sequence[Track]) -> bool:
+def _is_covered(track: Track, chosen: Sequence[Track], tracks: Sequence[Track], band: float) -> bool:
     """Whether stronger tracks account for it: it lies on their path, or is their modulation."""
     crowded = np.zeros(track.times.size, bool)
     for other in chosen:
-        if abs(track.rate / other.rate - 1) < 0.3 and is_sideband(track, other, tracks[: 4 * _MOST]):
+        if is_sideband(track, other, tracks[: 4 * _MOST], band):
             return True
         rates = np.interp(track.times, other.times, other.rates, left=0, right=0)
         crowded |= np.abs(rates - track.rates) < 3 * track.rates / track.alpha

@@ -7,9 +7,12 @@ from itertools import permutations
 
 import numpy as np
 
+from ..fitting.harmonics import measure
 from ..model.arrays import TURN, Array
-from ..model.oscillation import Oscillation
-from ..model.waveform import series_of
+from ..model.curve import Curve
+from ..model.oscillation import Oscillation, Piece
+from ..model.record import Samples
+from ..model.waveform import COSINE, series_of
 from .segments import Track
 
 # A model's errors are a fraction of the model, so a track above this share of it is not one of them.
@@ -70,13 +73,16 @@ def harmonic_number(track: Track, others: Sequence[Track]) -> int:
     return best
 
 
-def is_sideband(track: Track, carrier: Track, others: Sequence[Track]) -> bool:
-    """Whether the track has a mirror image about the carrier: then both are its modulation."""
-    if track.amplitude > carrier.amplitude:
+def is_sideband(track: Track, carrier: Track, others: Sequence[Track], band: float) -> bool:
+    """Whether the track has a mirror image about the carrier: then both are its modulation.
+
+    `band` is the relative offset up to which a mode's curves can follow one.
+    """
+    if track.amplitude > 0.6 * carrier.amplitude or abs(track.rate / carrier.rate - 1) > band:
         return False
     for other in others:
         if (
-            abs(track.rate + other.rate - 2 * carrier.rate) < carrier.rate / carrier.alpha
+            abs(track.rate + other.rate - 2 * carrier.rate) < carrier.rate / track.alpha
             and 0.2 < other.amplitude / track.amplitude < 5
             and other is not track
             and other is not carrier
@@ -90,10 +96,26 @@ def is_sideband(track: Track, carrier: Track, others: Sequence[Track]) -> bool:
     return False
 
 
+def is_mirrored(track: Track, mode: Oscillation, residual: Samples, band: float) -> bool:
+    """`is_sideband`, for a carrier that is already fitted: the mirror image is sought in the residual."""
+    if abs(track.rate / mode.rate - 1) > 1.5 * band:
+        return False
+    amplitude, phase, rate = mode.at(track.times)
+    near = np.abs(track.rates - rate) < band * rate
+    carrier = np.abs(amplitude * series_of(mode.waveform)[1]).mean()
+    if near.mean() < 0.8 or track.amplitude > 0.6 * carrier:
+        return False
+    own = track[near]
+    ends = own.start, own.stop
+    image = Curve.through(*ends, own.times, 2 * phase[near] - own.phases, max(1, own.times.size // 4))
+    found, _ = measure(Oscillation((Piece(Curve.constant(*ends, 1), image),), COSINE), residual, 1)
+    return bool(abs(found[0]) > 0.2 * track.amplitude)
+
+
 def is_leftover(track: Track, modes: Sequence[Oscillation], share: float, overtones: bool) -> bool:
     """Whether the track is what the modes found so far leave behind.
 
-    `share` is the track's part of the residual's energy. With `overtones`, a mode owns whatever
+    `share` is the track's part of the residual's energy, white noise aside. With `overtones`, a mode owns whatever
     keeps step with a multiple of its phase.
     """
     track = track[:: 1 + track.times.size // 512]
@@ -113,8 +135,7 @@ def is_leftover(track: Track, modes: Sequence[Oscillation], share: float, overto
         level = np.sqrt((amplitude**2).sum() / weights[present].sum())  # over the track's
         if _WEAK * level * np.sqrt((sizes**2).sum()) < 1:
             continue
-        ratio = float(np.median(own.rates / rate))
-        if _is_modulation(own, ratio, level * sizes, share, mode):
+        if _is_modulation(own, own.rates / rate, level * sizes, share, mode):
             return True
         if (track.stop - track.start) * mode.rate < _HOST_CYCLES * TURN and share < 0.25:
             return True
@@ -140,19 +161,22 @@ def _is_overtone(track: Track, phase: Array, rate: Array) -> bool:
     return False
 
 
-def _is_modulation(track: Track, ratio: float, sizes: Array, share: float, mode: Oscillation) -> bool:
+def _is_modulation(track: Track, ratios: Array, sizes: Array, share: float, mode: Oscillation) -> bool:
     """Whether it is a change in the shape of a stronger mode's cycles.
 
-    `sizes` are the mode's harmonics over the track's amplitude. A steady tone that the mode's
-    errors do not drown is itself, however close it lies.
+    `ratios` are its frequencies over the mode's, and `sizes` the mode's harmonics over its amplitude.
+    Among harmonics as strong as itself, a track must be steady or be most of the residual.
     """
-    number = round(ratio)
-    unsteady = np.std(np.diff(np.log(track.amplitudes))) > 0.35 or np.std(track.amplitudes) > 0.5 * track.amplitude
-    lasting = track.stop - track.start > 0.5 * mode.duration
-    if ratio > track.alpha / 6:  # The window hears single cycles, not the harmonics.
-        return sizes.size > min(ratio / 2, 8) and (unsteady or not lasting) and share < 0.5
-    beside = 1 <= number < sizes.size and sizes[number] > 1
-    return beside and abs(ratio - number) < 0.3 and (share < 0.25 or (unsteady and not lasting))
+    ratio = float(np.median(ratios))
+    resolved = ratio < track.alpha / 6  # Above this the window hears single cycles, not harmonics.
+    near = sizes[max(1, int(0.8 * ratio)) : int(1.25 * ratio + 1.3)] if resolved else sizes[int(ratio / 2) :]
+    if ratio < 0.7 or not near.size or (resolved and near.max() < 0.5):
+        return False
+    # A tone in noise that just passes for a ridge varies by a third; band-passed noise by a half.
+    steady = np.std(track.amplitudes) < 0.35 * track.amplitude and track.stop - track.start > 0.5 * mode.duration
+    if np.mean(np.abs(ratios - np.round(ratios)) < 0.12) > 0.6:
+        return not (steady and share > 0.5)
+    return not (steady or (resolved and share > 0.25))
 
 
 def _is_combination(track: Track, hosts: Sequence[tuple[Array, Array]]) -> bool:

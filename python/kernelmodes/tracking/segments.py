@@ -23,6 +23,10 @@ _DOUBT = 16
 _ENCOUNTER = 5.5
 # A weaker neighbour than this turns a ridge's phase by less than 0.3 radians.
 _RIVAL = 0.3
+# A ridge below this share of the strongest one's amplitude waits until that one is peeled.
+_DWARFED = 0.05
+# Ridges that are always looked at: a dozen modes in four pieces each.
+_FEW = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,14 +119,11 @@ def _evidence(alpha: float, rates: Array, amplitudes: Array, noise: Array) -> Ar
     return looks * (_DOUBT * np.log1p(amplitudes**2 / (_DOUBT * noise + 1e-300)) - _NOISE_RIDGE)
 
 
-def ridges(peaks: Peaks, least_evidence: float) -> list[Track]:
-    """The ridges that have at least that evidence."""
+def ridges(peaks: Peaks, least_evidence: float, sure_evidence: float) -> list[Track]:
+    """The ridges that have the least evidence and are not dwarfed by the strongest sure one."""
     fields = peaks.times, peaks.rates, peaks.amplitudes, peaks.phases
     numbers = np.asarray(walk.link(*fields, peaks.alpha))
-    evidence = np.bincount(
-        numbers, _evidence(peaks.alpha, peaks.rates, peaks.amplitudes, peaks.noise)
-    )
-    kept = np.flatnonzero((evidence >= least_evidence)[numbers])
+    kept = np.flatnonzero(_prominent(peaks, numbers, least_evidence, sure_evidence)[numbers])
     kept = kept[np.argsort(numbers[kept], kind="stable")]
     times, rates, amplitudes, phases, noise = (x[kept] for x in (*fields, peaks.noise))
     slips = np.diff(phases) - np.diff(times) * (rates[1:] + rates[:-1]) / 2
@@ -137,6 +138,24 @@ def ridges(peaks: Peaks, least_evidence: float) -> list[Track]:
     phases = phases - TURN * turns - np.arctan(blur) / 2
     every = Track(peaks.alpha, times, rates, amplitudes * (1 + blur**2) ** 0.25, phases, noise)
     return [every[a:b] for a, b in pairwise(edges.tolist()) if b - a >= 3]
+
+
+def _prominent(peaks: Peaks, numbers: Array, least_evidence: float, sure_evidence: float) -> Array:
+    durations = hops(peaks.rates, peaks.alpha)
+    evidence = np.bincount(numbers, _evidence(peaks.alpha, peaks.rates, peaks.amplitudes, peaks.noise))
+    energy, duration = np.bincount(numbers, peaks.amplitudes**2 * durations), np.bincount(numbers, durations)
+    kept = (evidence >= least_evidence) & (np.bincount(numbers) >= 3)
+    if (sure := evidence >= sure_evidence).any():
+        top = np.where(sure, energy, 0).argmax()
+        kept &= energy / duration > _DWARFED**2 * energy[top] / duration[top]
+    # Each spike of a sharp wave makes ridges of its own, by the thousand. Modes in pieces need about
+    # one for every sixteen windows that the strongest ones last.
+    ranked = np.flatnonzero(kept)[np.argsort(-energy[kept], kind="stable")]
+    if ranked.size > _FEW:
+        rate = np.average(peaks.rates[np.isin(numbers, ranked[:4])])
+        windows = duration[ranked[:_FEW]].sum() * rate / peaks.alpha
+        kept[ranked[_FEW + int(windows / 16) :]] = False
+    return kept
 
 
 def cut_at_encounters(tracks: list[Track]) -> list[Track]:

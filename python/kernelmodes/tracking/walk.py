@@ -1,11 +1,12 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True
-"""The sequential walk that links peaks into ridges, and cuts a ridge where it jumps (Algorithm 5).
+"""The sequential walks: from peak to peak along a ridge (Algorithm 5), and from beat to beat.
 
-Cython compiles this file. It is also plain Python, with the same results.
+Cython compiles this file, which is written in its pure-Python mode.
 """
 
 import cython
 import numpy as np
+from cython.cimports.libc.math import log
 
 # A ridge ends when it has had no peak for this many window widths. Noise that hides a ridge for
 # longer has hidden two independent looks at it, and its phase may have slipped.
@@ -84,6 +85,45 @@ def link(
                 ridge_of[peak], tips[place] = ridge_of[tip], peak
         first = last
     return numbers
+
+
+def beats(
+    times: cython.double[::1],
+    gains: cython.double[::1],
+    periods: cython.double[::1],
+    jitter: cython.double,
+) -> object:
+    """The places, one a cycle, with the most gain less the price of an uneven rhythm (Viterbi).
+
+    `jitter` is the usual relative change of a cycle's length. The price has a long tail, as a heart
+    has early beats, but half or twice the period costs more than any one place can gain.
+    """
+    count: cython.Py_ssize_t = times.shape[0]
+    totals: cython.double[::1] = np.zeros(count)
+    previous: cython.Py_ssize_t[::1] = np.full(count, -1, np.intp)
+    last: cython.Py_ssize_t = count - 1
+    i: cython.Py_ssize_t
+    j: cython.Py_ssize_t
+    for i in range(count):
+        best: cython.double = 0.0 if times[i] - times[0] < 1.2 * periods[i] else -1e300
+        for j in range(i - 1, -1, -1):
+            length: cython.double = (times[i] - times[j]) / periods[i]
+            if length > 2.5 and best > -1e300:
+                break
+            if length > 0.4:
+                miss: cython.double = log(length) ** 2
+                total: cython.double = totals[j] - 0.2 * log(1 + miss / jitter**2) - 3 * miss
+                if total > best:
+                    best, previous[i] = total, j
+        totals[i] = best + gains[i]
+    for i in range(count):
+        if times[count - 1] - times[i] < 1.2 * periods[i] and totals[i] > totals[last]:
+            last = i
+    path = []
+    while last >= 0:
+        path.append(last)
+        last = previous[last]
+    return np.array(path[::-1], np.intp)
 
 
 @cython.cfunc
