@@ -1,8 +1,9 @@
 """The Gabor transform and its squeezings, against their definitions."""
 
-import kernelmodes as km
 import numpy as np
 import pytest
+
+import kernelmodes as km
 from kernelmodes._native import using_threads
 
 TURN = 2 * np.pi

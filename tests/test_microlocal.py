@@ -1,8 +1,9 @@
 """The micro-local kernels, against dense least squares."""
 
-import kernelmodes as km
 import numpy as np
 import pytest
+
+import kernelmodes as km
 from kernelmodes._native import kernels, using_threads
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 from kernelmodes._native import using_threads
 from kernelmodes.fitting import paper_loop
 from kernelmodes.fitting.local_waveform import commonest

@@ -50,7 +50,8 @@ Array spread(py::handle given, const Array& covariance, const Array& times, int 
   require(covariance.size() == kSupport * curve.size(), "give eight covariances a coefficient");
   Array out(times.size());
   const Vector into = output(out);
-  without_gil([&] { evaluate_spread(curve, view(covariance), view(times), derivative, into, threads); });
+  without_gil(
+      [&] { evaluate_spread(curve, view(covariance), view(times), derivative, into, threads); });
   return out;
 }
 
@@ -68,7 +69,8 @@ py::list adapted(const py::sequence& modes, py::handle trend, const py::sequence
   }
   require(limits.size() == curves_of(model).size(), "give limits for each curve");
   py::list out;
-  for (const auto& fit : without_gil([&] { return adapt_curves(model, samples, limits, threads); })) {
+  for (const auto& fit :
+       without_gil([&] { return adapt_curves(model, samples, limits, threads); })) {
     out.append(fields_of(fit));
   }
   return out;
@@ -86,7 +88,8 @@ py::tuple harmonics(const py::sequence& modes, const Array& times, const Array& 
   Array weights(cuts.size - 1);
   const auto into = output(sums);
   const Vector weights_into = output(weights);
-  without_gil([&] { harmonic_sums(model.terms, samples, cuts, multiple, into, weights_into, threads); });
+  without_gil(
+      [&] { harmonic_sums(model.terms, samples, cuts, multiple, into, weights_into, threads); });
   return py::make_tuple(sums, weights);
 }
 

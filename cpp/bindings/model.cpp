@@ -64,7 +64,8 @@ Curve to_curve(py::handle curve) {
 Waveform to_waveform(py::handle waveform) {
   const py::object shape = waveform.attr("_shape");
   const auto kind = shape.attr("kind").cast<int>();
-  require(kind >= 0 && kind <= static_cast<int>(Waveform::Kind::kTable), "no such kind of waveform");
+  require(kind >= 0 && kind <= static_cast<int>(Waveform::Kind::kTable),
+          "no such kind of waveform");
   Waveform out{static_cast<Waveform::Kind>(kind),
                to_vector(shape.attr("weights")),
                to_vector(shape.attr("breaks")),

@@ -48,7 +48,8 @@ Array peaks(const py::list& levels, double alpha, Index bins, Index first, Index
   for (Index i = 0; i < count; ++i) {
     const Peak& peak = found[i];
     Index at = i;
-    for (const double x : {peak.time, peak.rate, peak.amplitude, peak.phase, peak.flank, peak.level}) {
+    for (const double x :
+         {peak.time, peak.rate, peak.amplitude, peak.phase, peak.flank, peak.level}) {
       into[at] = x;
       at += count;
     }

@@ -98,7 +98,8 @@ void curve_row(const Curve& curve, const Row& times, Index first, Index last, Ro
   }
 }
 
-void evaluate_curve(const Curve& curve, ConstVector times, int derivative, Vector out, int threads) {
+void evaluate_curve(const Curve& curve, ConstVector times, int derivative, Vector out,
+                    int threads) {
   const double per_step = 1 / curve.step();
   parallel_ranges(times.size, kGrain, threads, [&](Index begin, Index end) {
     Local powers = Local::Zero();

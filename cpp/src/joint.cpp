@@ -22,7 +22,8 @@ double penalty(const Model& model) {
 
 void add_prior(const Curve& curve, const std::vector<Index>& rows, NormalEquations& equations) {
   double mean = 0;
-  for (const Index row : rows) mean += equations.matrix(row, row) / static_cast<double>(rows.size());
+  for (const Index row : rows)
+    mean += equations.matrix(row, row) / static_cast<double>(rows.size());
   for (const Index row : rows) equations.matrix(row, row) += kDamping * mean;
   const Local weights = difference_weights(curve.order);
   const std::vector<double> bends = differences(curve.coefficients, curve.order);
@@ -37,10 +38,12 @@ void add_prior(const Curve& curve, const std::vector<Index>& rows, NormalEquatio
   }
 }
 
-NormalEquations factored(const Model& model, const Unknowns& unknowns, Samples samples, int threads) {
+NormalEquations factored(const Model& model, const Unknowns& unknowns, Samples samples,
+                         int threads) {
   NormalEquations equations = assemble(model, unknowns, samples, threads);
   const auto curves = curves_of(model);
-  for (Index c = 0; c < size_of(curves); ++c) add_prior(*curves[c], unknowns.of_curve[c], equations);
+  for (Index c = 0; c < size_of(curves); ++c)
+    add_prior(*curves[c], unknowns.of_curve[c], equations);
   equations.matrix.factor();
   return equations;
 }

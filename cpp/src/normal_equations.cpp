@@ -95,7 +95,8 @@ class Stretch {
     border_start_ = size_of(part.rows);
     for (const Term* term : terms_) {
       const Index count = 2 * size_of(model.waveforms[term->waveform].free_harmonics);
-      for (Index k = 0; k < count; ++k) part.rows.push_back(unknowns.of_waveform[term->waveform] + k);
+      for (Index k = 0; k < count; ++k)
+        part.rows.push_back(unknowns.of_waveform[term->waveform] + k);
     }
     border_ = size_of(part.rows) + 1 - border_start_;
     part.lower.setZero(size_of(part.rows) + kSupport, size_of(part.rows) + 1);
@@ -177,7 +178,8 @@ class Stretch {
       Row* column = columns;
       for (const Index harmonic : harmonics) {
         for (; reached < harmonic; ++reached) {
-          std::tie(re, im) = std::pair{xsimd::fma(re, cos, im * sin), xsimd::fms(im, cos, re * sin)};
+          std::tie(re, im) =
+              std::pair{xsimd::fma(re, cos, im * sin), xsimd::fms(im, cos, re * sin)};
         }
         (column++)->set(i, re);
         (column++)->set(i, im);
@@ -280,7 +282,8 @@ Unknowns::Unknowns(const Model& model) {
   }
 }
 
-NormalEquations assemble(const Model& model, const Unknowns& unknowns, Samples samples, int threads) {
+NormalEquations assemble(const Model& model, const Unknowns& unknowns, Samples samples,
+                         int threads) {
   NormalEquations out{Skyline(unknowns.firsts), std::vector<double>(unknowns.firsts.size()), 0};
   const Partition cut = partition(model, samples.times);
   const Index stretches = size_of(cut.stretches) - 1;

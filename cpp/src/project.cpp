@@ -10,13 +10,17 @@ namespace {
 constexpr Index kBinsPerInterval = 3;
 constexpr Index kFewestBins = 96;
 
+Index bin_count(Index intervals) {
+  return std::max(
+      {kFewestBins, kBinsPerInterval * intervals, std::min<Index>(6 * intervals, 2048)});
+}
+
 // Sums of g², g²·t and g·r in bins of `width` samples.
 struct Bins {
   Bins(Index first_sample, Index last_sample, const Smoothness& limits)
       : first(first_sample),
         last(last_sample),
-        width(std::max<Index>(
-            1, (last - first) / std::max(kFewestBins, kBinsPerInterval * limits.most_intervals))) {
+        width(std::max<Index>(1, (last - first) / bin_count(limits.most_intervals))) {
     const Index count = divide_up(last - first, width);
     for (auto* sums : {&points.times, &points.values, &points.weights}) sums->assign(count, 0.0);
   }
@@ -60,7 +64,8 @@ struct Bins {
     out.values.resize(out.times.size());
     evaluate_curve(curve, out.times, 0, out.values, 1);
     for (Index bin = 0, i = 0; bin < size_of(points.times); ++bin) {
-      if (points.weights[bin] >= 1e-200) out.values[i++] += points.values[bin] / points.weights[bin];
+      if (points.weights[bin] >= 1e-200)
+        out.values[i++] += points.values[bin] / points.weights[bin];
     }
     return out;
   }

@@ -18,7 +18,8 @@ constexpr double kReach = 3.4;   // window widths, where the window has fallen t
 constexpr Index kMargin = 5;     // bins beside an octave, to judge the peaks at its edges
 constexpr Index kColumns = 4;    // computed together, so that they share the wavelets' loads
 
-// A windowed sinc. The window is Blackman and Harris's four-term one, whose side lobes are at -92 dB.
+// A windowed sinc. The window is Blackman and Harris's four-term one, whose side lobes are at -92
+// dB.
 std::array<float, kHalfTaps> half_band() {
   std::array<float, kHalfTaps> taps{};
   for (Index j = 0; j < kHalfTaps; ++j) {
@@ -74,7 +75,8 @@ class Bank {
       std::array<Floats, 2 * kColumns> sums;
       sums.fill(Floats(0.0F));
       for (Index lag = 0; lag < lags_; ++lag, tap += 2 * kFloatLanes) {
-        const std::array both{Floats::load_unaligned(tap), Floats::load_unaligned(tap + kFloatLanes)};
+        const std::array both{Floats::load_unaligned(tap),
+                              Floats::load_unaligned(tap + kFloatLanes)};
 #pragma GCC unroll 8
         for (Index k = 0; k < 2 * kColumns; ++k) {
           sums[k] = xsimd::fma(both[k % 2], Floats(folded[k * lags_ + lag]), sums[k]);
@@ -227,7 +229,7 @@ std::vector<Peak> find_peaks(const Analysis& analysis, ConstVector thresholds, i
     return divide_up(analysis.levels[level_of(octave)].size, hop(octave));
   };
   std::vector<std::vector<Peak>> found;
-  std::vector<Index> octaves;  // of the tasks
+  std::vector<Index> octaves;                                    // of the tasks
   std::vector<std::vector<float>> levels(analysis.last_octave);  // of every second column
   for (Index octave = analysis.first_octave; octave < analysis.last_octave; ++octave) {
     levels[octave].resize(divide_up(columns(octave), 2));

@@ -75,7 +75,8 @@ struct Candidate {
 };
 
 // The normal equations of the points on one set of knots. Fits are solved as steps from a reference
-// fit whose errors were summed point by point, so that a misfit far below the values' size is exact.
+// fit whose errors were summed point by point, so that a misfit far below the values' size is
+// exact.
 class Level {
  public:
   Level(const Points& points, double start, double stop, Index intervals)
@@ -139,7 +140,8 @@ class Level {
   void settle() {
     Curve& curve = reference_.curve;
     const auto count = static_cast<Index>(points_.times.size());
-    curve.order = std::clamp<Index>(count / 2, 1, gap_ > 2 ? std::min<Index>(4, highest_order()) : 7);
+    curve.order =
+        std::clamp<Index>(count / 2, 1, gap_ > 2 ? std::min<Index>(4, highest_order()) : 7);
     curve.stiffness = weight_ * (gap_ > 2 ? 1e-6 : 1 / kWidestRatio);
     const Band factored = factored_with(curve.order, curve.stiffness);
     measure();
@@ -211,14 +213,17 @@ class Judge {
   }
 
   double count() const { return count_; }
-  double noise(const Candidate& fit) const {
-    const double spare = std::max(1.0, count_ - fit.freedom);
-    return std::max(fit.misfit, 0.0) / spare + least_noise_ + std::numeric_limits<double>::min();
+  double scatter(const Candidate& fit) const {
+    return std::max(fit.misfit, 0.0) / std::max(1.0, count_ - fit.freedom);
   }
-  // Twice the negative log likelihood, and a price for each parameter. Akaike's price is 2, and fits
-  // noise in one comparison of six; at 3 that is rare. The noise estimate itself charges 1.
+  double noise(const Candidate& fit) const {
+    return std::max({scatter(fit), least_noise_, std::numeric_limits<double>::min()});
+  }
+  bool is_exact(const Candidate& fit) const { return scatter(fit) < least_noise_ / 4; }
+  // Twice the negative log likelihood, and a price for each parameter. Akaike's price is 2, and
+  // fits noise in one comparison of six; at 3 that is rare. The noise estimate itself charges 1.
   double score(const Candidate& fit) const {
-    return count_ * std::log(noise(fit)) + 2 * fit.freedom;
+    return count_ * (std::log(noise(fit)) + scatter(fit) / noise(fit)) + 2 * fit.freedom;
   }
 
  private:
@@ -231,7 +236,7 @@ class Judge {
 Candidate likeliest(const Level& level, const Judge& judge, Index order) {
   const double reach = std::log(kWidestRatio);
   const auto twice = static_cast<double>(2 * order);
-  const double lowest = level.gap() > 2 ? -0.6 * reach : -reach;
+  const double lowest = level.gap() > 2 ? -0.6 * reach : -2.5 * reach;
   double at = 0;
   double last_at = 0;
   double last_pull = 0;
@@ -261,8 +266,8 @@ Curve fit_curve(const Points& points, double start, double stop, Index intervals
 
 Smoothed choose_curve(const Points& points, double start, double stop, const Smoothness& limits) {
   const Judge judge(points, limits.least_noise);
-  const Index most =
-      std::clamp<Index>(static_cast<Index>(judge.count() / 1.5) - kDegree, 1, limits.most_intervals);
+  const Index most = std::clamp<Index>(static_cast<Index>(judge.count() / 1.5) - kDegree, 1,
+                                       limits.most_intervals);
   std::vector<Level> levels;
   levels.reserve(64);
   Index best = 0;
@@ -270,10 +275,10 @@ Smoothed choose_curve(const Points& points, double start, double stop, const Smo
     levels.emplace_back(points, start, stop, count);
     const Candidate& fit = levels.back().reference();
     if (judge.score(fit) < judge.score(levels[best].reference())) best = size_of(levels) - 1;
-    if (count == most || judge.noise(fit) < 2 * limits.least_noise) break;
+    if (count == most || judge.is_exact(fit)) break;
   }
   // A penalty on twice the knots beats a hard cut, unless the scatter is already negligible.
-  const bool exact = judge.noise(levels[best].reference()) < 2 * limits.least_noise;
+  const bool exact = judge.is_exact(levels[best].reference());
   const Level& level = levels[exact ? best : std::min(best + 1, size_of(levels) - 1)];
   std::optional<Candidate> chosen;
   for (const Index order : {1, 2, 3, 4, 6}) {
@@ -286,7 +291,8 @@ Smoothed choose_curve(const Points& points, double start, double stop, const Smo
   const Candidate& plain = levels[best].reference();
   const bool dense = level.gap() <= 2 && judge.count() > 4 * plain.freedom;
   // The plain fit has no prior to steady its ends, so it must win by more than one parameter does.
-  const Candidate& fit = !chosen || (dense && judge.score(plain) + 10 < judge.score(*chosen)) ? plain : *chosen;
+  const Candidate& fit =
+      !chosen || (dense && judge.score(plain) + 10 < judge.score(*chosen)) ? plain : *chosen;
   return {fit.curve, judge.noise(fit), fit.freedom};
 }
 

@@ -56,8 +56,9 @@ void ekg_row(const Row& phase, Index count, Row& value, Row* slope) {
     const auto on_bump = xsimd::abs(distance - 1.0) < kHalfWidth;
     const auto on_spike = distance < kHalfWidth;
     const auto [sin, cos] = xsimd::sincos(xsimd::select(on_bump, (distance - 1.0) * kRate, zero));
-    const Pack height = xsimd::select(on_bump, (cos + 1.0) * (kBump / 2),
-                                      xsimd::select(distance >= kHalfWidth, zero, kHalfWidth - distance));
+    const Pack height =
+        xsimd::select(on_bump, (cos + 1.0) * (kBump / 2),
+                      xsimd::select(distance >= kHalfWidth, zero, kHalfWidth - distance));
     value.set(i, (height - kMean) * scale);
     if (slope != nullptr) {
       const Pack inward = xsimd::select(on_spike, Pack(1.0), sin * (kBump * kRate / 2));
@@ -70,7 +71,8 @@ std::pair<double, double> table_at(const Waveform& waveform, double phase) {
   constexpr Index kTerms = 8;
   const auto& breaks = waveform.breaks;
   const double angle = phase - 2 * kPi * std::nearbyint(phase * (0.5 / kPi));
-  const Index i = std::upper_bound(breaks.begin() + 1, breaks.end() - 1, angle) - breaks.begin() - 1;
+  const Index i =
+      std::upper_bound(breaks.begin() + 1, breaks.end() - 1, angle) - breaks.begin() - 1;
   const double per_half = 2 / (breaks[i + 1] - breaks[i]);
   const double x = (angle - breaks[i]) * per_half - 1;
   double value = 0;

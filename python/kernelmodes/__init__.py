@@ -4,6 +4,7 @@ from ._native import build_info
 from .api import decompose
 from .fitting.microlocal import microlocal
 from .model.mode import Mode
+from .model.segment import Segment
 from .model.waveform import Waveform
 from .result import Decomposition
 from .spectrum.gabor import Gabor, gabor
@@ -12,6 +13,7 @@ __all__ = [
     "Decomposition",
     "Gabor",
     "Mode",
+    "Segment",
     "Waveform",
     "build_info",
     "decompose",

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 from ._native import using_threads
 from .fitting.harmonics import normalized
 from .fitting.paper_loop import refine_microlocal
+from .fitting.uncertainty import noise_std, with_holes
 from .model.record import check_record
+from .model.segment import Segment
 from .model.waveform import Waveform
 from .options import check_options
 from .peeling.loop import peel
-from .spectrum.search import USUAL_ALPHA
 from .result import Decomposition
+from .spectrum.search import USUAL_ALPHA
 
 
 def decompose(
@@ -27,6 +31,7 @@ def decompose(
     guess: Any = None,
     alpha: float | None = None,
     refine: str = "joint",
+    group: Callable[[list[Segment]], Iterable[Iterable[int]]] | None = None,
     threads: int | None = None,
 ) -> Decomposition:
     """Split a signal into oscillating modes, a trend and a residual.
@@ -56,6 +61,9 @@ def decompose(
     refine
         ``"joint"`` fits all modes to all samples at once. ``"microlocal"`` ends with the paper's
         own loop, which is less exact near the record's ends.
+    group
+        Decide yourself how modes go on where they meet or pause. It is called once with all
+        `Segment`s, by time, and returns a list of their numbers for each mode. The rest are dropped.
     threads
         How many to use; None uses all cores. The result does not depend on it.
 
@@ -67,15 +75,18 @@ def decompose(
     [30.0, 77.0]
     """
     record = check_record(signal, fs, t)
-    options = check_options(record, waveform, max_modes, frequency_range, guess, alpha, refine)
+    options = check_options(
+        record, waveform, max_modes, frequency_range, guess, alpha, refine, group
+    )
     with using_threads(threads):
         samples, offset, scale = record.standardized()
-        fit, converged = peel(samples, options)
+        fit, converged = peel(samples, replace(options, scale=scale))
         modes = list(fit.modes)
         if options.refine == "microlocal" and modes:
             width = options.alpha or USUAL_ALPHA
             modes, converged = refine_microlocal(fit.samples, modes, fit.trend, width)
         modes = [normalized(mode) if mode.learned else mode for mode in modes]
+        modes = modes if samples.even else with_holes(modes, fit.trend, fit.samples.times)
     low, high = options.rates
     modes = sorted((x for x in modes if low <= x.rate <= high), key=lambda x: -x.energy)
     modes = sorted(modes[: options.max_modes], key=lambda x: x.rate)
@@ -85,4 +96,4 @@ def decompose(
             RuntimeWarning,
             stacklevel=2,
         )
-    return Decomposition(record, modes, fit.trend, offset, scale, converged)
+    return Decomposition(record, modes, fit.trend, offset, scale, scale * noise_std(fit), converged)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .model.arrays import TURN, Array
-from .model.record import Record, check_frequency_range, check_positive
+from .model.curve import Curve
+from .model.record import Clock, Record, check_frequency_range, check_positive
+from .model.segment import Segment
 from .model.waveform import NAMED, Waveform
 
 # Below one cycle a window cannot tell a frequency from its mirror image. The search's tables grow
@@ -24,15 +27,22 @@ class Options:
     waveform: Waveform | None  # None: learn them
     max_modes: int | None = None
     rates: tuple[float, float] = (0.0, np.inf)
-    guesses: tuple[Array, ...] | None = None  # each one's phase, at every sample that is not NaN
+    guesses: tuple[Curve, ...] | None = None  # of the phases
     alpha: float | None = None
     refine: str = "joint"
+    group: Callable[[list[Segment]], Any] | None = None
+    clock: Clock = Clock(0.0, 1.0)  # noqa: RUF009 (it is frozen)
+    scale: float = 1.0  # of the user's values over the fitted ones
 
 
 def check_options(
     record: Record, waveform: Any, max_modes: Any, frequency_range: Any, guess: Any, alpha: Any,
-    refine: Any,
+    refine: Any, group: Any,
 ) -> Options:  # fmt: skip
+    if group is not None and not callable(group):
+        raise TypeError(
+            f"group is {group!r:.80}. Give a function from a list of segments to lists of their numbers."
+        )
     if not isinstance(refine, str) or refine not in ("joint", "microlocal"):
         raise ValueError(f'refine is {refine!r}. Give "joint" or "microlocal".')
     whole = isinstance(max_modes, numbers.Integral) and not isinstance(max_modes, bool)
@@ -50,7 +60,9 @@ def check_options(
         low, high = check_frequency_range(frequency_range, record.clock)
         rates = TURN * low * record.clock.step, TURN * high * record.clock.step
     guesses = None if guess is None else _check_guess(guess, record)
-    return Options(check_waveform(waveform), max_modes, rates, guesses, alpha, refine)
+    return Options(
+        check_waveform(waveform), max_modes, rates, guesses, alpha, refine, group, record.clock
+    )
 
 
 def check_waveform(waveform: Any) -> Waveform | None:
@@ -63,7 +75,7 @@ def check_waveform(waveform: Any) -> Waveform | None:
     raise kind(f"waveform is {waveform!r:.80}. Give one of {names}, or a kernelmodes.Waveform(…).")
 
 
-def _check_guess(guess: Any, record: Record) -> tuple[Array, ...]:
+def _check_guess(guess: Any, record: Record) -> tuple[Curve, ...]:
     count, clock = record.ticks.size, record.clock
     if isinstance(guess, numbers.Real) or (isinstance(guess, np.ndarray) and guess.ndim == 0):
         guess = [guess]
@@ -75,7 +87,7 @@ def _check_guess(guess: Any, record: Record) -> tuple[Array, ...]:
         raise TypeError(f"guess is {guess!r:.80}. Give a list with one frequency for each mode.")
     if len(rows) == count and rows[0].ndim == 0:  # one mode's track, given without its list
         rows = [np.array(rows)]
-    phases = []
+    rates = []
     for i, row in enumerate(rows):
         if row.shape not in ((), (count,)):
             raise ValueError(
@@ -87,7 +99,13 @@ def _check_guess(guess: Any, record: Record) -> tuple[Array, ...]:
                 f"guess[{i}] holds {row.flat[bad[0]]:g}. Give frequencies above 0 and below the "
                 f"Nyquist frequency of {clock.nyquist:g} {clock.unit}."
             )
-        rate = np.broadcast_to(TURN * clock.step * row, count)
-        steps = np.diff(record.ticks) * (rate[1:] + rate[:-1]) / 2
-        phases.append(np.concatenate([[0], np.cumsum(steps)])[~np.isnan(record.signal)])
-    return tuple(phases)
+        rates.append(np.broadcast_to(TURN * clock.step * row, count))
+    return tuple(_phase(rate, record.ticks) for rate in rates)
+
+
+def _phase(rate: Array, ticks: Array) -> Curve:
+    phase = np.concatenate([[0], np.cumsum(np.diff(ticks) * (rate[1:] + rate[:-1]) / 2)])
+    # A knot every four cycles follows whatever the search's usual window could.
+    intervals = max(1, int(min(ticks.size / 4, phase[-1] / (4 * TURN))))
+    every = slice(None, None, max(1, ticks.size // (8 * intervals + 64)))
+    return Curve.through(0, float(ticks[-1]), ticks[every], phase[every], intervals)

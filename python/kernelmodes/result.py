@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .model.arrays import Array, read_only
+from .fitting.uncertainty import Posterior
+from .model.arrays import TURN, Array, read_only
 from .model.curve import Curve
 from .model.mode import Mode
 from .model.oscillation import Oscillation, total
@@ -26,12 +27,14 @@ class Decomposition:
 
     def __init__(
         self, record: Record, modes: Sequence[Oscillation], trend: Curve, offset: float,
-        scale: float, converged: bool,
+        scale: float, noise_std: float, converged: bool,
     ) -> None:  # fmt: skip
         self._record = record
         self._trend = trend
         self._offset, self._scale = offset, scale
         self._modes = [Mode(x, record.clock, trend.stop, scale) for x in modes]
+        self.noise_std = noise_std
+        """The standard deviation of what no mode explains. Clicks and dropped modes do not count."""
         self.converged = converged
         """False if an iteration hit its limit."""
 
@@ -47,7 +50,9 @@ class Decomposition:
         return iter(self._modes)
 
     def __repr__(self) -> str:
-        head = f"Decomposition of {self.t.size} samples into {len(self)} mode{'s' * (len(self) != 1)}"
+        head = (
+            f"Decomposition of {self.t.size} samples into {len(self)} mode{'s' * (len(self) != 1)}"
+        )
         rows = [
             f"  {i}: {mode.mean_frequency:.6g} {self.frequency_unit}, rms {mode.rms:.4g}"
             for i, mode in enumerate(self)
@@ -105,6 +110,21 @@ class Decomposition:
         return self._rows(lambda mode, ticks: mode._amplitude(ticks) > 0, bool)
 
     @cached_property
+    def amplitude_std(self) -> Array:
+        """(K, N) The posterior standard deviation of the amplitude; NaN beyond a mode's ends."""
+        return self._spread("amplitude", 0, self._scale)
+
+    @cached_property
+    def phase_std(self) -> Array:
+        """(K, N) That of the phase, in radians."""
+        return self._spread("phase", 0, 1.0)
+
+    @cached_property
+    def frequency_std(self) -> Array:
+        """(K, N) That of the frequency."""
+        return self._spread("phase", 1, 1 / (TURN * self._record.clock.step))
+
+    @cached_property
     def trend(self) -> Array:
         """(N,) What changes more slowly than any mode, filled in across gaps."""
         return read_only(self._offset + self._scale * total([], self._trend, self._record.ticks))
@@ -113,6 +133,22 @@ class Decomposition:
     def residual(self) -> Array:
         """(N,) What is left, NaN in the gaps."""
         return read_only(self.signal - self.trend - self.modes.sum(0))
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        modes = [mode._oscillation for mode in self]
+        return Posterior(modes, self._trend, self._record.samples().times)
+
+    def _spread(self, name: str, derivative: int, unit: float) -> Array:
+        def row(mode: Mode, ticks: Array) -> Array:
+            out = np.full(ticks.size, np.nan)
+            for piece, part in mode._parts(ticks):
+                out[part] = unit * self._posterior.std(
+                    getattr(piece, name), ticks[part], derivative
+                )
+            return out
+
+        return self._rows(row)
 
     def _rows(self, row: Callable[[Mode, Array], Array], kind: Any = float) -> Array:
         out = np.empty((len(self), self.t.size), kind)

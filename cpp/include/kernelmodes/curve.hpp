@@ -31,13 +31,15 @@ struct Curve {
   // The end intervals reach beyond the ends.
   Index interval_of(double time) const {
     const double place = std::floor((time - start) / step());
-    return place > 0 ? static_cast<Index>(std::min(place, static_cast<double>(intervals() - 1))) : 0;
+    return place > 0 ? static_cast<Index>(std::min(place, static_cast<double>(intervals() - 1)))
+                     : 0;
   }
   // The place of `time` in an interval, from 0 to 1.
   double place_in(Index interval, double time) const { return (time - knot(interval)) / step(); }
 };
 
-// Row j holds the weights of 1, x, ... x^7 in an interval's j-th B-spline, at place centre + scale·x.
+// Row j holds the weights of 1, x, ... x^7 in an interval's j-th B-spline, at place centre +
+// scale·x.
 LocalMatrix basis_polynomials(double centre, double scale);
 
 // An interval's B-splines, or their derivatives by place, at a place.

@@ -15,8 +15,9 @@ struct Step {
 // One Gauss-Newton step with a line search. Changes the model, and writes its new residual.
 Step joint_step(Model& model, Samples samples, Vector residual, int threads);
 
-// The posterior covariances of each curve's coefficients, for noise of variance 1 and waveforms held
-// fixed. Curves come in the order of curves_of; entry 8j + d is that of coefficients j and j + d.
+// The posterior covariances of each curve's coefficients, for noise of variance 1 and waveforms
+// held fixed. Curves come in the order of curves_of; entry 8j + d is that of coefficients j and j +
+// d.
 std::vector<std::vector<double>> covariances(const Model& model, Samples samples, int threads);
 
 // The standard deviation of a curve, or of its derivative, from those covariances.

@@ -19,8 +19,8 @@ auto curves_of(AnyModel& model) {
   return curves;
 }
 
-// The rows of the unknowns. Coefficients come in the order in which their B-splines end, which makes
-// the matrix a band. The waveforms' harmonics follow, as its border.
+// The rows of the unknowns. Coefficients come in the order in which their B-splines end, which
+// makes the matrix a band. The waveforms' harmonics follow, as its border.
 struct Unknowns {
   explicit Unknowns(const Model& model);
 
@@ -36,6 +36,7 @@ struct NormalEquations {
 };
 
 // Parallel over stretches of knot intervals.
-NormalEquations assemble(const Model& model, const Unknowns& unknowns, Samples samples, int threads);
+NormalEquations assemble(const Model& model, const Unknowns& unknowns, Samples samples,
+                         int threads);
 
 }  // namespace kernelmodes

@@ -22,7 +22,7 @@ struct Smoothness {
   Index fewest_intervals = 1;
   Index most_intervals = 1;
   Index lowest_order = 1;  // of the penalty: 1 shrinks towards a constant, 2 towards a line
-  double least_noise = 0;  // scatter with less variance than this is not worth a knot
+  double least_noise = 0;  // the noise is taken to have at least this variance
 };
 
 // Least squares on `intervals` intervals. Where there are no points, the curve bends least.

@@ -60,7 +60,9 @@ def threads() -> int:
 def using_threads(count: int | None) -> Iterator[None]:
     """Give the kernels that this Python thread calls `count` threads; None leaves it as it is."""
     if count is not None and (not isinstance(count, numbers.Integral) or count < 1):
-        raise ValueError(f"threads is {count!r}. Give a whole number from 1, or None for all cores.")
+        raise ValueError(
+            f"threads is {count!r}. Give a whole number from 1, or None for all cores."
+        )
     token = _requested.set(threads() if count is None else min(int(count), os.cpu_count() or 1))
     try:
         yield

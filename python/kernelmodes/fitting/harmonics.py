@@ -49,7 +49,9 @@ def coupled_harmonics(mode: Oscillation, modes: Sequence[Oscillation]) -> list[i
 def measure(mode: Oscillation, residual: Samples, count: int) -> tuple[Array, Array]:
     """The weights of the mode's harmonics 1 to `count` in the residual, and their variances."""
     times, amplitude, rate = mode.outline
-    durations = np.concatenate([np.full(x.outline[0].size, (x.stop - x.start) / x.outline[0].size) for x in mode.pieces])
+    durations = np.concatenate(
+        [np.full(x.outline[0].size, (x.stop - x.start) / x.outline[0].size) for x in mode.pieces]
+    )
     cycles = float(np.abs(rate) @ durations) / TURN
     blocks = int(np.clip(cycles / 2, 3, _BLOCKS))
     shares = np.cumsum(amplitude**2 * durations)
@@ -59,7 +61,9 @@ def measure(mode: Oscillation, residual: Samples, count: int) -> tuple[Array, Ar
         inside = (cuts > piece.start) & (cuts < piece.stop)
         excess = (piece.phase(cuts[inside]) - piece.phase(piece.start) + np.pi) % TURN - np.pi
         cuts[inside] -= excess / max(abs(piece.rate), 1e-12)
-    edges = np.concatenate([[0], np.searchsorted(residual.times, np.sort(cuts)), [residual.times.size]])
+    edges = np.concatenate(
+        [[0], np.searchsorted(residual.times, np.sort(cuts)), [residual.times.size]]
+    )
     sums, weights = kernels.harmonic_sums(
         [mode], residual.times, residual.values, edges, count, 1.0, threads()
     )

@@ -21,7 +21,7 @@ _TOGETHER = 6
 # A curve may gain or lose this factor in knots in one round, which bounds the round's work.
 _GROWTH = 4
 # A residual above this RMS is more than the error of splines on smooth curves.
-_ROUGH = 1e-5
+ROUGH = 1e-5
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def settle(fit: Fit, freedom: Freedom, rounds: int, tolerance: float) -> tuple[F
             fit = fit.with_modes(
                 [relearn(x, fit.residual, freedom.exact) if x.learned else x for x in fit.modes]
             )
-        leap = freedom.supple and number == 0 and before > (_ROUGH**2) * fit.samples.values.size
+        leap = freedom.supple and number == 0 and before > (ROUGH**2) * fit.samples.values.size
         fit = descend(adapt(fit, freedom, leap), steps=3, tolerance=max(tolerance, 0.3))
         if fit.misfit <= exact or before - fit.misfit <= tolerance * before:
             return fit, True
@@ -127,7 +127,9 @@ def _step(fit: Fit) -> tuple[Fit, float]:
     modes = []
     for mode, harmonics, series in zip(fit.modes, free, weights, strict=True):
         pieces = tuple(
-            Piece(x.amplitude.with_coefficients(next(moved)), x.phase.with_coefficients(next(moved)))
+            Piece(
+                x.amplitude.with_coefficients(next(moved)), x.phase.with_coefficients(next(moved))
+            )
             for x in mode.pieces
         )
         waveform = from_series(series.view(complex)) if harmonics else mode.waveform

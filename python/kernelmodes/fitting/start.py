@@ -24,7 +24,9 @@ def smooth_piece(
     most = max(1, times.size // 2)
     power = float(np.mean(weights * amplitudes**2)) / 2
     least = _RIDGE_ERROR**2 * power
-    amplitude = kernels.choose_curve(times, amplitudes, weights / 2, start, stop, most, 1, 9 * least)
+    amplitude = kernels.choose_curve(
+        times, amplitudes, weights / 2, start, stop, most, 1, 9 * least
+    )
     phase = kernels.choose_curve(
         times, phases, weights * amplitudes**2 / 2, start, stop, most, 2, least
     )

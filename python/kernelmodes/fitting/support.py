@@ -40,7 +40,9 @@ def extended(mode: Oscillation, span: float, alpha: float) -> Oscillation:
     for i, piece in enumerate(mode.pieces):
         width = alpha / max(piece.rate, 1e-12)
         low = (mode.pieces[i - 1].stop + piece.start) / 2 + 0.5 if i else 0
-        high = (mode.pieces[i + 1].start + piece.stop) / 2 - 0.5 if i + 1 < len(mode.pieces) else span
+        high = (
+            (mode.pieces[i + 1].start + piece.stop) / 2 - 0.5 if i + 1 < len(mode.pieces) else span
+        )
         start = min(piece.start, max(low, piece.start - 2 * width))
         stop = max(piece.stop, min(high, piece.stop + 2 * width))
         same = (start, stop) == (piece.start, piece.stop)
@@ -55,7 +57,9 @@ def _continued(piece: Piece, start: float, stop: float, width: float) -> Piece:
     phases = piece.phase(inside)
     for inward, beyond in ((1, times < piece.start), (-1, times > piece.stop)):
         when, rate, slope = _course(piece, width, inward)
-        phases[beyond] += ((times - inside) * (rate + slope * ((times + inside) / 2 - when)))[beyond]
+        phases[beyond] += ((times - inside) * (rate + slope * ((times + inside) / 2 - when)))[
+            beyond
+        ]
     amplitude = piece.amplitude.on(start, stop, times, piece.amplitude(inside))
     return Piece(amplitude, piece.phase.on(start, stop, times, phases))
 
@@ -67,7 +71,9 @@ def restricted(piece: Piece, start: float, stop: float) -> Piece:
     return Piece(*(x.on(start, stop, times, x(times)) for x in (piece.amplitude, piece.phase)))
 
 
-def _heard(piece: Piece, power: float, width: float, residual: Samples) -> list[tuple[float, float]]:
+def _heard(
+    piece: Piece, power: float, width: float, residual: Samples
+) -> list[tuple[float, float]]:
     """The piece's range without its pauses: stretches of samples with an amplitude lost in noise."""
     times, amplitude, _ = piece.outline
     independent = (piece.stop - piece.start) / max(piece.amplitude.freedom, 1)
@@ -100,11 +106,14 @@ def _end(mode: Oscillation, residual: Samples, end: float, limit: float, width: 
     return end if abs(times[inward][0] - end) < width / 2 else float(times[inward][0])
 
 
-def welded(mode: Oscillation, alpha: float) -> Oscillation:
-    """The mode with the pieces that have grown together made one."""
+def welded(mode: Oscillation, alpha: float, times: Array | None = None) -> Oscillation:
+    """The mode with the pieces made one that have grown together, or have none of `times` between."""
     pieces: list[Piece] = []
     for piece in mode.pieces:
-        if pieces and piece.start - pieces[-1].stop < alpha / piece.rate / 2:
+        apart = piece.start - pieces[-1].stop if pieces else np.inf
+        if pieces and times is not None:
+            apart = min(apart, np.diff(np.searchsorted(times, [pieces[-1].stop, piece.start]))[0])
+        if apart < alpha / piece.rate / 2:
             piece = _welded(pieces.pop(), piece, alpha / piece.rate)
         elif pieces and (shift := _shift(pieces[-1], piece, 0)):  # The phase rises through a pause.
             piece = Piece(piece.amplitude, piece.phase.scaled(1, shift))
@@ -117,8 +126,12 @@ def spliced(
 ) -> Oscillation:
     """One mode up to the first cut, a piece between the cuts, and another mode from the second on."""
     low, high = cuts
-    before = [x if x.stop <= low else restricted(x, x.start, low) for x in head.pieces if x.start < low]
-    after = [x if x.start >= high else restricted(x, high, x.stop) for x in tail.pieces if x.stop > high]
+    before = [
+        x if x.stop <= low else restricted(x, x.start, low) for x in head.pieces if x.start < low
+    ]
+    after = [
+        x if x.start >= high else restricted(x, high, x.stop) for x in tail.pieces if x.stop > high
+    ]
     return welded(head.with_pieces([*before, restricted(middle, low, high), *after]), alpha)
 
 
@@ -137,7 +150,9 @@ def joined(modes: Sequence[Oscillation], alpha: float) -> list[Oscillation]:
 
 def _mismatch(one: Oscillation, other: Oscillation, alpha: float) -> float:
     """The least jump in frequency where one hands over to the other, in bandwidths ω/α."""
-    pieces = sorted([(x.start, i, x) for i, m in enumerate((one, other)) for x in m.pieces], key=lambda x: x[0])
+    pieces = sorted(
+        [(x.start, i, x) for i, m in enumerate((one, other)) for x in m.pieces], key=lambda x: x[0]
+    )
     least = np.inf
     for (_, owner, before), (_, heir, after) in zip(pieces, pieces[1:], strict=False):
         if owner == heir:
@@ -147,9 +162,14 @@ def _mismatch(one: Oscillation, other: Oscillation, alpha: float) -> float:
         if before.stop - after.start > min(6 * width, shorter / 2):
             return np.inf
         # The rate over a few windows at each end, and the slope up to there.
-        (early, left, rise), (late, right, fall) = _course(before, width, -1), _course(after, width, 1)
+        (early, left, rise), (late, right, fall) = (
+            _course(before, width, -1),
+            _course(after, width, 1),
+        )
         drift = (late - early) * (rise + fall) / 2
-        least = min(least, abs(right - left) / left * alpha, abs(right - left - drift) / left * alpha)
+        least = min(
+            least, abs(right - left) / left * alpha, abs(right - left - drift) / left * alpha
+        )
     return least
 
 

@@ -39,7 +39,7 @@ class Curve:
         cls, start: float, stop: float, times: Array, values: Array, intervals: int,
         weights: Array | None = None,
     ) -> Curve:  # fmt: skip
-        """The least-squares fit to values at rising times."""
+        """The least-squares fit to values at rising times, with a faint penalty for where none are."""
         weights = np.ones(len(times)) if weights is None else weights
         return cls(*kernels.fit_curve(times, values, weights, start, stop, intervals))
 
@@ -61,7 +61,8 @@ class Curve:
 
     def scaled(self, factor: float, offset: float = 0.0) -> Curve:
         """`factor * curve + offset`."""
-        return self.with_coefficients(factor * self.coefficients + offset)
+        prior = self.order, self.stiffness / factor**2, self.noise, self.freedom
+        return Curve(self.start, self.stop, factor * self.coefficients + offset, *prior)
 
     def on(self, start: float, stop: float, times: Array, values: Array) -> Curve:
         """A curve with this one's knot spacing and prior, through other points on another range."""

@@ -86,7 +86,9 @@ class Oscillation:
         """The amplitude, the phase and the rate at rising times; all are 0 between the pieces."""
         out = np.zeros((3, len(times)))
         for piece in self.pieces:
-            part = slice(np.searchsorted(times, piece.start), np.searchsorted(times, piece.stop, "right"))
+            part = slice(
+                np.searchsorted(times, piece.start), np.searchsorted(times, piece.stop, "right")
+            )
             if (own := times[part]).size:
                 out[:, part] = piece.amplitude(own), piece.phase(own), piece.phase(own, 1)
         return out[0], out[1], out[2]

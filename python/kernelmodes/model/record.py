@@ -98,7 +98,11 @@ class Record:
 def check_record(signal: Any, fs: Any = None, t: Any = None) -> Record:
     """Check and copy a signal with its sampling rate or its times."""
     index = getattr(signal, "index", None)
-    if t is None and fs is None and getattr(getattr(index, "dtype", None), "kind", "") in ("M", "m"):
+    if (
+        t is None
+        and fs is None
+        and getattr(getattr(index, "dtype", None), "kind", "") in ("M", "m")
+    ):
         t = index
     values = _check_signal(signal)
     if t is not None:

@@ -11,7 +11,7 @@ from ..fitting.joint import Fit
 from ..fitting.support import restricted, spliced
 from ..model.arrays import TURN, runs
 from ..model.curve import Curve
-from ..model.oscillation import Oscillation, Piece, total
+from ..model.oscillation import Oscillation, total
 from ..model.record import Samples
 from ..tracking.grouping import bridged
 from ..tracking.segments import Track
@@ -24,7 +24,7 @@ def untangle(fit: Fit, stage: Stage) -> Fit | None:
     modes = [anchored(x) for x in fit.modes]
     mended = False
     for i, j in combinations(range(len(modes)), 2):
-        for start, stop in _encounters(modes[i], modes[j], stage.alpha):
+        for start, stop in encounters(modes[i], modes[j], stage.alpha):
             if pair := _repaired(fit, modes[i], modes[j], start, stop, stage):
                 (modes[i], modes[j]), mended = pair, True
     if not mended:
@@ -35,7 +35,7 @@ def untangle(fit: Fit, stage: Stage) -> Fit | None:
     return trial if gain > 10 else None
 
 
-def _encounters(one: Oscillation, other: Oscillation, alpha: float) -> list[tuple[float, float]]:
+def encounters(one: Oscillation, other: Oscillation, alpha: float) -> list[tuple[float, float]]:
     """The stretches in which the two come within a bandwidth, from where they are three apart."""
     if one.timed or other.timed:
         return []
@@ -58,7 +58,9 @@ def _repaired(
     fit: Fit, one: Oscillation, other: Oscillation, start: float, stop: float, stage: Stage
 ) -> tuple[Oscillation, Oscillation] | None:
     """The two modes paired anew across one encounter, judged on the samples around it alone."""
-    pieces = [next((x for x in m.pieces if x.start < start and stop < x.stop), None) for m in (one, other)]
+    pieces = [
+        next((x for x in m.pieces if x.start < start and stop < x.stop), None) for m in (one, other)
+    ]
     if pieces[0] is None or pieces[1] is None:
         return None
     a, b = pieces[0], pieces[1]
@@ -67,7 +69,9 @@ def _repaired(
     low, high = max(start - reach, a.start, b.start), min(stop + reach, a.stop, b.stop)
     if min(start - low, high - stop) < width:
         return None
-    part = slice(np.searchsorted(fit.samples.times, low), np.searchsorted(fit.samples.times, high, "right"))
+    part = slice(
+        np.searchsorted(fit.samples.times, low), np.searchsorted(fit.samples.times, high, "right")
+    )
     times = fit.samples.times[part]
     if times.size < 8 * TURN * (high - low) / width / stage.alpha:
         return None
@@ -75,12 +79,14 @@ def _repaired(
     local = [m.with_pieces([restricted(x, low, high)]) for m, x in ((one, a), (other, b))]
     base = Fit.of(Samples(times, values, fit.samples.span), local, Curve.constant(low, high, 0))
     present = stage.refit(base, local)
-    before = [_track(x, low, start, stage.alpha) for x in (a, b)]
-    after = [_track(x, stop, high, stage.alpha) for x in (a, b)]
+    before = [Track.along(x, low, start, stage.alpha) for x in (a, b)]
+    after = [Track.along(x, stop, high, stage.alpha) for x in (a, b)]
     best, best_gain, swapped = present, 10.0, False
     for swap in (False, True):
         tracks = [bridged(before[k], after[k ^ swap]) for k in (0, 1)]
-        if not swap and all(abs(t.phases[-1] - x.phases[-1]) < 1 for t, x in zip(tracks, after, strict=True)):
+        if not swap and all(
+            abs(t.phases[-1] - x.phases[-1]) < 1 for t, x in zip(tracks, after, strict=True)
+        ):
             continue  # the present pairing, with no cycle slipped
         new = [m.with_pieces([t.piece(low, high)]) for m, t in zip(local, tracks, strict=True)]
         trial = stage.refit(base, new)
@@ -95,9 +101,3 @@ def _repaired(
         for mode, middle, heir in zip((one, other), best.modes, heirs, strict=True)
     )
     return first, second
-
-
-def _track(piece: Piece, start: float, stop: float, alpha: float) -> Track:
-    times = np.linspace(start, stop, 8 + int(2 * (stop - start) * piece.rate / alpha))
-    amplitude = np.abs(piece.amplitude(times)) + 1e-100
-    return Track(alpha, times, np.abs(piece.phase(times, 1)), amplitude, piece.phase(times), 0 * times)

@@ -12,15 +12,16 @@ _PASSES = 8
 
 
 def fit_supports(fit: Fit, stage: Stage) -> Fit:
-    alpha, growing = stage.alpha, True
+    alpha, growing, times = stage.alpha, True, fit.samples.times
     for _ in range(_PASSES):
         before = sum(x.duration for x in fit.modes)
         if growing:
-            modes = [welded(extended(x, fit.samples.span, alpha), alpha) for x in fit.modes]
+            modes = [welded(extended(x, fit.samples.span, alpha), alpha, times) for x in fit.modes]
             if modes != list(fit.modes):
                 fit = stage.refit(fit, modes)
         modes = [trimmed(x, fit.residual, alpha) for x in fit.modes]
-        modes = joined([x for x in modes if x.pieces], alpha)
+        modes = [x for x in modes if x.pieces]
+        modes = modes if stage.keeps_all else joined(modes, alpha)
         if changed := modes != list(fit.modes):
             fit = stage.refit(fit, modes)
             trace("  supports", fit)

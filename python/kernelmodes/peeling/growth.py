@@ -31,8 +31,9 @@ def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
     if sum_of_squares(residual.values) < stage.faintest**2 / 8 * residual.values.size:
         return None, []
     spectrum = Spectrum(residual)
-    seen: list[Track] = []
     best = _with_beats(fit, spectrum, stage) if stage.learning else None
+    seen: list[Track] = []
+    first: list[Candidate] = []
     clear = False
     for alpha, needed in _alphas(spectrum, stage):
         if clear and not needed:
@@ -40,15 +41,19 @@ def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
         tracks = find_tracks(spectrum, alpha, stage.faintest)
         seen = max(seen, tracks, key=len)
         candidates = _candidates(tracks, spectrum.white_noise(alpha), fit, stage)
+        if first:  # Another window is a second opinion on the same modes.
+            reach = 1.25 if clear else 1.5
+            candidates = [
+                x for x in candidates if any(1 / reach < x.rate / y.rate < reach for y in first)
+            ]
         trace_candidates(alpha, candidates, fit)
-        if not candidates or (clear and best and len(candidates) <= len(best.modes) - len(fit.modes)):
+        if len(candidates) <= (len(first) if clear else 0):
             continue
-        trial = stage.with_new(fit, [start(x, fit, stage) for x in candidates])
-        whole = all(_is_whole(x.tracks[0], spectrum.span) for x in candidates)
-        trial, _ = stage.settle(trial, 1)
+        first = first or candidates
+        trial, _ = stage.settle(stage.with_new(fit, [start(x, fit, stage) for x in candidates]), 1)
         trace("trial", trial)
         if best is None or advantage(trial, best) > 0:
-            best, clear = trial, whole
+            best, clear = trial, all(_is_whole(x.tracks[0], spectrum.span) for x in candidates)
     if best is None:
         return None, seen
     if len(modes := joined(best.modes, stage.alpha)) < len(best.modes):
@@ -104,7 +109,11 @@ def _alphas(spectrum: Spectrum, stage: Stage) -> Iterator[tuple[float, bool]]:
     best = spectrum.best_alpha()
     if best > USUAL_ALPHA:
         yield best, True  # It may tell apart what the usual window took for one mode.
-    yield from ((alpha, False) for alpha in (2 * USUAL_ALPHA, USUAL_ALPHA / 2) if alpha < best or best <= USUAL_ALPHA)
+    yield from (
+        (alpha, False)
+        for alpha in (2 * USUAL_ALPHA, USUAL_ALPHA / 2)
+        if alpha < best or best <= USUAL_ALPHA
+    )
 
 
 def _is_whole(track: Track, span: float) -> bool:
@@ -121,12 +130,21 @@ def start(candidate: Candidate, fit: Fit, stage: Stage) -> Oscillation:
     if stage.learning and number > 1:
         waveform = from_series(np.arange(number + 1) == number)
     series = series_of(waveform)
-    if stage.learning or number == 1 or number >= series.size or abs(series[number]) < 0.1 * np.abs(series).max():
-        return Oscillation(tuple(with_anchor(x, waveform) for x in cosines), waveform, stage.learning)
+    if (
+        stage.learning
+        or number == 1
+        or number >= series.size
+        or abs(series[number]) < 0.1 * np.abs(series).max()
+    ):
+        return Oscillation(
+            tuple(with_anchor(x, waveform) for x in cosines), waveform, stage.learning
+        )
     return Oscillation(_aligned(cosines, number, series, fit), waveform)
 
 
-def _aligned(cosines: Sequence[Piece], number: int, series: np.ndarray, fit: Fit) -> tuple[Piece, ...]:
+def _aligned(
+    cosines: Sequence[Piece], number: int, series: np.ndarray, fit: Fit
+) -> tuple[Piece, ...]:
     """Pieces of a known wave from its overtone, which leaves `number` places for the cycle's start."""
     pieces = []
     for cosine in cosines:

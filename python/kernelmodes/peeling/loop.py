@@ -16,9 +16,11 @@ from ..model.record import Samples
 from ..options import Options
 from ..spectrum.search import Spectrum
 from ..tracking.candidates import find_tracks
+from .clicks import lone_spikes, outliers, without
 from .crossings import untangle
 from .extent import fit_supports
 from .growth import grow
+from .regroup import regroup
 from .repair import Repairs
 from .stage import Stage
 from .trace import trace
@@ -30,14 +32,25 @@ _LAST_ROUNDS = 30
 
 
 def peel(samples: Samples, options: Options) -> tuple[Fit, bool]:
-    """Find the slowest strong mode left, fit it, and subtract it, until none stands out.
-
-    Also returns whether the search and the last fit came to an end by themselves.
-    """
+    """The modes and the trend of the samples, and whether all iterations ended by themselves."""
     stage = Stage(options, _resolution(samples.values))
-    fit = descend(Fit.of(samples, [], Curve.constant(0, samples.span, 0)), 2, 0)
-    if options.guesses is not None:
-        return _fit_guesses(fit, stage, options.guesses)
+    samples = without(samples, lone_spikes(samples))
+    fit, settled = _find_modes(samples, stage)
+    if (clicks := outliers(fit)).size:
+        fit, settled = _find_modes(without(samples, clicks), stage)
+    if options.group is not None:
+        slowest = min((x.rate for x in fit.modes), default=np.inf)
+        stage = replace(stage, keeps_all=True, slowest=slowest)
+        fit = regroup(fit, stage, options.group)
+        fit, settled = replace(stage, supple=True).settle(fit, _LAST_ROUNDS, 0.01)
+    return fit, settled
+
+
+def _find_modes(samples: Samples, stage: Stage) -> tuple[Fit, bool]:
+    """Find the slowest strong mode left, fit it, and subtract it, until none stands out."""
+    fit = descend(Fit.of(samples, [], Curve.constant(0, samples.span, 0)), 1, 0)
+    if stage.options.guesses is not None:
+        return _fit_guesses(fit, stage, stage.options.guesses)
     repairs, finished, settled = Repairs(), False, False
     for _ in range(2 * MOST_MODES):
         changed, leftovers = grow(fit, stage) if len(fit.modes) < MOST_MODES else (None, [])
@@ -55,14 +68,10 @@ def peel(samples: Samples, options: Options) -> tuple[Fit, bool]:
     return fit, False
 
 
-def _fit_guesses(fit: Fit, stage: Stage, guesses: tuple[Array, ...]) -> tuple[Fit, bool]:
-    span, times = fit.samples.span, fit.samples.times
+def _fit_guesses(fit: Fit, stage: Stage, guesses: tuple[Curve, ...]) -> tuple[Fit, bool]:
     number = anchor(stage.waveform)[0]
-    for phases in sorted(guesses, key=lambda x: x[-1] - x[0]):
-        intervals = max(1, int(min(times.size / 4, (phases[-1] - phases[0]) / stage.alpha)))
-        every = slice(None, None, max(1, times.size // (8 * intervals + 64)))
-        phase = Curve.through(0, span, times[every], number * phases[every], intervals)
-        piece = with_anchor(follow(fit.residual, phase, stage.alpha), stage.waveform)
+    for phase in sorted(guesses, key=lambda x: float(x(x.stop))):
+        piece = with_anchor(follow(fit.residual, phase.scaled(number), stage.alpha), stage.waveform)
         fit = stage.with_new(fit, [Oscillation((piece,), stage.waveform, stage.learning)])
     stage = replace(stage, keeps_all=True)
     fit, _ = stage.settle(fit)

@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from ..fitting.harmonics import anchor, sharpness
-from ..fitting.joint import Fit, descend
+from ..fitting.joint import ROUGH, Fit, descend
 from ..model.curve import Curve
 from ..model.oscillation import Oscillation, Piece
 from ..model.waveform import COSINE
@@ -35,7 +35,12 @@ class Repairs:
 
     def better(self, fit: Fit, stage: Stage, leftovers: Sequence[Track]) -> Fit | None:
         for name, group in _suspects(fit, stage, leftovers):
-            key = name, round(20 * np.log(group[0].rate)), len(fit.modes), round(np.log(fit.misfit + 1e-300))
+            key = (
+                name,
+                round(20 * np.log(group[0].rate)),
+                len(fit.modes),
+                round(np.log(fit.misfit + 1e-300)),
+            )
             if key in self._tried or len(self._tried) >= _MOST_TRIES:
                 continue
             self._tried.add(key)
@@ -54,9 +59,13 @@ class Repairs:
         return None
 
 
-def _suspects(fit: Fit, stage: Stage, leftovers: Sequence[Track]) -> Iterator[tuple[str, list[Oscillation]]]:
+def _suspects(
+    fit: Fit, stage: Stage, leftovers: Sequence[Track]
+) -> Iterator[tuple[str, list[Oscillation]]]:
     modes = sorted((x for x in fit.modes if not x.timed), key=lambda x: x.energy)
-    shadows = {x: [y for y in fit.modes if y is not x and _shadow(x, y, stage) > 0.4] for x in modes}
+    shadows = {
+        x: [y for y in fit.modes if y is not x and _shadow(x, y, stage) > 0.4] for x in modes
+    }
     for mode in modes:
         if any(y.energy > mode.energy or y.rate < 0.7 * mode.rate for y in shadows[mode]):
             yield "drop", [mode]
@@ -74,7 +83,7 @@ def _suspects(fit: Fit, stage: Stage, leftovers: Sequence[Track]) -> Iterator[tu
     for mode in strained:
         if any(y is not mode and _shadow(mode, y, stage) > 0 for y in modes):
             yield "retrack", [mode]
-    if strained and len(modes) > 1:
+    if strained and len(modes) > 1 and fit.misfit > ROUGH**2 * fit.samples.values.size:
         yield "stiffen", strained
 
 
@@ -82,7 +91,9 @@ def _shadow(mode: Oscillation, host: Oscillation, stage: Stage) -> float:
     """The share of a mode's energy that lies within a bandwidth of the host or its overtones."""
     times, amplitude, rate = mode.outline
     own = np.interp(times, host.outline[0], host.outline[2])
-    present = np.searchsorted([end for x in host.pieces for end in (x.start, x.stop)], times) % 2 == 1
+    present = (
+        np.searchsorted([end for x in host.pieces for end in (x.start, x.stop)], times) % 2 == 1
+    )
     multiple = np.clip(np.round(rate / own), 1, 12) if stage.overtones else 1
     near = present & (np.abs(rate - multiple * own) < own / stage.alpha * np.sqrt(multiple))
     return float(np.average(near, weights=amplitude**2 + 1e-300))
@@ -121,7 +132,9 @@ def _retracked(rest: Fit, lost: Sequence[Oscillation], stage: Stage) -> Fit | No
     """The fit with one mode along the path of the lost ones, tracked with all others subtracted."""
     spectrum = Spectrum(unexplained(rest))
     best: Fit | None = None
-    for alpha in [stage.options.alpha] if stage.options.alpha else USUAL_ALPHA * np.array([1, 0.5, 2]):
+    for alpha in (
+        [stage.options.alpha] if stage.options.alpha else USUAL_ALPHA * np.array([1, 0.5, 2])
+    ):
         tracks = find_tracks(spectrum, float(alpha), stage.faintest)[:8]
         if found := [x for x in tracks if any(_overlap(x, mode) > 0.3 for mode in lost)]:
             trial = stage.with_new(rest, [start(Candidate((found[0],)), rest, stage)])
@@ -141,7 +154,12 @@ def _stiffened(fit: Fit, others: list[Oscillation], group: list[Oscillation], st
 
     def coarse(curve: Curve) -> Curve:
         times = np.linspace(curve.start, curve.stop, 4 * curve.intervals + 32)
-        return Curve.through(curve.start, curve.stop, times, curve(times), max(1, curve.intervals // 4))
+        return Curve.through(
+            curve.start, curve.stop, times, curve(times), max(1, curve.intervals // 4)
+        )
 
-    group = [x.with_pieces([Piece(coarse(p.amplitude), coarse(p.phase)) for p in x.pieces]) for x in group]
+    group = [
+        x.with_pieces([Piece(coarse(p.amplitude), coarse(p.phase)) for p in x.pieces])
+        for x in group
+    ]
     return stage.settle(descend(replace(fit, modes=(*others, *group)), 4, 0.05))[0]

@@ -47,9 +47,14 @@ class Beats:
         times = np.interp(turns, np.arange(beats.size), beats)
         weights = np.where(turns % 1 == 0, 30.0, 1.0)  # Only the beats are known.
         start, stop = max(0.0, beats[0]), min(span, beats[-1])
-        start, stop = (0.0 if start < beats[1] - beats[0] else start), (span if span - stop < beats[-1] - beats[-2] else stop)
+        start, stop = (
+            (0.0 if start < beats[1] - beats[0] else start),
+            (span if span - stop < beats[-1] - beats[-2] else stop),
+        )
         inside = (times >= start) & (times <= stop)
-        phase = Curve.through(start, stop, times[inside], TURN * turns[inside], 3 * beats.size // 2, weights[inside])
+        phase = Curve.through(
+            start, stop, times[inside], TURN * turns[inside], 3 * beats.size // 2, weights[inside]
+        )
         number = max(1, round(self.band_rate * float(np.median(np.diff(beats))) / TURN))
         faint = from_series(1e-12 * (np.arange(number + 1) == number))
         return Oscillation((Piece(Curve.constant(start, stop, 1), phase),), faint, True, True)
@@ -68,7 +73,9 @@ def find_beats(spectrum: Spectrum, modes: Sequence[Oscillation]) -> Beats | None
     if rates is None:
         return None
     # A place scores 1 with the power of a spike, and -1 with that of the floor.
-    scores = np.clip(np.log(power / np.sqrt(floor * spike) + 1e-300) / np.log(spike / floor) * 2, -1, 1.5)
+    scores = np.clip(
+        np.log(power / np.sqrt(floor * spike) + 1e-300) / np.log(spike / floor) * 2, -1, 1.5
+    )
     times = _walk(scores, power, rates) * spacing
     if times.size < 5:
         return None
@@ -88,10 +95,15 @@ def _band_power(values: Array) -> Array:
     return power
 
 
-def _spikiest(spectrum: Spectrum, modes: Sequence[Oscillation]) -> tuple[float, Array, float] | None:
+def _spikiest(
+    spectrum: Spectrum, modes: Sequence[Oscillation]
+) -> tuple[float, Array, float] | None:
     """The sample spacing, the power and the energy of the band where spikes stand out most."""
     sharp = [x for x in modes if x.timed or sharpness(x.waveform) > 2]
-    middle = slice(max(0, spectrum.levels[0].size // 2 - 8 * _ENOUGH), spectrum.levels[0].size // 2 + 8 * _ENOUGH)
+    middle = slice(
+        max(0, spectrum.levels[0].size // 2 - 8 * _ENOUGH),
+        spectrum.levels[0].size // 2 + 8 * _ENOUGH,
+    )
     variance = float(np.var(spectrum.levels[0][middle]))
     best, most = None, _SPIKY
     for level, values in enumerate(spectrum.levels):
@@ -102,7 +114,10 @@ def _spikiest(spectrum: Spectrum, modes: Sequence[Oscillation]) -> tuple[float, 
         if power.mean() / 2 > _LEAST_SHARE * variance:
             power = _evened(power, (first + np.arange(power.size)) * 2.0**level, sharp)
             known = np.sort(power[power > 1e-12 * variance])
-            if known.size > 64 and (ratio := known[int(_SPIKES * known.size)] / known[known.size // 2]) > most:
+            if (
+                known.size > 64
+                and (ratio := known[int(_SPIKES * known.size)] / known[known.size // 2]) > most
+            ):
                 best, most = level, ratio
     if best is None:
         return None
@@ -144,7 +159,9 @@ def _walk(scores: Array, power: Array, rates: Array) -> Array:
     tops = order[np.flatnonzero(np.diff(cells, append=-1))].clip(1, power.size - 2)
     before, here, after = (np.sqrt(power[tops + i]) for i in (-1, 0, 1))
     peaked = (here >= before) & (here > after)
-    times = tops + np.where(peaked, (after - before) / (2 * (2 * here - before - after) + 1e-300), 0)
+    times = tops + np.where(
+        peaked, (after - before) / (2 * (2 * here - before - after) + 1e-300), 0
+    )
     gains = scores[tops] - 0.5 * ~peaked
     periods, jitter = TURN / rates[tops], 0.15
     for _ in range(2):
@@ -159,4 +176,6 @@ def _walk(scores: Array, power: Array, rates: Array) -> Array:
 
 
 def _running_median(values: Array) -> Array:
-    return np.median(np.lib.stride_tricks.sliding_window_view(np.pad(values, 4, "symmetric"), 9), axis=1)
+    return np.median(
+        np.lib.stride_tricks.sliding_window_view(np.pad(values, 4, "symmetric"), 9), axis=1
+    )

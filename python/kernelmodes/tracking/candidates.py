@@ -21,6 +21,8 @@ _BELOW_OVERTONES = 1.8
 _SEGMENT_EVIDENCE = 1 / 3
 # The most that are fitted in one step; the rest come in the next.
 _MOST = 12
+# With this many times the noise's energy, a ridge's phase is good to a sixth of a radian.
+_PLAIN = 18
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,10 @@ class Candidate:
 
     tracks: tuple[Track, ...]
     harmonic: int = 1
+
+    @property
+    def rate(self) -> float:
+        return self.tracks[0].rate
 
 
 def needed_evidence(spectrum: Spectrum) -> float:
@@ -69,16 +75,35 @@ def next_candidates(
     chosen = [x for x in strong if not overtones or x.rate < _BELOW_OVERTONES * slowest][:_MOST]
     for track in sorted(strong, key=lambda x: x.rate):
         major = track.energy > 0.25 * strong[0].energy and track.rate < 4.5 * slowest
-        if major and track not in chosen and not any(_may_be_overtone(track, x) for x in tracks[: 4 * _MOST]):
+        if (
+            major
+            and track not in chosen
+            and not any(_may_be_overtone(track, x) for x in tracks[: 4 * _MOST])
+        ):
             chosen.append(track)
     for track in tracks[len(chosen) : 4 * _MOST]:
         beside = any(_is_beside(track, x) for x in chosen)
-        if beside and track not in chosen and not _is_covered(track, chosen, tracks, band) and is_mode(track):
+        if (
+            beside
+            and track not in chosen
+            and not _is_covered(track, chosen, tracks, band)
+            and is_mode(track)
+        ):
             chosen.append(track)
+    # A murky scrap is clearer, or gone, once its plain neighbours are peeled.
+    plainest = max(chosen, key=lambda x: x.clarity)
+    longest = max(x.stop - x.start for x in chosen)
+    chosen = [
+        x
+        for x in chosen
+        if x.clarity > min(_PLAIN, plainest.clarity / 2) or x.stop - x.start > 0.8 * longest
+    ]
     out: list[Candidate] = []
     for track in chosen[:_MOST]:
         if not (overtones and any(fraction(x.tracks[0], track, [x.harmonic]) for x in out)):
-            out.append(Candidate((track,), harmonic_number(track, tracks[: 4 * _MOST]) if overtones else 1))
+            out.append(
+                Candidate((track,), harmonic_number(track, tracks[: 4 * _MOST]) if overtones else 1)
+            )
     return out
 
 
@@ -87,7 +112,9 @@ def _may_be_overtone(track: Track, other: Track) -> bool:
     if other.rate > 0.7 * track.rate:
         return False
     ratio = track.rates / np.interp(track.times, other.times, other.rates)
-    return bool(np.mean(np.abs(ratio / np.maximum(2, np.round(ratio)) - 1) < 0.25 / track.alpha) > 0.4)
+    return bool(
+        np.mean(np.abs(ratio / np.maximum(2, np.round(ratio)) - 1) < 0.25 / track.alpha) > 0.4
+    )
 
 
 def _is_beside(track: Track, other: Track) -> bool:
@@ -97,7 +124,9 @@ def _is_beside(track: Track, other: Track) -> bool:
     return near and shared > 0.7 * (other.stop - other.start)
 
 
-def _is_covered(track: Track, chosen: Sequence[Track], tracks: Sequence[Track], band: float) -> bool:
+def _is_covered(
+    track: Track, chosen: Sequence[Track], tracks: Sequence[Track], band: float
+) -> bool:
     """Whether stronger tracks account for it: it lies on their path, or is their modulation."""
     crowded = np.zeros(track.times.size, bool)
     for other in chosen:

@@ -63,7 +63,9 @@ def join(segments: Sequence[Track]) -> list[Track]:
 
 def bridged(before: Track, after: Track) -> Track:
     """Both as one track, however poorly they fit."""
-    return _joined([before, after], [_span(before, after, 0.0)._replace(last=before.times.size, first=0)])
+    return _joined(
+        [before, after], [_span(before, after, 0.0)._replace(last=before.times.size, first=0)]
+    )
 
 
 def _near_pairs(segments: Sequence[Track]) -> list[tuple[int, int]]:
@@ -97,7 +99,10 @@ def _span(before: Track, after: Track, bent: float) -> _Bridge:
     gap = max(after.start - before.stop, 0.0)
     rest = max(gap, 3 * width)
     end, start = before.stop - bent * width, after.start + bent * after.width(0)
-    left, right = _inner(before.times, end - rest, end, 0), _inner(after.times, start, start + rest, -1)
+    left, right = (
+        _inner(before.times, end - rest, end, 0),
+        _inner(after.times, start, start + rest, -1),
+    )
     times = np.concatenate([before.times[left], after.times[right]])
     phases = np.concatenate([before.phases[left], after.phases[right]])
     later = np.arange(times.size) >= left.stop - left.start
@@ -132,7 +137,9 @@ def _joined(chain: Sequence[Track], bridges: Sequence[_Bridge]) -> Track:
     lasts = [*(x.last for x in bridges), chain[-1].times.size]
     shifts = TURN * np.cumsum([0, *(x.turns for x in bridges)])
     parts = [
-        np.array([x.times, x.rates, x.amplitudes, x.phases + shift, x.noise])[:, min(a, b) : max(a, b)]
+        np.array([x.times, x.rates, x.amplitudes, x.phases + shift, x.noise])[
+            :, min(a, b) : max(a, b)
+        ]
         for x, a, b, shift in zip(chain, firsts, lasts, shifts, strict=True)
     ]
     whole = Track(chain[0].alpha, *np.concatenate(parts, axis=1))

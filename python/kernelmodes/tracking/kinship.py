@@ -36,7 +36,9 @@ def in_step(difference: Array, weights: Array, slip: float = 1.0) -> bool:
     return bool(np.average(centred**2, weights=weights) < (slip * TURN / np.sqrt(12) / 2) ** 2)
 
 
-def fraction(track: Track, other: Track, denominators: Sequence[int], slip: float = 1.0) -> tuple[int, int] | None:
+def fraction(
+    track: Track, other: Track, denominators: Sequence[int], slip: float = 1.0
+) -> tuple[int, int] | None:
     """The first (j, q) for which `other` keeps step with j/q times the track's phase."""
     inside = (other.times >= track.start) & (other.times <= track.stop)
     if inside.sum() < max(3, 0.5 * inside.size):
@@ -68,7 +70,9 @@ def harmonic_number(track: Track, others: Sequence[Track]) -> int:
         harmonics = {number} | {j * number // q for (j, q), _ in found if number % q == 0}
         # Without its fundamental, a wave must show three harmonics, two of them neighbours.
         series = len(harmonics) >= 3 and any(k + 1 in harmonics for k in harmonics)
-        if len(harmonics) > most and (1 in harmonics or (series and min(harmonics) <= _LOWEST_HARMONIC)):
+        if len(harmonics) > most and (
+            1 in harmonics or (series and min(harmonics) <= _LOWEST_HARMONIC)
+        ):
             best, most = number, len(harmonics)
     return best
 
@@ -107,7 +111,9 @@ def is_mirrored(track: Track, mode: Oscillation, residual: Samples, band: float)
         return False
     own = track[near]
     ends = own.start, own.stop
-    image = Curve.through(*ends, own.times, 2 * phase[near] - own.phases, max(1, own.times.size // 4))
+    image = Curve.through(
+        *ends, own.times, 2 * phase[near] - own.phases, max(1, own.times.size // 4)
+    )
     found, _ = measure(Oscillation((Piece(Curve.constant(*ends, 1), image),), COSINE), residual, 1)
     return bool(abs(found[0]) > 0.2 * track.amplitude)
 
@@ -156,12 +162,19 @@ def _is_overtone(track: Track, phase: Array, rate: Array) -> bool:
         number = round(float(np.median(multiples)))
         near = np.median(np.abs(multiples - number) * rate / track.rates) < 1 / track.alpha
         folded = sign * track.phases + TURN * folds * track.times
-        if number >= 1 and near and (not folds or number <= 32) and _holds(folded - number * phase, track):
+        if (
+            number >= 1
+            and near
+            and (not folds or number <= 32)
+            and _holds(folded - number * phase, track)
+        ):
             return True
     return False
 
 
-def _is_modulation(track: Track, ratios: Array, sizes: Array, share: float, mode: Oscillation) -> bool:
+def _is_modulation(
+    track: Track, ratios: Array, sizes: Array, share: float, mode: Oscillation
+) -> bool:
     """Whether it is a change in the shape of a stronger mode's cycles.
 
     `ratios` are its frequencies over the mode's, and `sizes` the mode's harmonics over its amplitude.
@@ -169,11 +182,18 @@ def _is_modulation(track: Track, ratios: Array, sizes: Array, share: float, mode
     """
     ratio = float(np.median(ratios))
     resolved = ratio < track.alpha / 6  # Above this the window hears single cycles, not harmonics.
-    near = sizes[max(1, int(0.8 * ratio)) : int(1.25 * ratio + 1.3)] if resolved else sizes[int(ratio / 2) :]
+    near = (
+        sizes[max(1, int(0.8 * ratio)) : int(1.25 * ratio + 1.3)]
+        if resolved
+        else sizes[int(ratio / 2) :]
+    )
     if ratio < 0.7 or not near.size or (resolved and near.max() < 0.5):
         return False
     # A tone in noise that just passes for a ridge varies by a third; band-passed noise by a half.
-    steady = np.std(track.amplitudes) < 0.35 * track.amplitude and track.stop - track.start > 0.5 * mode.duration
+    steady = (
+        np.std(track.amplitudes) < 0.35 * track.amplitude
+        and track.stop - track.start > 0.5 * mode.duration
+    )
     if np.mean(np.abs(ratios - np.round(ratios)) < 0.12) > 0.6:
         return not (steady and share > 0.5)
     return not (steady or (resolved and share > 0.25))
@@ -187,6 +207,10 @@ def _is_combination(track: Track, hosts: Sequence[tuple[Array, Array]]) -> bool:
                 multiples = (track.rates - m * slow) / fast
                 k = round(float(np.median(multiples)))
                 near = abs(np.median(multiples) - k) * fast.mean() < 0.5 * track.rate / track.alpha
-                if k >= 1 and near and _holds(track.phases - k * fast_phase - m * slow_phase, track):
+                if (
+                    k >= 1
+                    and near
+                    and _holds(track.phases - k * fast_phase - m * slow_phase, track)
+                ):
                     return True
     return False

@@ -40,6 +40,15 @@ class Track:
     phases: Array
     noise: Array
 
+    @classmethod
+    def along(cls, piece: Piece, start: float, stop: float, alpha: float) -> Track:
+        """The peaks that a part of a fitted piece would have without noise."""
+        times = np.linspace(start, stop, 8 + int(2 * (stop - start) * piece.rate / alpha))
+        amplitude = np.abs(piece.amplitude(times)) + 1e-100
+        return cls(
+            alpha, times, np.abs(piece.phase(times, 1)), amplitude, piece.phase(times), 0 * times
+        )
+
     def __getitem__(self, part: slice | Array) -> Track:
         fields = self.times, self.rates, self.amplitudes, self.phases, self.noise
         return Track(self.alpha, *(field[part] for field in fields))
@@ -76,6 +85,11 @@ class Track:
         return float(_evidence(self.alpha, self.rates, self.amplitudes, self.noise).sum())
 
     @cached_property
+    def clarity(self) -> float:
+        """Its usual energy over that of the noise."""
+        return float(np.sort(self.amplitudes**2 / (self.noise + 1e-300))[self.times.size // 2])
+
+    @cached_property
     def blur(self) -> float:
         """The most that its frequency changes in a window, in bandwidths. Above 1 it is smeared."""
         slopes = (self.rates[2:] - self.rates[:-2]) / (self.times[2:] - self.times[:-2])
@@ -85,7 +99,9 @@ class Track:
     def phase_at(self, times: Array) -> Array:
         """The phase between the peaks, bent as the rates on both sides say."""
         after = np.searchsorted(self.times, times).clip(1, self.times.size - 1)
-        bend = (self.rates[after] - self.rates[after - 1]) / (self.times[after] - self.times[after - 1])
+        bend = (self.rates[after] - self.rates[after - 1]) / (
+            self.times[after] - self.times[after - 1]
+        )
         sag = (times - self.times[after - 1]) * (self.times[after] - times) * bend / 2
         return np.interp(times, self.times, self.phases) - sag
 
@@ -142,8 +158,13 @@ def ridges(peaks: Peaks, least_evidence: float, sure_evidence: float) -> list[Tr
 
 def _prominent(peaks: Peaks, numbers: Array, least_evidence: float, sure_evidence: float) -> Array:
     durations = hops(peaks.rates, peaks.alpha)
-    evidence = np.bincount(numbers, _evidence(peaks.alpha, peaks.rates, peaks.amplitudes, peaks.noise))
-    energy, duration = np.bincount(numbers, peaks.amplitudes**2 * durations), np.bincount(numbers, durations)
+    evidence = np.bincount(
+        numbers, _evidence(peaks.alpha, peaks.rates, peaks.amplitudes, peaks.noise)
+    )
+    energy, duration = (
+        np.bincount(numbers, peaks.amplitudes**2 * durations),
+        np.bincount(numbers, durations),
+    )
     kept = (evidence >= least_evidence) & (np.bincount(numbers) >= 3)
     if (sure := evidence >= sure_evidence).any():
         top = np.where(sure, energy, 0).argmax()
@@ -174,14 +195,18 @@ def cut_at_encounters(tracks: list[Track]) -> list[Track]:
     crumbs = set()
     for number, track in enumerate(tracks):
         room = track.start + track.width(0), track.stop - track.width(-1)
-        times, rates, amplitudes, parting, owners = ends[slice(*np.searchsorted(ends[:, 0], room))].T
+        times, rates, amplitudes, parting, owners = ends[
+            slice(*np.searchsorted(ends[:, 0], room))
+        ].T
         own = np.interp(times, track.times, track.rates)
         met = (
             (owners != number)
             & (np.abs(rates - own) < _ENCOUNTER * own / track.alpha)
             & (amplitudes > _RIVAL * np.interp(times, track.times, track.amplitudes))
         )
-        crumbs |= {tracks[int(i)] for i in owners[met] if tracks[int(i)].times.size < 8 <= track.times.size}
+        crumbs |= {
+            tracks[int(i)] for i in owners[met] if tracks[int(i)].times.size < 8 <= track.times.size
+        }
         if not met.any():
             out.append(track)
             continue

@@ -1,0 +1,64 @@
+"""Error bars: the posterior of the joint fit, linearised about its result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._native import kernels, threads
+from ..model.arrays import TURN, Array, runs
+from ..model.curve import Curve
+from ..model.oscillation import Oscillation
+from .joint import Fit, groups_of
+
+# Beyond an eighth of a turn, a mode's sign is in doubt for a quarter of each cycle.
+LOST_PHASE = np.pi / 4
+
+
+class Posterior:
+    """The covariances of neighbouring coefficients in every curve, in time linear in the samples."""
+
+    def __init__(self, modes: Sequence[Oscillation], trend: Curve | None, times: Array) -> None:
+        self._bands: dict[Curve, Array] = {}
+        for group in groups_of(modes) if modes else ():
+            own = [modes[i] for i in group]
+            curves = [c for mode in own for x in mode.pieces for c in (x.amplitude, x.phase)]
+            # The covariances do not depend on the values, so the times stand in for them.
+            bands = kernels.covariances(own, trend, times, times, threads())
+            self._bands.update(zip(curves, bands, strict=False))
+
+    def std(self, curve: Curve, times: Array, derivative: int = 0) -> Array:
+        """The standard deviation of one of the modes' curves, or of its derivative."""
+        spread = kernels.spread_at(curve, self._bands[curve], times, derivative, threads())
+        return np.sqrt(curve.noise) * spread
+
+
+def noise_std(fit: Fit) -> float:
+    """The RMS of the residual, corrected for what the parameters have taken of it."""
+    pieces = [x for mode in fit.modes for x in mode.pieces]
+    freedom = fit.trend.freedom + sum(x.amplitude.freedom + x.phase.freedom for x in pieces)
+    count = fit.samples.values.size
+    return float(np.sqrt(fit.misfit / max(count - freedom, count / 4)))
+
+
+def with_holes(modes: Sequence[Oscillation], trend: Curve, times: Array) -> list[Oscillation]:
+    """Mark the stretches of the record's gaps in which each mode's phase is lost."""
+    shortest = TURN / max((mode.rate for mode in modes), default=1) / 2
+    gaps = np.flatnonzero(np.diff(times) > max(shortest, 1.5))
+    if not (modes and gaps.size):
+        return list(modes)
+    posterior = Posterior(modes, trend, times)
+    grid = np.linspace(times[gaps], times[gaps + 1], 66, axis=1)[:, 1:-1]
+    out = []
+    for mode in modes:
+        holes = []
+        for piece in mode.pieces:
+            inside = grid[(grid[:, 0] > piece.start) & (grid[:, -1] < piece.stop)]
+            lost = posterior.std(piece.phase, inside.ravel()).reshape(inside.shape) >= LOST_PHASE
+            for row, own in zip(inside[lost.any(1)], lost[lost.any(1)], strict=True):
+                margin = 0.99 * (row[1] - row[0])
+                holes += [(row[a] - margin, row[b - 1] + margin) for a, b in runs(own)]
+        out.append(replace(mode, holes=tuple(holes)))
+    return out

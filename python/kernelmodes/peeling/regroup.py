@@ -1,0 +1,83 @@
+"""Algorithm 6 with a person in it: cut the modes where they meet, and join them as the user says."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+from ..fitting.harmonics import anchor, anchored
+from ..fitting.joint import Fit
+from ..model.oscillation import Oscillation
+from ..model.segment import Segment
+from ..tracking.grouping import join
+from ..tracking.segments import Track
+from .crossings import encounters
+from .extent import fit_supports
+from .stage import Stage
+
+
+def regroup(fit: Fit, stage: Stage, group: Callable[[list[Segment]], Any]) -> Fit:
+    found = _segments([anchored(mode) for mode in fit.modes], stage.alpha)
+    offered = [
+        Segment.of(
+            stage.options.clock, x.times, x.rates, x.phases, stage.options.scale * x.amplitudes
+        )
+        for x, _ in found
+    ]
+    modes = []
+    for places in _checked(group(offered), [x for x, _ in found]):
+        longest = max((found[i] for i in places), key=lambda x: x[0].energy)[1]
+        if sorted(places) == [i for i, (_, mode) in enumerate(found) if mode is longest]:
+            modes.append(longest)  # The user agrees.
+        else:
+            tracks = join([found[i][0] for i in places])
+            modes.append(longest.with_pieces([x.piece(x.start, x.stop) for x in tracks]))
+    return fit_supports(stage.refit(fit, modes), stage)
+
+
+def _segments(modes: list[Oscillation], alpha: float) -> list[tuple[Track, Oscillation]]:
+    """The pieces of all modes without their encounters, by time, each with its mode."""
+    found = []
+    for mode in modes:
+        met = sorted(
+            zone for other in modes if other is not mode for zone in encounters(mode, other, alpha)
+        )
+        for piece in mode.pieces:
+            start = piece.start
+            for low, high in [
+                *(x for x in met if piece.start < x[0] < piece.stop),
+                (piece.stop, piece.stop),
+            ]:
+                if (low - start) * piece.rate > alpha / anchor(mode.waveform)[0]:
+                    found.append((Track.along(piece, start, low, alpha), mode))
+                start = max(start, high)
+    return sorted(found, key=lambda x: (x[0].start, x[0].rate))
+
+
+def _checked(answer: Any, tracks: list[Track]) -> list[list[int]]:
+    try:
+        groups = [list(places) for places in answer]
+    except TypeError:
+        raise TypeError(
+            f"group returned {answer!r:.80}. Return a list of segment numbers for each mode, "
+            "such as [[0, 2], [1, 3]]."
+        ) from None
+    used = [i for places in groups for i in places]
+    for i in used:
+        if not isinstance(i, numbers.Integral) or not 0 <= int(i) < len(tracks):
+            raise ValueError(
+                f"group returned {i!r}. Segments have the numbers 0 to {len(tracks) - 1}."
+            )
+        if used.count(i) > 1:
+            raise ValueError(f"group put segment {i} in two places. Give each to one mode at most.")
+    for places in groups:
+        for i, j in pairwise(sorted(places)):
+            shorter = min(x.stop - x.start for x in (tracks[i], tracks[j]))
+            if tracks[i].stop - tracks[j].start > shorter / 2:
+                raise ValueError(
+                    f"group put segments {i} and {j} in one mode, but they run at the same time. "
+                    "Give them to different modes."
+                )
+    return [places for places in groups if places]
