@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._native import kernels, threads
-from ..model.arrays import TURN, Array
+from ..model.arrays import TURN, Array, sum_of_squares
 from ..model.oscillation import Oscillation, Piece
 from ..model.record import Samples
 from ..model.waveform import Waveform, from_series, series_of
@@ -73,7 +73,9 @@ def measure(mode: Oscillation, residual: Samples, count: int) -> tuple[Array, Ar
     return 2 * mean, 4 * scatter / whole**2
 
 
-def relearn(mode: Oscillation, residual: Samples, least: float) -> Oscillation:
+def relearn(
+    mode: Oscillation, residual: Samples, least: float, others: Sequence[Oscillation] = ()
+) -> Oscillation:
     """Correct the mode's waveform from the residual, keeping the harmonics that stand out.
 
     `least` is the amplitude below which a harmonic does not matter.
@@ -94,6 +96,14 @@ def relearn(mode: Oscillation, residual: Samples, least: float) -> Oscillation:
     certain = np.flatnonzero(scores > 8 * _WORTH).max(initial=0)
     kept = scores > _WORTH
     kept[max(strongest + extra, certain) + 1 :] = False
+    # A faint overtone on another mode's path may be a part of that mode, traded for a ripple in its
+    # curves. The trade is not exact, and leaves about a hundredth of itself in the residual,
+    # so this tells only where there is nearly no noise.
+    for other in others:
+        k = round(other.rate / mode.rate)
+        if 2 <= k <= min(count, _COUPLED) and abs(other.rate / mode.rate / k - 1) < 0.1 and kept[k - 1]:
+            left = np.sqrt(sum_of_squares(residual.values) / residual.values.size)
+            kept[k - 1] = left > 1e-4 or abs(weights[k - 1]) > min(0.02 * abs(weights[strongest]), 100 * left / size)
     kept[strongest] = True
     series = np.concatenate([[0], np.where(kept, weights, 0)[: np.flatnonzero(kept)[-1] + 1]])
     return mode.with_waveform(from_series(series))

@@ -63,7 +63,7 @@ def settle(fit: Fit, freedom: Freedom, rounds: int, tolerance: float) -> tuple[F
         before = fit.misfit
         if any(mode.learned for mode in fit.modes):
             fit = fit.with_modes(
-                [relearn(x, fit.residual, freedom.exact) if x.learned else x for x in fit.modes]
+                [relearn(x, fit.residual, freedom.exact, fit.modes) if x.learned else x for x in fit.modes]
             )
         leap = freedom.supple and number == 0 and before > (ROUGH**2) * fit.samples.values.size
         fit = descend(adapt(fit, freedom, leap), steps=3, tolerance=max(tolerance, 0.3))
@@ -82,6 +82,8 @@ def adapt(fit: Fit, freedom: Freedom, leap: bool = False) -> Fit:
     # No curve chases what white noise of the residual's size would hide. Without noise every knot
     # seems to help, and neighbours with spare knots trade parts of each other unseen.
     drowned = fit.misfit / count
+    if freedom.supple and drowned > ROUGH**2:
+        drowned /= 10  # This is noise, and its colour may leave a mode's own band quieter.
 
     def allow(curve: Curve, most: float, lowest_order: int) -> None:
         most = max(1, int(most if leap else min(most, max(32, _GROWTH * curve.intervals))))

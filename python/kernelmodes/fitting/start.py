@@ -18,17 +18,21 @@ _RIDGE_ERROR = 0.01
 
 
 def smooth_piece(
-    start: float, stop: float, times: Array, amplitudes: Array, phases: Array, weights: Array
+    start: float, stop: float, times: Array, amplitudes: Array, phases: Array, weights: Array,
+    noise: float = 0.0,
 ) -> Piece:
-    """Smooth curves through the amplitude and phase of a cosine; `weights` are durations."""
+    """Smooth curves through the amplitude and phase of a cosine; `weights` are durations.
+
+    `noise` is the variance per sample: neighbouring points share it, so their scatter hides it.
+    """
     most = max(1, times.size // 2)
     power = float(np.mean(weights * amplitudes**2)) / 2
     least = _RIDGE_ERROR**2 * power
     amplitude = kernels.choose_curve(
-        times, amplitudes, weights / 2, start, stop, most, 1, 9 * least
+        times, amplitudes, weights / 2, start, stop, most, 1, 9 * least + noise
     )
     phase = kernels.choose_curve(
-        times, phases, weights * amplitudes**2 / 2, start, stop, most, 2, least
+        times, phases, weights * amplitudes**2 / 2, start, stop, most, 2, least + noise
     )
     return Piece(Curve(*amplitude), Curve(*phase))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -53,9 +54,12 @@ def extended(mode: Oscillation, span: float, alpha: float) -> Oscillation:
 def _continued(piece: Piece, start: float, stop: float, width: float) -> Piece:
     finest = min(piece.amplitude.step, piece.phase.step)
     times = np.linspace(start, stop, 48 + int(4 * (stop - start) / finest))
-    inside = np.clip(times, piece.start, piece.stop)
+    # Whatever stopped the mode there may have bent its last stretch, which is drawn anew too.
+    bent = min(width, (piece.stop - piece.start) / 6)
+    low, high = piece.start + bent * (start < piece.start), piece.stop - bent * (stop > piece.stop)
+    inside = np.clip(times, low, high)
     phases = piece.phase(inside)
-    for inward, beyond in ((1, times < piece.start), (-1, times > piece.stop)):
+    for inward, beyond in ((1, times < low), (-1, times > high)):
         when, rate, slope = _course(piece, width, inward)
         phases[beyond] += ((times - inside) * (rate + slope * ((times + inside) / 2 - when)))[
             beyond
@@ -154,7 +158,7 @@ def _mismatch(one: Oscillation, other: Oscillation, alpha: float) -> float:
         [(x.start, i, x) for i, m in enumerate((one, other)) for x in m.pieces], key=lambda x: x[0]
     )
     least = np.inf
-    for (_, owner, before), (_, heir, after) in zip(pieces, pieces[1:], strict=False):
+    for (_, owner, before), (_, heir, after) in pairwise(pieces):
         if owner == heir:
             continue
         width = alpha / before.rate

@@ -15,8 +15,8 @@ from ..model.oscillation import Oscillation, Piece
 from ..model.waveform import COSINE, from_series, series_of
 from ..spectrum.search import USUAL_ALPHA, Spectrum
 from ..tracking.beats import find_beats
-from ..tracking.candidates import Candidate, find_tracks, next_candidates
-from ..tracking.kinship import is_leftover, is_mirrored
+from ..tracking.candidates import Candidate, find_tracks, next_candidates, steady_tracks
+from ..tracking.kinship import is_comb, is_leftover, is_mirrored
 from ..tracking.segments import Track
 from .stage import EXACT, Stage, advantage, unexplained
 from .trace import trace, trace_candidates
@@ -40,6 +40,8 @@ def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
             break
         tracks = find_tracks(spectrum, alpha, stage.faintest)
         seen = max(seen, tracks, key=len)
+        if alpha > USUAL_ALPHA and any(is_comb(x.tracks[0], tracks, 3 if clear else 5) for x in first):
+            continue
         candidates = _candidates(tracks, spectrum.white_noise(alpha), fit, stage)
         if first:  # Another window is a second opinion on the same modes.
             reach = 1.25 if clear else 1.5
@@ -54,9 +56,11 @@ def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
         trace("trial", trial)
         if best is None or advantage(trial, best) > 0:
             best, clear = trial, all(_is_whole(x.tracks[0], spectrum.span) for x in candidates)
+    if best is None and stage.supple and (tones := _faint_tones(spectrum, fit, stage)):
+        best = stage.with_new(fit, [start(x, fit, stage) for x in tones])
     if best is None:
         return None, seen
-    if len(modes := joined(best.modes, stage.alpha)) < len(best.modes):
+    if not stage.keeps_all and len(modes := joined(best.modes, stage.alpha)) < len(best.modes):
         best = best.with_modes(modes)
     best, _ = stage.settle(best)
     gained = len(best.modes) > len(fit.modes) or best.misfit < 0.99 * fit.misfit
@@ -89,6 +93,16 @@ def _candidates(tracks: list[Track], white: float, fit: Fit, stage: Stage) -> li
     return next_candidates(tracks, is_mode, stage.overtones, stage.band)
 
 
+def _faint_tones(spectrum: Spectrum, fit: Fit, stage: Stage) -> list[Candidate]:
+    """Steady tones too deep in noise for any window but the whole record."""
+    white = spectrum.white_noise(stage.alpha)
+    if white * fit.samples.values.size < fit.misfit / 2:
+        return []
+    found = _candidates(steady_tracks(spectrum, stage.faintest), white, fit, stage)
+    trace_candidates(np.inf, found, fit)
+    return found
+
+
 def _is_wisp(track: Track, fit: Fit) -> bool:
     """Whether it is brief, and a small part of the residual even while it lasts.
 
@@ -109,11 +123,9 @@ def _alphas(spectrum: Spectrum, stage: Stage) -> Iterator[tuple[float, bool]]:
     best = spectrum.best_alpha()
     if best > USUAL_ALPHA:
         yield best, True  # It may tell apart what the usual window took for one mode.
-    yield from (
-        (alpha, False)
-        for alpha in (2 * USUAL_ALPHA, USUAL_ALPHA / 2)
-        if alpha < best or best <= USUAL_ALPHA
-    )
+    if best != 2 * USUAL_ALPHA:
+        yield 2 * USUAL_ALPHA, False
+    yield USUAL_ALPHA / 2, False
 
 
 def _is_whole(track: Track, span: float) -> bool:

@@ -14,8 +14,6 @@ from ..model.curve import Curve
 from ..model.oscillation import Oscillation
 from ..model.record import Samples
 from ..options import Options
-from ..spectrum.search import Spectrum
-from ..tracking.candidates import find_tracks
 from .clicks import lone_spikes, outliers, without
 from .crossings import untangle
 from .extent import fit_supports
@@ -29,6 +27,10 @@ from .trace import trace
 MOST_MODES = 40
 # The last fit ends when a round gains less than a hundredth of the misfit, or after this many.
 _LAST_ROUNDS = 30
+# Passes that only mend the modes already found. A few do nearly all that can be done.
+_MENDING_PASSES = 20
+# Each pass takes in tracks down to a fifth of the last one's size, so this reaches a hundredth.
+_BYSTANDER_PASSES = 3
 
 
 def peel(samples: Samples, options: Options) -> tuple[Fit, bool]:
@@ -52,10 +54,13 @@ def _find_modes(samples: Samples, stage: Stage) -> tuple[Fit, bool]:
     if stage.options.guesses is not None:
         return _fit_guesses(fit, stage, stage.options.guesses)
     repairs, finished, settled = Repairs(), False, False
-    for _ in range(2 * MOST_MODES):
+    passes = 0
+    while (passes := passes + 1) < min(len(fit.modes), MOST_MODES) + _MENDING_PASSES:
         changed, leftovers = grow(fit, stage) if len(fit.modes) < MOST_MODES else (None, [])
         if changed is None and not finished:
             changed = untangle(fit, stage) or repairs.better(fit, stage, leftovers)
+        elif changed is None and any(x.duration < samples.span for x in fit.modes):
+            changed = repairs.better(fit, stage, [])  # Trimmed ends may show what belongs together.
         if changed is not None:
             fit, finished = changed, False
         elif finished:
@@ -65,7 +70,7 @@ def _find_modes(samples: Samples, stage: Stage) -> tuple[Fit, bool]:
             stage = replace(stage, supple=True)
             (fit, settled), finished = stage.settle(fit, _LAST_ROUNDS, 0.01), True
         trace("supple" if stage.supple else "stiff", fit)
-    return fit, False
+    return replace(stage, supple=True).settle(fit, _LAST_ROUNDS, 0.01)[0], False
 
 
 def _fit_guesses(fit: Fit, stage: Stage, guesses: tuple[Curve, ...]) -> tuple[Fit, bool]:
@@ -75,10 +80,14 @@ def _fit_guesses(fit: Fit, stage: Stage, guesses: tuple[Curve, ...]) -> tuple[Fi
         fit = stage.with_new(fit, [Oscillation((piece,), stage.waveform, stage.learning)])
     stage = replace(stage, keeps_all=True)
     fit, _ = stage.settle(fit)
-    # Oscillations that were not asked for belong to the residual, however slow they are.
-    others = find_tracks(Spectrum(fit.residual), stage.alpha, stage.faintest)
-    stage = replace(stage, supple=True, slowest=min((x.rate for x in others), default=np.inf))
-    return stage.settle(fit, _LAST_ROUNDS, 0.01)
+    # Oscillations that were not asked for would bend these, or go to the trend. They are fitted
+    # too, and then left to the residual.
+    for _ in range(_BYSTANDER_PASSES):
+        if (grown := grow(fit, stage)[0]) is None:
+            break
+        fit = grown
+    fit, settled = replace(stage, supple=True).settle(fit, _LAST_ROUNDS, 0.01)
+    return replace(fit, modes=fit.modes[: len(guesses)]), settled
 
 
 def _resolution(values: Array) -> float:

@@ -36,7 +36,7 @@ class Repairs:
     def better(self, fit: Fit, stage: Stage, leftovers: Sequence[Track]) -> Fit | None:
         for name, group in _suspects(fit, stage, leftovers):
             key = (
-                name,
+                f"{name} {len(group)}",
                 round(20 * np.log(group[0].rate)),
                 len(fit.modes),
                 round(np.log(fit.misfit + 1e-300)),
@@ -54,9 +54,18 @@ class Repairs:
             if trial is not None:
                 gain = advantage(trial, fit)
                 trace(f"  {name} gains {gain:.0f}", trial)
-                if gain > 10:  # Two fits of the same modes differ by a few parameters.
+                # Two fits of the same modes differ by up to ten parameters.
+                if gain > 30 or _is_simpler(trial, fit, group, stage):
                     return trial
         return None
+
+
+def _is_simpler(trial: Fit, fit: Fit, group: Sequence[Oscillation], stage: Stage) -> bool:
+    """Whether fewer modes hold 99% of what the needless one did, and are no more strained."""
+    lost = trial.misfit - fit.misfit
+    strains = [sum(_is_strained(x, stage) for x in own.modes) for own in (trial, fit)]
+    fewer = len(trial.modes) < len(fit.modes) and strains[0] <= strains[1]
+    return fewer and lost < 0.01 * min(x.energy for x in group)
 
 
 def _suspects(

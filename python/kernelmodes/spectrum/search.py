@@ -103,19 +103,10 @@ class Spectrum:
             squares = (found.astype(float) ** 2).sum(1) / self._rates(alpha, first, last)
             return float(squares.sum()) * alpha**2 / _bins(alpha)
 
-        usual = sharpness(USUAL_ALPHA)
-        alpha, best = USUAL_ALPHA, usual
         # A window must leave the record room for some independent looks, and gain a third or more
-        # of what a steady tone would.
-        while alpha < 4 * USUAL_ALPHA and 2 * alpha / rate < self.span / 10:
-            if (longer := sharpness(2 * alpha)) < 1.3 * best:
-                break
-            alpha, best = 2 * alpha, longer
-        if alpha == USUAL_ALPHA and (
-            alpha / rate > self.span / 6 or sharpness(alpha / 2) > 1.1 * usual
-        ):
-            return alpha / 2
-        return alpha
+        # of what a steady tone would with each doubling.
+        alphas = [USUAL_ALPHA * 2**k for k in range(5) if not k or 2**k * USUAL_ALPHA < rate * self.span / 10]
+        return alphas[int(np.argmax([sharpness(x) / 1.3**k for k, x in enumerate(alphas)]))] if alphas[1:] else USUAL_ALPHA
 
     @cached_property
     def _looks(self) -> Array:

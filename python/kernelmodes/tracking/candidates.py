@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..spectrum.search import Spectrum
+from ..spectrum.tones import steady_tones
 from .grouping import group
 from .kinship import fraction, harmonic_number, is_sideband
 from .segments import Track, cut_at_encounters, ridges
@@ -57,6 +58,16 @@ def find_tracks(spectrum: Spectrum, alpha: float, least_amplitude: float) -> lis
     tracks = group(find_segments(spectrum, alpha, least_amplitude))
     needed = needed_evidence(spectrum)
     return sorted((x for x in tracks if x.evidence > needed), key=lambda x: -x.energy)
+
+
+def steady_tracks(spectrum: Spectrum, least_amplitude: float) -> list[Track]:
+    """The steady tones that noise cannot explain, strongest first."""
+    times = np.linspace(0, spectrum.span, 17)
+    return [
+        Track(rate * spectrum.span / 8, times, *np.full((2, 17), [[rate], [size]]), phase + rate * times, np.full(17, noise))
+        for rate, size, phase, noise in steady_tones(spectrum.levels[0], needed_evidence(spectrum))
+        if size > least_amplitude
+    ]
 
 
 def next_candidates(

@@ -13,10 +13,13 @@ from ..model.curve import Curve
 from ..model.oscillation import Oscillation, Piece
 from ..model.record import Samples
 from ..model.waveform import COSINE, series_of
+from ..spectrum.search import USUAL_ALPHA
 from .segments import Track
 
 # A model's errors are a fraction of the model, so a track above this share of it is not one of them.
 _WEAK = 0.3
+# No real mode is known to better than this share of its size.
+_FAINT = 0.01
 # The paper (section 10.1) keeps ridges of ten cycles or more. Here they are the stronger mode's.
 _HOST_CYCLES = 10
 # A pitch is heard from harmonics up to about the fifth; above it, most pairs of tones have a ratio
@@ -100,6 +103,15 @@ def is_sideband(track: Track, carrier: Track, others: Sequence[Track], band: flo
     return False
 
 
+def is_comb(track: Track, lines: Sequence[Track], teeth: int) -> bool:
+    """Whether a longer window shows evenly spaced lines in its place: a periodic modulation."""
+    rates = np.sort([x.rate for x in lines if abs(x.rate / track.rate - 1) < 0.3][:5])
+    if rates.size < teeth:
+        return False
+    steps = np.diff(rates) / max(np.diff(rates).min(), 1e-3 * track.rate)
+    return bool(np.abs(steps - np.round(steps)).max() < 0.05)
+
+
 def is_mirrored(track: Track, mode: Oscillation, residual: Samples, band: float) -> bool:
     """`is_sideband`, for a carrier that is already fitted: the mirror image is sought in the residual."""
     if abs(track.rate / mode.rate - 1) > 1.5 * band:
@@ -128,6 +140,8 @@ def is_leftover(track: Track, modes: Sequence[Oscillation], share: float, overto
     weights = track.amplitudes**2
     hosts = []
     for mode in modes:
+        if _is_fringe(track, mode):
+            return True
         amplitude, phase, rate = mode.at(track.times)
         present = rate > 0
         if weights[present].sum() < 0.7 * weights.sum() or present.sum() < 3:
@@ -139,8 +153,15 @@ def is_leftover(track: Track, modes: Sequence[Oscillation], share: float, overto
             return True
         sizes = np.abs(series_of(mode.waveform))
         level = np.sqrt((amplitude**2).sum() / weights[present].sum())  # over the track's
-        if _WEAK * level * np.sqrt((sizes**2).sum()) < 1:
+        weakness = 1 / (level * np.sqrt((sizes**2).sum()) + 1e-300)
+        if weakness > _WEAK:
             continue
+        if weakness < _FAINT and share < 0.25 and not _is_steady(track, mode, 0.9):
+            return True
+        # A wave with harmonics up to Nyquist has more above it, which fold back to anywhere.
+        cut = mode.learned and sizes.size > 8 and sizes.size * rate.max() > 0.9 * np.pi
+        if cut and level * sizes[2 * sizes.size // 3 :].max() > 0.7:
+            return True
         if _is_modulation(own, own.rates / rate, level * sizes, share, mode):
             return True
         if (track.stop - track.start) * mode.rate < _HOST_CYCLES * TURN and share < 0.25:
@@ -148,6 +169,24 @@ def is_leftover(track: Track, modes: Sequence[Oscillation], share: float, overto
         if present.all():
             hosts.append((phase, rate))
     return overtones and share < 0.25 and _is_combination(track, hosts)
+
+
+def _is_fringe(track: Track, mode: Oscillation) -> bool:
+    """Whether it is a scrap at one of the mode's ends, which the mode will grow over."""
+    reach = 8 * min(track.alpha, USUAL_ALPHA) / track.rate
+    if track.stop - track.start > min(2 * reach, mode.duration / 4):
+        return False
+    return any(
+        track.start - reach < end < track.stop + reach / 2 and abs(rates[place] / track.rate - 1) < 0.1
+        for piece in mode.pieces
+        for end, rates, place in ((piece.start, piece.outline[2], 0), (piece.stop, piece.outline[2], -1))
+    ) and track.amplitude < 1.5 * np.sqrt(2 * mode.energy / mode.duration)
+
+
+def _is_steady(track: Track, host: Oscillation, length: float = 0.5) -> bool:
+    """A tone in noise that just passes for a ridge varies by a third; band-passed noise by a half."""
+    lasting = track.stop - track.start > length * host.duration
+    return lasting and bool(np.std(track.amplitudes) < 0.35 * track.amplitude)
 
 
 def _holds(difference: Array, track: Track, slip: float = 1.0) -> bool:
@@ -189,11 +228,7 @@ def _is_modulation(
     )
     if ratio < 0.7 or not near.size or (resolved and near.max() < 0.5):
         return False
-    # A tone in noise that just passes for a ridge varies by a third; band-passed noise by a half.
-    steady = (
-        np.std(track.amplitudes) < 0.35 * track.amplitude
-        and track.stop - track.start > 0.5 * mode.duration
-    )
+    steady = _is_steady(track, mode)
     if np.mean(np.abs(ratios - np.round(ratios)) < 0.12) > 0.6:
         return not (steady and share > 0.5)
     return not (steady or (resolved and share > 0.25))

@@ -117,7 +117,8 @@ class Track:
         widths = self.alpha / self.rates
         inner = (self.times > low + widths) & (self.times < high - widths)
         own = self[inner] if inner.sum() > 5 else self
-        return smooth_piece(start, stop, own.times, own.amplitudes, own.phases, own.durations)
+        noise = float(np.median(own.noise * own.alpha / own.rates)) * np.sqrt(TURN) / 4
+        return smooth_piece(start, stop, own.times, own.amplitudes, own.phases, own.durations, noise)
 
     def width(self, place: int) -> float:
         """The window's width α/ω at a peak."""
