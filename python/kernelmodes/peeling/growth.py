@@ -16,7 +16,7 @@ from ..model.waveform import COSINE, from_series, series_of
 from ..spectrum.search import USUAL_ALPHA, Spectrum
 from ..tracking.beats import find_beats
 from ..tracking.candidates import Candidate, find_tracks, next_candidates, steady_tracks
-from ..tracking.kinship import is_comb, is_leftover, is_mirrored
+from ..tracking.kinship import is_comb, is_leftover, is_sideband
 from ..tracking.segments import Track
 from .stage import EXACT, Stage, advantage, unexplained
 from .trace import trace, trace_candidates
@@ -87,10 +87,10 @@ def _candidates(tracks: list[Track], white: float, fit: Fit, stage: Stage) -> li
         return not (
             _is_wisp(track, fit)
             or is_leftover(track, fit.modes, track.energy / ordered, stage.overtones)
-            or any(is_mirrored(track, mode, fit.residual, stage.band) for mode in fit.modes)
+            or any(is_sideband(track, mode, fit.residual, stage.band) for mode in fit.modes)
         )
 
-    return next_candidates(tracks, is_mode, stage.overtones, stage.band)
+    return next_candidates(tracks, is_mode, fit.residual, stage.overtones, stage.band)
 
 
 def _faint_tones(spectrum: Spectrum, fit: Fit, stage: Stage) -> list[Candidate]:

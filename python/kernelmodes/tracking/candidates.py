@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.record import Samples
 from ..spectrum.search import Spectrum
 from ..spectrum.tones import steady_tones
 from .grouping import group
@@ -71,14 +72,14 @@ def steady_tracks(spectrum: Spectrum, least_amplitude: float) -> list[Track]:
 
 
 def next_candidates(
-    tracks: Sequence[Track], is_mode: Callable[[Track], bool], overtones: bool, band: float
+    tracks: Sequence[Track], is_mode: Callable[[Track], bool], residual: Samples, overtones: bool, band: float
 ) -> list[Candidate]:
     """The slowest of the strong tracks, with the neighbours that would otherwise bend it."""
     strong: list[Track] = []
     for track in tracks[: 8 * _MOST]:
         if strong and (track.energy < _STRONG * strong[0].energy or len(strong) == 2 * _MOST):
             break
-        if is_mode(track) and not _is_covered(track, strong, tracks, band):
+        if is_mode(track) and not _is_covered(track, strong, residual, band):
             strong.append(track)
     if not strong:
         return []
@@ -97,7 +98,7 @@ def next_candidates(
         if (
             beside
             and track not in chosen
-            and not _is_covered(track, chosen, tracks, band)
+            and not _is_covered(track, chosen, residual, band)
             and is_mode(track)
         ):
             chosen.append(track)
@@ -136,12 +137,12 @@ def _is_beside(track: Track, other: Track) -> bool:
 
 
 def _is_covered(
-    track: Track, chosen: Sequence[Track], tracks: Sequence[Track], band: float
+    track: Track, chosen: Sequence[Track], residual: Samples, band: float
 ) -> bool:
     """Whether stronger tracks account for it: it lies on their path, or is their modulation."""
     crowded = np.zeros(track.times.size, bool)
     for other in chosen:
-        if is_sideband(track, other, tracks[: 4 * _MOST], band):
+        if is_sideband(track, other, residual, band):
             return True
         rates = np.interp(track.times, other.times, other.rates, left=0, right=0)
         crowded |= np.abs(rates - track.rates) < 3 * track.rates / track.alpha

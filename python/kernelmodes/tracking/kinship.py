@@ -80,27 +80,29 @@ def harmonic_number(track: Track, others: Sequence[Track]) -> int:
     return best
 
 
-def is_sideband(track: Track, carrier: Track, others: Sequence[Track], band: float) -> bool:
-    """Whether the track has a mirror image about the carrier: then both are its modulation.
+def is_sideband(track: Track, carrier: Track | Oscillation, residual: Samples, band: float) -> bool:
+    """Whether the residual holds the track's mirror image about the carrier, as a modulation's does.
 
     `band` is the relative offset up to which a mode's curves can follow one.
     """
-    if track.amplitude > 0.6 * carrier.amplitude or abs(track.rate / carrier.rate - 1) > band:
+    if abs(track.rate / carrier.rate - 1) > 1.5 * band:
         return False
-    for other in others:
-        if (
-            abs(track.rate + other.rate - 2 * carrier.rate) < carrier.rate / track.alpha
-            and 0.2 < other.amplitude / track.amplitude < 5
-            and other is not track
-            and other is not carrier
-        ):
-            start, stop = max(other.start, carrier.start), min(other.stop, carrier.stop)
-            shared = track[(track.times >= start) & (track.times <= stop)]
-            if shared.times.size >= 3:
-                mirrored = 2 * carrier.phase_at(shared.times) - other.phase_at(shared.times)
-                if _holds(shared.phases - mirrored, shared):
-                    return True
-    return False
+    if isinstance(carrier, Track):
+        rate = np.interp(track.times, carrier.times, carrier.rates, left=0, right=0)
+        phase, size = carrier.phase_at(track.times), carrier.amplitude
+        # The carrier is still in the residual, and this much of it leaks into the image.
+        leak = 2 * size / max(abs(track.rate - carrier.rate) * (track.stop - track.start), 1)
+    else:
+        amplitude, phase, rate = carrier.at(track.times)
+        size, leak = np.abs(amplitude * series_of(carrier.waveform)[1]).mean(), 0.0
+    near = np.abs(track.rates - rate) < band * rate
+    if near.mean() < 0.8 or track.amplitude > 0.6 * size:
+        return False
+    own = track[near]
+    ends = own.start, own.stop
+    image = Curve.through(*ends, own.times, 2 * phase[near] - own.phases, 1 + own.times.size // 4)
+    found, _ = measure(Oscillation((Piece(Curve.constant(*ends, 1), image),), COSINE), residual, 1)
+    return bool(abs(found[0]) > 0.2 * track.amplitude + leak)
 
 
 def is_comb(track: Track, lines: Sequence[Track], teeth: int) -> bool:
@@ -110,24 +112,6 @@ def is_comb(track: Track, lines: Sequence[Track], teeth: int) -> bool:
         return False
     steps = np.diff(rates) / max(np.diff(rates).min(), 1e-3 * track.rate)
     return bool(np.abs(steps - np.round(steps)).max() < 0.05)
-
-
-def is_mirrored(track: Track, mode: Oscillation, residual: Samples, band: float) -> bool:
-    """`is_sideband`, for a carrier that is already fitted: the mirror image is sought in the residual."""
-    if abs(track.rate / mode.rate - 1) > 1.5 * band:
-        return False
-    amplitude, phase, rate = mode.at(track.times)
-    near = np.abs(track.rates - rate) < band * rate
-    carrier = np.abs(amplitude * series_of(mode.waveform)[1]).mean()
-    if near.mean() < 0.8 or track.amplitude > 0.6 * carrier:
-        return False
-    own = track[near]
-    ends = own.start, own.stop
-    image = Curve.through(
-        *ends, own.times, 2 * phase[near] - own.phases, max(1, own.times.size // 4)
-    )
-    found, _ = measure(Oscillation((Piece(Curve.constant(*ends, 1), image),), COSINE), residual, 1)
-    return bool(abs(found[0]) > 0.2 * track.amplitude)
 
 
 def is_leftover(track: Track, modes: Sequence[Oscillation], share: float, overtones: bool) -> bool:
@@ -168,7 +152,7 @@ def is_leftover(track: Track, modes: Sequence[Oscillation], share: float, overto
             return True
         if present.all():
             hosts.append((phase, rate))
-    return overtones and share < 0.25 and _is_combination(track, hosts)
+    return overtones and share < 0.5 and _is_combination(track, hosts)
 
 
 def _is_fringe(track: Track, mode: Oscillation) -> bool:
