@@ -96,7 +96,8 @@ def _candidates(tracks: list[Track], white: float, fit: Fit, stage: Stage) -> li
 def _faint_tones(spectrum: Spectrum, fit: Fit, stage: Stage) -> list[Candidate]:
     """Steady tones too deep in noise for any window but the whole record."""
     white = spectrum.white_noise(stage.alpha)
-    if white * fit.samples.values.size < fit.misfit / 2:
+    # Every recording has faint lines. They are modes only where noise is a tenth of its RMS or more.
+    if white < 0.01 or white * fit.samples.values.size < fit.misfit / 2:
         return []
     found = _candidates(steady_tracks(spectrum, stage.faintest), white, fit, stage)
     trace_candidates(np.inf, found, fit)
