@@ -6,6 +6,7 @@ from .fitting.microlocal import microlocal
 from .model.mode import Mode
 from .model.segment import Segment
 from .model.waveform import Waveform
+from .plot import plot_gabor
 from .result import Decomposition
 from .spectrum.gabor import Gabor, gabor
 
@@ -19,4 +20,5 @@ __all__ = [
     "decompose",
     "gabor",
     "microlocal",
+    "plot_gabor",
 ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,11 @@ from .model.mode import Mode
 from .model.oscillation import Oscillation, total
 from .model.record import Record
 from .model.waveform import Waveform
+from .plot import Subject, plot_decomposition
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class Decomposition:
@@ -133,6 +138,34 @@ class Decomposition:
     def residual(self) -> Array:
         """(N,) What is left, NaN in the gaps."""
         return read_only(self.signal - self.trend - self.modes.sum(0))
+
+    def plot(
+        self, kind: str = "overview", *, ax: Axes | Sequence[Axes] | Figure | None = None,
+        alpha: float = 25, title: str | None = None, xlabel: str | None = None,
+        ylabel: str | None = None,
+    ) -> Figure:  # fmt: skip
+        """Draw the result with Matplotlib. The figure is returned, and not shown.
+
+        A long record is thinned to the least and greatest value in each of 4000 stretches of time.
+        Every spike stays, but zooming in shows no more detail.
+
+        Parameters
+        ----------
+        kind
+            ``"parts"``: the signal, each mode, the trend and the residual. ``"tracks"``: the
+            frequencies over the max-squeezed energy. ``"waveforms"``: each over cycles that it was
+            fitted to. ``"modes"``: each mode, its amplitude and frequency with two-sigma bands, and
+            its waveform. ``"overview"``: all of these.
+        ax
+            One Axes, whose room the panels share; one for each panel; or an empty Figure, which is
+            resized. By default pyplot makes a new figure.
+        alpha
+            The window's width for the energy, in radians. Close tones need a larger one.
+        title, xlabel, ylabel
+            Drawn as they are, never as markup. `ylabel` goes on the first panel.
+        """
+        subject = Subject(self._record, self._modes, self.trend, lambda: self._posterior)
+        return plot_decomposition(subject, kind, ax, alpha, title, xlabel, ylabel)
 
     @cached_property
     def _posterior(self) -> Posterior:
