@@ -7,6 +7,9 @@ Each method runs each case in a process of its own. The time is the best of the 
 includes reading the modes. The memory is the peak resident size during the first call, above the
 size before it. The error is the largest relative L2 error of a true mode, each paired with the
 closest mode found. `emd.sift` is not told the waveform.
+
+A case that ends in -x4 or -x10 is its namesake at that many times the length, with as many times
+the beats or crossings. Where cost is linear, the two have equal figures per sample.
 """
 
 from __future__ import annotations
@@ -33,9 +36,13 @@ CASES: dict[str, Callable[[int], signals.Case]] = {
     "long": signals.long_record,
     "long-cosine": lambda samples: signals.long_record(samples, "cosine"),
     "long-noisy": lambda samples: signals.long_record(samples, sigma=0.3),
+    "ecg": lambda _: signals.ecg(seconds=300)[0],  # 108,000 samples
+    "ecg-x4": lambda _: signals.ecg(seconds=1200)[0],
+    "crossings": lambda _: signals.braid(4),
+    "crossings-x10": lambda _: signals.braid(40),
 }
 METHODS = {"kernelmodes": "kernelmodes", "emd.sift": "emd"}  # and the package of each
-ROW = "{:<12} {:<12} {:>9} {:>6} {:>9} {:>10} {:>13} {:>9}"
+ROW = "{:<13} {:<12} {:>9} {:>6} {:>9} {:>10} {:>13} {:>9}"
 # A short first call loads what a method imports lazily, which is no cost per sample.
 WARM_UP_SAMPLES = 2000
 

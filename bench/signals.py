@@ -199,6 +199,21 @@ def long_record(n: int, waveform: str = "triangle", sigma: float = 0.0) -> Case:
     return assemble(t, amplitude, phase, waves, waveform, sigma)
 
 
+def braid(crossings: int, sigma: float = 0.2) -> Case:
+    """Two triangle waves at 5 kHz that swing about 150 Hz and cross once in every two seconds."""
+    t = np.arange(10_000 * crossings) / 5000
+    swing = 150 * 0.2 * 4 * np.sin(PI * t / 2)  # the phase of ±20% with a period of 4 s
+    amplitude = [size * (1 + 0.2 * np.cos(2 * PI * t / p)) for size, p in ((1.0, 5.1), (0.7, 3.7))]
+    phase = [2 * PI * 150 * t + swing, 2 * PI * 150 * t - swing + 1]
+    return assemble(t, amplitude, phase, [triangle] * 2, "triangle", sigma)
+
+
+def coloured_noise(seed: int, exponent: float, n: int = 10_000) -> np.ndarray:
+    """Gaussian noise of power 1/f^exponent: 0 is white, 1 pink and 2 brown. It is not periodic."""
+    spectrum = np.fft.rfft(np.random.default_rng(seed).standard_normal(2 * n))
+    return np.fft.irfft(spectrum / np.arange(1, spectrum.size + 1) ** (exponent / 2))[:n]
+
+
 def heartbeat(x: np.ndarray) -> np.ndarray:
     """One beat with zero mean and its R peak, about 1 high, at phase 0.
 
