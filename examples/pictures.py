@@ -1,0 +1,30 @@
+"""Draw the pictures in docs/. Run: python examples/pictures.py"""
+
+import sys
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+import kernelmodes as km
+from kernelmodes.files.reading import read
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.append(str(ROOT / "bench"))
+
+import signals  # noqa: E402
+
+
+def save(result: km.Decomposition, name: str, **labels: str) -> None:
+    path = ROOT / "docs" / name
+    result.plot(ax=Figure(layout="constrained"), **labels).savefig(path, dpi=100)
+    # A palette makes the file much smaller.
+    Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
+        path, optimize=True
+    )
+
+
+co2 = read(ROOT / "examples" / "co2.csv")
+save(km.decompose(co2.signal, t=co2.t), "co2.png", title="Mauna Loa", ylabel="CO₂ (ppm)")
+case = signals.paper("crossing")
+save(km.decompose(case.signal, t=case.t, waveform="triangle"), "crossing.png")

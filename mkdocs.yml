@@ -1,0 +1,15 @@
+site_name: kernelmodes
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - First steps: index.md
+  - Pictures: pictures.md
+  - How modes are found: method.md
+  - Crossings and error bars: crossings.md
+  - From the paper to the code: paper.md
+  - Accuracy: accuracy.md
+  - Benchmarks: benchmarks.md
