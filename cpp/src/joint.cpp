@@ -1,5 +1,7 @@
 #include "kernelmodes/joint.hpp"
 
+#include <numeric>
+
 #include "kernelmodes/normal_equations.hpp"
 
 namespace kernelmodes {
@@ -71,8 +73,11 @@ Model moved(Model model, const Unknowns& unknowns, const std::vector<double>& st
 Step joint_step(Model& model, Samples samples, Vector residual, int threads) {
   const Unknowns unknowns(model);
   NormalEquations equations = factored(model, unknowns, samples, threads);
+  const std::vector<double> gradient = equations.right;
   equations.matrix.solve(equations.right);
   const double before = equations.misfit + penalty(model);
+  const double foreseen =
+      before - std::inner_product(gradient.begin(), gradient.end(), equations.right.begin(), 0.0);
   double length = 1;
   for (int attempt = 0; attempt <= kHalvings; ++attempt, length /= 2) {
     Model trial = moved(model, unknowns, equations.right, length);
@@ -81,10 +86,10 @@ Step joint_step(Model& model, Samples samples, Vector residual, int threads) {
     // A cost that is level to nine digits is at its minimum: shorter steps would find nothing.
     if (after <= before * (1 + 1e-9)) {
       model = std::move(trial);
-      return {before, after, misfit, length};
+      return {before, after, misfit, foreseen};
     }
   }
-  return {before, before, subtract_model(model, samples, residual, threads), 0};
+  return {before, before, subtract_model(model, samples, residual, threads), foreseen};
 }
 
 std::vector<std::vector<double>> covariances(const Model& model, Samples samples, int threads) {

@@ -192,7 +192,12 @@ class Stretch {
     double* cross = crosses_.data();
     for (Index c = 0; c < size_of(curves_); ++c) {
       for (Index d = 0; d <= c; ++d, pair += kMoments + 1) {
-        add_moments<kMoments>(factors()[c], factors()[d], powers(), count, pair);
+        if constexpr (kLanes > 4) {
+          add_moments<kMoments>(factors()[c], factors()[d], powers(), count, pair);
+        } else {  // Sixteen registers cannot hold fifteen sums.
+          add_moments<kSupport>(factors()[c], factors()[d], powers(), count, pair);
+          add_moments<kDegree>(factors()[c], factors()[d], powers() + kSupport, count, pair + kSupport);
+        }
       }
       for (Index b = 0; b < border_; ++b, cross += kSupport) {
         add_moments<kSupport>(factors()[c], border()[b], powers(), count, cross);

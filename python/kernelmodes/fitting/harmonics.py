@@ -81,7 +81,7 @@ def relearn(
     `least` is the amplitude below which a harmonic does not matter.
     """
     series = series_of(mode.waveform)[1:]
-    fastest = max(float(np.quantile(x.outline[2], 0.98)) for x in mode.pieces)
+    fastest = max(float(np.sort(x.outline[2])[-1 - x.outline[2].size // 50]) for x in mode.pieces)
     below_nyquist = int(np.pi / max(fastest, 1e-9))
     count = max(1, min(max(16, 2 * series.size), below_nyquist, _MOST_HARMONICS))
     weights, variances = measure(mode, residual, count)

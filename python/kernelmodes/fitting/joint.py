@@ -33,6 +33,7 @@ class Fit:
     trend: Curve
     residual: Samples
     misfit: float  # Σ residual²
+    settled: bool = False  # whether the last round of fitting gained little
 
     @classmethod
     def of(cls, samples: Samples, modes: Sequence[Oscillation], trend: Curve) -> Fit:
@@ -58,7 +59,8 @@ def settle(fit: Fit, freedom: Freedom, rounds: int, tolerance: float) -> tuple[F
 
     Also returns whether that happened within `rounds`.
     """
-    exact = 16 * freedom.exact**2 * fit.samples.values.size
+    # Stiff curves hand over early: what they would gain next is below any mode that is looked for.
+    exact = (4 * freedom.exact if freedom.supple else ROUGH / 10) ** 2 * fit.samples.values.size
     for number in range(rounds):
         before = fit.misfit
         if any(mode.learned for mode in fit.modes):
@@ -68,7 +70,7 @@ def settle(fit: Fit, freedom: Freedom, rounds: int, tolerance: float) -> tuple[F
         leap = freedom.supple and number == 0 and before > (ROUGH**2) * fit.samples.values.size
         fit = descend(adapt(fit, freedom, leap), steps=3, tolerance=max(tolerance, 0.3))
         if fit.misfit <= exact or before - fit.misfit <= tolerance * before:
-            return fit, True
+            return replace(fit, settled=True), True
     return fit, False
 
 
@@ -112,7 +114,7 @@ def adapt(fit: Fit, freedom: Freedom, leap: bool = False) -> Fit:
 
 
 def descend(fit: Fit, steps: int, tolerance: float) -> Fit:
-    """Gauss-Newton steps on fixed knots, until one gains less than `tolerance` of the cost."""
+    """Gauss-Newton steps on fixed knots, until the next would gain less than `tolerance` of the cost."""
     for _ in range(steps):
         fit, gain = _step(fit) if len(fit.modes) <= _TOGETHER else _step_in_groups(fit)
         if gain <= tolerance:
@@ -122,7 +124,7 @@ def descend(fit: Fit, steps: int, tolerance: float) -> Fit:
 
 def _step(fit: Fit) -> tuple[Fit, float]:
     free = [coupled_harmonics(mode, fit.modes) for mode in fit.modes]
-    coefficients, weights, residual, before, after, misfit, _ = kernels.joint_step(
+    coefficients, weights, residual, before, after, misfit, foreseen = kernels.joint_step(
         fit.modes, fit.trend, free, fit.samples.times, fit.samples.values, threads()
     )
     moved = iter(coefficients)
@@ -138,7 +140,9 @@ def _step(fit: Fit) -> tuple[Fit, float]:
         modes.append(Oscillation(pieces, waveform, mode.learned, mode.timed))
     trend = fit.trend.with_coefficients(next(moved))
     stepped = Fit(fit.samples, tuple(modes), trend, fit.samples.with_values(residual), misfit)
-    return stepped, 1 - after / before if before else 0.0
+    # What the linear model did not foresee is about all that another step could gain.
+    gain = min(before - after, 2 * abs(after - foreseen) * before / (after + 1e-300))
+    return stepped, gain / before if before else 0.0
 
 
 def groups_of(modes: Sequence[Oscillation]) -> list[list[int]]:
@@ -156,7 +160,7 @@ def groups_of(modes: Sequence[Oscillation]) -> list[list[int]]:
 
 def _step_in_groups(fit: Fit) -> tuple[Fit, float]:
     fit = fit.with_modes(fit.modes)
-    modes, before, part = list(fit.modes), fit.misfit, fit
+    modes, before, part = list(fit.modes), fit.misfit, replace(fit, settled=False)
     for group in groups_of(modes):
         own = tuple(modes[i] for i in group)
         negated = less(fit.samples.with_values(-part.residual.values), own, part.trend)

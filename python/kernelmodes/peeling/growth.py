@@ -23,6 +23,10 @@ from .trace import trace, trace_candidates
 
 # A brief track counts if it is within 13 dB of all else that is left.
 _WISP = 0.05
+# Ridges below a twentieth of the strongest wait anyway; this leaves room for their flanks.
+_OUTSHONE = 0.015
+# An amplitude with fewer parameters than this cannot hold four beats.
+_CALM = 12
 
 
 def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
@@ -32,17 +36,37 @@ def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
         return None, []
     spectrum = Spectrum(residual)
     best = _with_beats(fit, spectrum, stage) if stage.learning else None
-    seen: list[Track] = []
+    # Below a strong ridge, the faint ones can wait. Most of the search's work is theirs.
+    for least in dict.fromkeys([max(stage.faintest, _OUTSHONE * spectrum.loudest), stage.faintest]):
+        trial, seen = _with_ridges(fit, spectrum, stage, least, best)
+        if (best := trial) is not None:
+            break
+    if best is None and (tones := _faint_tones(spectrum, fit, stage)):
+        best = stage.with_new(fit, [start(x, fit, stage) for x in tones])
+    if best is None:
+        return None, seen
+    if not stage.keeps_all and len(modes := joined(best.modes, stage.alpha)) < len(best.modes):
+        best = best.with_modes(modes)
+    best = best if best.settled else stage.settle(best)[0]
+    gained = len(best.modes) > len(fit.modes) or best.misfit < 0.99 * fit.misfit
+    return (best if gained else None), seen
+
+
+def _with_ridges(
+    fit: Fit, spectrum: Spectrum, stage: Stage, least: float, rival: Fit | None
+) -> tuple[Fit | None, list[Track]]:
+    """The best of the rival and of the fits that the windows suggest, and the tracks seen."""
+    best, seen = rival, list[Track]()
     first: list[Candidate] = []
     clear = False
-    for alpha, needed in _alphas(spectrum, stage):
-        if clear and not needed:
+    for alpha in _alphas(spectrum, stage):
+        if clear and not (alpha > USUAL_ALPHA and any(spectrum.splits(x.tracks[0].times, x.tracks[0].rates, alpha) for x in first)):
             break
-        tracks = find_tracks(spectrum, alpha, stage.faintest)
+        tracks = find_tracks(spectrum, alpha, least)
         seen = max(seen, tracks, key=len)
         if alpha > USUAL_ALPHA and any(is_comb(x.tracks[0], tracks, 3 if clear else 5) for x in first):
             continue
-        candidates = _candidates(tracks, spectrum.white_noise(alpha), fit, stage)
+        candidates = _candidates(tracks, fit, spectrum, stage)
         if first:  # Another window is a second opinion on the same modes.
             reach = 1.25 if clear else 1.5
             candidates = [
@@ -54,17 +78,14 @@ def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
         first = first or candidates
         trial, _ = stage.settle(stage.with_new(fit, [start(x, fit, stage) for x in candidates]), 1)
         trace("trial", trial)
+        whole = all(_is_whole(x.tracks[0], spectrum.span) for x in candidates)
         if best is None or advantage(trial, best) > 0:
-            best, clear = trial, all(_is_whole(x.tracks[0], spectrum.span) for x in candidates)
-    if best is None and stage.supple and (tones := _faint_tones(spectrum, fit, stage)):
-        best = stage.with_new(fit, [start(x, fit, stage) for x in tones])
-    if best is None:
-        return None, seen
-    if not stage.keeps_all and len(modes := joined(best.modes, stage.alpha)) < len(best.modes):
-        best = best.with_modes(modes)
-    best, _ = stage.settle(best)
-    gained = len(best.modes) > len(fit.modes) or best.misfit < 0.99 * fit.misfit
-    return (best if gained else None), seen
+            best, clear = trial, whole
+        # Two tones under one ridge would show as beats in its amplitude.
+        calm = all(x.pieces[0].amplitude.freedom < _CALM for x in trial.modes[len(fit.modes) :])
+        if whole and (calm or best is rival):
+            break
+    return best, seen
 
 
 def _with_beats(fit: Fit, spectrum: Spectrum, stage: Stage) -> Fit | None:
@@ -80,7 +101,8 @@ def _with_beats(fit: Fit, spectrum: Spectrum, stage: Stage) -> Fit | None:
     return trial if len(trial.modes) > len(fit.modes) else None
 
 
-def _candidates(tracks: list[Track], white: float, fit: Fit, stage: Stage) -> list[Candidate]:
+def _candidates(tracks: list[Track], fit: Fit, spectrum: Spectrum, stage: Stage) -> list[Candidate]:
+    white = spectrum.white_noise(stage.alpha)
     ordered = max(fit.misfit - white * fit.samples.values.size, fit.misfit / 10)
 
     def is_mode(track: Track) -> bool:
@@ -99,7 +121,7 @@ def _faint_tones(spectrum: Spectrum, fit: Fit, stage: Stage) -> list[Candidate]:
     # Every recording has faint lines. They are modes only where noise is a tenth of its RMS or more.
     if white < 0.01 or white * fit.samples.values.size < fit.misfit / 2:
         return []
-    found = _candidates(steady_tracks(spectrum, stage.faintest), white, fit, stage)
+    found = _candidates(steady_tracks(spectrum, stage.faintest), fit, spectrum, stage)
     trace_candidates(np.inf, found, fit)
     return found
 
@@ -115,18 +137,11 @@ def _is_wisp(track: Track, fit: Fit) -> bool:
     return track.energy < _WISP * sum_of_squares(fit.residual.values[first:last])
 
 
-def _alphas(spectrum: Spectrum, stage: Stage) -> Iterator[tuple[float, bool]]:
-    """Windows to try, and whether each is worth trying even after a clear find."""
-    if stage.options.alpha:
-        yield stage.options.alpha, True
-        return
-    yield USUAL_ALPHA, True
-    best = spectrum.best_alpha()
-    if best > USUAL_ALPHA:
-        yield best, True  # It may tell apart what the usual window took for one mode.
-    if best != 2 * USUAL_ALPHA:
-        yield 2 * USUAL_ALPHA, False
-    yield USUAL_ALPHA / 2, False
+def _alphas(spectrum: Spectrum, stage: Stage) -> Iterator[float]:
+    """The windows to try, in order."""
+    yield stage.alpha
+    if not stage.options.alpha:
+        yield from dict.fromkeys([max(spectrum.best_alpha(), 2 * USUAL_ALPHA), 2 * USUAL_ALPHA, USUAL_ALPHA / 2])
 
 
 def _is_whole(track: Track, span: float) -> bool:

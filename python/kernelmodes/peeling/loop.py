@@ -14,6 +14,7 @@ from ..model.curve import Curve
 from ..model.oscillation import Oscillation
 from ..model.record import Samples
 from ..options import Options
+from ..tracking.segments import Track
 from .clicks import lone_spikes, outliers, without
 from .crossings import untangle
 from .extent import fit_supports
@@ -54,9 +55,13 @@ def _find_modes(samples: Samples, stage: Stage) -> tuple[Fit, bool]:
     if stage.options.guesses is not None:
         return _fit_guesses(fit, stage, stage.options.guesses)
     repairs, finished, settled = Repairs(), False, False
-    passes = 0
+    passes, searched = 0, np.inf  # the misfit at the last search that found nothing
     while (passes := passes + 1) < min(len(fit.modes), MOST_MODES) + _MENDING_PASSES:
-        changed, leftovers = grow(fit, stage) if len(fit.modes) < MOST_MODES else (None, [])
+        changed, leftovers = None, list[Track]()
+        unchanged = fit.misfit > max(0.98 * searched, 1e-6 * samples.values.size) and finished
+        if len(fit.modes) < MOST_MODES and not unchanged:
+            changed, leftovers = grow(fit, stage)
+            searched = fit.misfit if changed is None else np.inf
         if changed is None and not finished:
             changed = untangle(fit, stage) or repairs.better(fit, stage, leftovers)
         elif changed is None and any(x.duration < samples.span for x in fit.modes):

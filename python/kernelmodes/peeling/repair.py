@@ -7,12 +7,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
 from ..fitting.harmonics import anchor, sharpness
 from ..fitting.joint import ROUGH, Fit, descend
+from ..model.arrays import weighted_mean
 from ..model.curve import Curve
 from ..model.oscillation import Oscillation, Piece
 from ..model.waveform import COSINE
@@ -20,7 +21,7 @@ from ..spectrum.search import USUAL_ALPHA, Spectrum
 from ..tracking.candidates import Candidate, find_tracks
 from ..tracking.segments import Track
 from .growth import start
-from .stage import Stage, advantage, unexplained
+from .stage import FAINTEST, Stage, advantage, unexplained
 from .trace import trace
 
 # Each repair costs about as much as finding a mode, and a few mend nearly all that can be mended.
@@ -34,6 +35,8 @@ class Repairs:
         self._tried: set[tuple[str, int, int, int]] = set()
 
     def better(self, fit: Fit, stage: Stage, leftovers: Sequence[Track]) -> Fit | None:
+        if fit.misfit < FAINTEST**2 * fit.samples.values.size and not _has_doubles(fit, stage):
+            return None
         for name, group in _suspects(fit, stage, leftovers):
             key = (
                 f"{name} {len(group)}",
@@ -58,6 +61,12 @@ class Repairs:
                 if gain > 30 or _is_simpler(trial, fit, group, stage):
                     return trial
         return None
+
+
+def _has_doubles(fit: Fit, stage: Stage) -> bool:
+    """Whether an exact fit may still hold one oscillation as two modes."""
+    partial = any(x.duration < fit.samples.span for x in fit.modes)
+    return partial or any(_shadow(x, y, stage) > 0.4 for x, y in permutations(fit.modes, 2))
 
 
 def _is_simpler(trial: Fit, fit: Fit, group: Sequence[Oscillation], stage: Stage) -> bool:
@@ -105,7 +114,7 @@ def _shadow(mode: Oscillation, host: Oscillation, stage: Stage) -> float:
     )
     multiple = np.clip(np.round(rate / own), 1, 12) if stage.overtones else 1
     near = present & (np.abs(rate - multiple * own) < own / stage.alpha * np.sqrt(multiple))
-    return float(np.average(near, weights=amplitude**2 + 1e-300))
+    return (weighted_mean(near, weights=amplitude**2 + 1e-300))
 
 
 def _hands_over(one: Oscillation, other: Oscillation, stage: Stage) -> bool:
@@ -155,7 +164,7 @@ def _overlap(track: Track, mode: Oscillation) -> float:
     times, amplitude, rates = mode.outline
     number = anchor(mode.waveform if not mode.learned else COSINE)[0]
     own = np.interp(times, track.times, track.rates, left=0, right=0) / number
-    return float(np.average(np.abs(own - rates) < 0.1 * rates, weights=amplitude**2 + 1e-300))
+    return (weighted_mean(np.abs(own - rates) < 0.1 * rates, weights=amplitude**2 + 1e-300))
 
 
 def _stiffened(fit: Fit, others: list[Oscillation], group: list[Oscillation], stage: Stage) -> Fit:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..fitting.harmonics import anchor, sharpness
 from ..fitting.joint import Fit, Freedom, descend, settle
-from ..model.arrays import TURN
+from ..model.arrays import TURN, median
 from ..model.curve import Curve
 from ..model.oscillation import Oscillation, less
 from ..model.record import Samples
@@ -125,7 +125,7 @@ def advantage(fit: Fit, other: Fit) -> float:
     count = best.samples.values.size
     levels = [x.amplitude.noise for mode in best.modes for x in mode.pieces]
     # Fits that have not quite settled differ by a part in some thousands, however long the record.
-    noise = max(float(np.median(levels or [0])), best.misfit / min(count, 10_000), count * EXACT**2)
+    noise = max((median(levels or [0])), best.misfit / min(count, 10_000), count * EXACT**2)
     return (other.misfit - fit.misfit) / noise + _price(other) - _price(fit)
 
 

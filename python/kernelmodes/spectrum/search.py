@@ -55,8 +55,13 @@ class Spectrum:
         """All peaks above the background and above `least_amplitude`."""
         rates, background = self._rates(alpha, 0, self.octaves), self.background(alpha)
         thresholds = np.maximum(PEAK_LEVEL * background, least_amplitude**2)
+        # The top octaves are most of the work. Beside a strong ridge, quiet ones are passed over.
+        first = 0
+        if least_amplitude > 0.01 * self.loudest > 0:
+            heard = self._survey(USUAL_ALPHA)[0][:, -1] > least_amplitude**2
+            first = max(0, int(heard.argmax()) - 2) // _bins(USUAL_ALPHA)
         fields = kernels.find_peaks(
-            self.levels, alpha, _bins(alpha), 0, self.octaves, thresholds, threads()
+            self.levels, alpha, _bins(alpha), first, self.octaves, thresholds[first * _bins(alpha) :], threads()
         )
         times, found, amplitudes, phases, flanks, levels = fields.compress(
             fields[1] * self.span > 0.9 * TURN * MIN_CYCLES, axis=1
@@ -85,13 +90,10 @@ class Spectrum:
 
         A longer window doubles a steady tone's ∫ energy², until the tone's drift blurs it again.
         """
-        energy, background = self._survey(USUAL_ALPHA)
-        high = np.sort(energy, axis=1)[:, -energy.shape[1] // 8]
-        standing = np.where(high > 8 * background, high, 0)  # noise gets there once in 3000 looks
-        if not standing.any():
+        if not self.loudest:
             return USUAL_ALPHA
         bins = _bins(USUAL_ALPHA)
-        top = int(standing.argmax())
+        top = int(self._standing.argmax())
         first = max(0, (top - bins // 2) // bins)
         last = min(self.octaves, (top + bins // 2) // bins + 1)
         rate = self._rates(USUAL_ALPHA, 0, self.octaves)[top]
@@ -107,6 +109,29 @@ class Spectrum:
         # of what a steady tone would with each doubling.
         alphas = [USUAL_ALPHA * 2**k for k in range(5) if not k or 2**k * USUAL_ALPHA < rate * self.span / 10]
         return alphas[int(np.argmax([sharpness(x) / 1.3**k for k, x in enumerate(alphas)]))] if alphas[1:] else USUAL_ALPHA
+
+    def splits(self, times: Array, rates: Array, alpha: float) -> bool:
+        """Whether this window shows a second peak beside a ridge for most of its length."""
+        looks = np.linspace(0, times.size - 1, 18).astype(int)[1:-1]
+        octaves = np.log2(np.pi / (rates[looks] * np.array([[1.15], [0.87]])))
+        first, last = max(0, int(octaves.min())), min(self.octaves, int(octaves.max()) + 1)
+        energy = kernels.survey(self.levels, alpha, _bins(alpha), first, last, times[looks], threads())
+        near = np.abs(self._rates(alpha, first, last)[1:-1, None] / rates[looks] - 1) < 0.13
+        inner = np.where(near, energy[1:-1], 0)
+        floor = np.maximum(1e-4 * inner.max(0), 16 * np.median(energy, axis=0))
+        tops = (inner > energy[:-2]) & (inner >= energy[2:]) & (inner > floor)
+        return bool(np.mean(tops.sum(0) > 1) > 0.5)
+
+    @cached_property
+    def loudest(self) -> float:
+        """The amplitude of the strongest ridge that lasts for an eighth of the record, or 0."""
+        return float(np.sqrt(self._standing.max()))
+
+    @cached_property
+    def _standing(self) -> Array:
+        energy, background = self._survey(USUAL_ALPHA)
+        high = energy[:, -_LOOKS // 8]
+        return np.where(high > 8 * background, high, 0)  # Noise gets there once in 3000 looks.
 
     @cached_property
     def _looks(self) -> Array:
@@ -125,7 +150,8 @@ class Spectrum:
                 self.levels, alpha, bins, 0, self.octaves, self._looks, threads()
             )
             # White noise has energy in proportion to the bandwidth.
-            density = np.sort(energy, axis=1)[:, _LOOKS // 4] / (_QUARTILE * rates)
+            energy.sort(axis=1)
+            density = energy[:, _LOOKS // 4] / (_QUARTILE * rates)
             self._surveys[alpha] = energy, _running_median(density, bins) * rates
         return self._surveys[alpha]
 

@@ -86,7 +86,9 @@ def next_candidates(
     slowest = min(x.rate for x in strong)
     chosen = [x for x in strong if not overtones or x.rate < _BELOW_OVERTONES * slowest][:_MOST]
     for track in sorted(strong, key=lambda x: x.rate):
-        major = track.energy > 0.25 * strong[0].energy and track.rate < 4.5 * slowest
+        major = track.energy > 0.25 * strong[0].energy and track.rate < (
+            track.alpha / 3 if track.clarity > 4 * _PLAIN else track.alpha / 6
+        ) * slowest
         if (
             major
             and track not in chosen

@@ -8,7 +8,7 @@ from itertools import permutations
 import numpy as np
 
 from ..fitting.harmonics import measure
-from ..model.arrays import TURN, Array
+from ..model.arrays import TURN, Array, median, weighted_mean
 from ..model.curve import Curve
 from ..model.oscillation import Oscillation, Piece
 from ..model.record import Samples
@@ -35,8 +35,8 @@ def in_step(difference: Array, weights: Array, slip: float = 1.0) -> bool:
     One that slips evenly by a whole cycle has a standard deviation of 2π/√12. Half of that leaves
     room for the ends, where the ridges are not measured.
     """
-    centred = difference - np.average(difference, weights=weights)
-    return bool(np.average(centred**2, weights=weights) < (slip * TURN / np.sqrt(12) / 2) ** 2)
+    centred = difference - weighted_mean(difference, weights=weights)
+    return bool(weighted_mean(centred**2, weights=weights) < (slip * TURN / np.sqrt(12) / 2) ** 2)
 
 
 def fraction(
@@ -47,7 +47,7 @@ def fraction(
     if inside.sum() < max(3, 0.5 * inside.size):
         return None
     other = other[inside]
-    ratio = float(np.median(other.rates / np.interp(other.times, track.times, track.rates)))
+    ratio = (median(other.rates / np.interp(other.times, track.times, track.rates)))
     phases = None
     for q in denominators:
         j = round(ratio * q)
@@ -132,7 +132,7 @@ def is_leftover(track: Track, modes: Sequence[Oscillation], share: float, overto
             continue
         own = track if present.all() else track[present]
         amplitude, phase, rate = amplitude[present], phase[present], rate[present]
-        same = np.median(np.abs(own.rates / rate - 1)) < 1 / track.alpha
+        same = median(np.abs(own.rates / rate - 1)) < 1 / track.alpha
         if (overtones or same) and _is_overtone(own, phase, rate):
             return True
         sizes = np.abs(series_of(mode.waveform))
@@ -182,8 +182,8 @@ def _is_overtone(track: Track, phase: Array, rate: Array) -> bool:
     """Whether it keeps step with a harmonic, or with one folded back from above Nyquist."""
     for sign, folds in ((1, 0), (-1, 1), (1, 1)):
         multiples = (TURN * folds + sign * track.rates) / rate
-        number = round(float(np.median(multiples)))
-        near = np.median(np.abs(multiples - number) * rate / track.rates) < 1 / track.alpha
+        number = round((median(multiples)))
+        near = median(np.abs(multiples - number) * rate / track.rates) < 1 / track.alpha
         folded = sign * track.phases + TURN * folds * track.times
         if (
             number >= 1
@@ -203,7 +203,7 @@ def _is_modulation(
     `ratios` are its frequencies over the mode's, and `sizes` the mode's harmonics over its amplitude.
     Among harmonics as strong as itself, a track must be steady or be most of the residual.
     """
-    ratio = float(np.median(ratios))
+    ratio = (median(ratios))
     resolved = ratio < track.alpha / 6  # Above this the window hears single cycles, not harmonics.
     near = (
         sizes[max(1, int(0.8 * ratio)) : int(1.25 * ratio + 1.3)]
@@ -224,8 +224,8 @@ def _is_combination(track: Track, hosts: Sequence[tuple[Array, Array]]) -> bool:
         if slow.mean() < fast.mean():
             for m in (1, -1, 2, -2, 3, -3):
                 multiples = (track.rates - m * slow) / fast
-                k = round(float(np.median(multiples)))
-                near = abs(np.median(multiples) - k) * fast.mean() < 0.5 * track.rate / track.alpha
+                k = round((median(multiples)))
+                near = abs(median(multiples) - k) * fast.mean() < 0.5 * track.rate / track.alpha
                 if (
                     k >= 1
                     and near

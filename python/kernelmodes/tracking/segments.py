@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..fitting.start import smooth_piece
-from ..model.arrays import TURN, Array
+from ..model.arrays import TURN, Array, median
 from ..model.oscillation import Piece
 from ..spectrum.search import PEAK_LEVEL, Peaks
 from . import walk
@@ -117,7 +117,7 @@ class Track:
         widths = self.alpha / self.rates
         inner = (self.times > low + widths) & (self.times < high - widths)
         own = self[inner] if inner.sum() > 5 else self
-        noise = float(np.median(own.noise * own.alpha / own.rates)) * np.sqrt(TURN) / 4
+        noise = (median(own.noise * own.alpha / own.rates)) * np.sqrt(TURN) / 4
         return smooth_piece(start, stop, own.times, own.amplitudes, own.phases, own.durations, noise)
 
     def width(self, place: int) -> float:
@@ -174,7 +174,7 @@ def _prominent(peaks: Peaks, numbers: Array, least_evidence: float, sure_evidenc
     # one for every sixteen windows that the strongest ones last.
     ranked = np.flatnonzero(kept)[np.argsort(-energy[kept], kind="stable")]
     if ranked.size > _FEW:
-        rate = np.average(peaks.rates[np.isin(numbers, ranked[:4])])
+        rate = np.mean(peaks.rates[np.isin(numbers, ranked[:4])])
         windows = duration[ranked[:_FEW]].sum() * rate / peaks.alpha
         kept[ranked[_FEW + int(windows / 16) :]] = False
     return kept
