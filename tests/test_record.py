@@ -12,6 +12,7 @@ SIGNAL = np.round(100 * np.sin(np.arange(40.0)))
 TICKS = np.arange(40.0)
 STAMPS = np.datetime64("2024-03-31T00:45", "s") + 60 * np.arange(40)  # Berlin's clocks jump.
 BERLIN = pd.DatetimeIndex(STAMPS, tz="UTC").tz_convert("Europe/Berlin")
+MINUTES = pd.DatetimeIndex(STAMPS).to_period("min")
 
 
 def changed(values, index, value):
@@ -45,7 +46,9 @@ def test_containers_give_the_clean_array(signal):
     [
         changed(SIGNAL, 3, np.nan),
         changed(SIGNAL.tolist(), 3, None),
+        changed(SIGNAL.tolist(), 3, pd.NA),
         np.ma.masked_invalid(changed(SIGNAL, 3, np.inf)),
+        np.ma.array(changed(SIGNAL.astype(object), 3, "lost"), mask=TICKS == 3),
         pd.Series(changed(SIGNAL, 3, np.nan)).astype("Int64"),
     ],
 )
@@ -71,6 +74,10 @@ def test_the_record_is_a_private_copy():
         (SIGNAL, pd.Series(BERLIN)),
         (SIGNAL, [x.to_pydatetime() for x in BERLIN]),
         (pd.Series(SIGNAL, BERLIN), None),
+        (SIGNAL, np.ma.array(STAMPS, mask=False)),
+        (SIGNAL, MINUTES),
+        (SIGNAL, pd.Series(MINUTES)),
+        (pd.Series(SIGNAL, MINUTES), None),
     ],
 )
 def test_dates_become_seconds_from_the_first(signal, t):
@@ -109,6 +116,8 @@ def test_standardizing_removes_scale_and_offset(scale, offset):
         (np.ones((90, 160)), {}, ValueError, r"\(90, 160\).*one channel"),
         ([[1, 2], [3]], {}, ValueError, "different lengths"),
         (1j * SIGNAL, {}, TypeError, "complex.*real part"),
+        (changed(SIGNAL.astype(object), 3, np.complex64(2j)), {}, TypeError, r"\[3\] is complex"),
+        (changed(SIGNAL.astype(object), 3, 2j), {}, TypeError, r"\[3\] is complex"),
         ("data.csv", {}, TypeError, "data.csv"),
         (["1"] * 40, {}, TypeError, "not numbers"),
         ([], {}, ValueError, "0 samples"),
@@ -125,6 +134,9 @@ def test_standardizing_removes_scale_and_offset(scale, offset):
         (SIGNAL, {"t": changed(TICKS, 7, 6)}, ValueError, r"t\[7\] = 6.0 is not after t\[6\]"),
         (SIGNAL, {"t": changed(TICKS, 7, np.nan)}, ValueError, r"t\[7\] is nan"),
         (SIGNAL, {"t": changed(STAMPS, 7, "NaT")}, ValueError, r"t\[7\] is NaT"),
+        (SIGNAL, {"t": np.ma.masked_equal(np.arange(40), 7)}, ValueError, r"t\[7\] is nan"),
+        (SIGNAL, {"t": np.ma.array(STAMPS, mask=TICKS == 7)}, ValueError, r"t\[7\] is NaT"),
+        (SIGNAL, {"t": np.arange(40).astype("m8[M]")}, TypeError, r"timedelta64\[M\].*dates"),
         (SIGNAL, {"t": STAMPS.astype(str)}, TypeError, "numbers or datetimes"),
     ],
 )

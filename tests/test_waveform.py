@@ -1,5 +1,6 @@
 """Waveforms against the functions that define them."""
 
+import math
 import pickle
 
 import numpy as np
@@ -104,3 +105,10 @@ def test_a_waveform_made_from_a_lambda_can_go_to_another_process():
 def test_bad_waveforms_are_refused(make, argument, error, message):
     with pytest.raises(error, match=message):
         make(argument)
+
+
+@pytest.mark.parametrize("function", [math.cos, lambda x: 1.0 if x < np.pi else -1.0])
+def test_a_function_of_one_number_is_refused_with_a_remedy_that_works(function):
+    with pytest.raises(TypeError, match=r"array of phases.*np\.vectorize"):
+        Waveform(function)
+    assert Waveform(np.vectorize(function))(1.0) == pytest.approx(function(1.0))

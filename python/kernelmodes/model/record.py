@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import numbers
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,7 +64,7 @@ class Clock:
 
 @dataclass(frozen=True)
 class Record:
-    """A private copy of a signal, NaN in its gaps, with its times in the user's unit and in ticks."""
+    """A private copy of a signal, NaN in its gaps, with times in the user's unit and in ticks."""
 
     signal: Array
     t: Array
@@ -98,11 +99,8 @@ class Record:
 def check_record(signal: Any, fs: Any = None, t: Any = None) -> Record:
     """Check and copy a signal with its sampling rate or its times."""
     index = getattr(signal, "index", None)
-    if (
-        t is None
-        and fs is None
-        and getattr(getattr(index, "dtype", None), "kind", "") in ("M", "m")
-    ):
+    dated = getattr(getattr(index, "dtype", None), "kind", "") in ("M", "m") or _is_periods(index)
+    if t is None and fs is None and dated:
         t = index
     values = _check_signal(signal)
     if t is not None:
@@ -164,6 +162,8 @@ def _check_signal(signal: Any) -> Array:
         raise ValueError(
             f"The signal has shape {given.shape}. Give one channel at a time, such as signal[:, 0]."
         )
+    if given.dtype.kind == "O":
+        given = _check_objects(given)
     try:
         if given.dtype.kind not in "biufO":
             raise TypeError
@@ -188,8 +188,34 @@ def _check_signal(signal: Any) -> Array:
     return values
 
 
+def _check_objects(given: Array) -> Array:
+    """A row of the same objects, with NaN for those that are masked or are pandas' NA."""
+    row = np.ma.filled(given, np.nan).reshape(-1)
+    for i, x in enumerate(row):
+        if isinstance(x, complex | np.complexfloating):
+            raise TypeError(f"signal[{i}] is complex, {x}. Give the signal's real part.")
+    missing = getattr(sys.modules.get("pandas"), "NA", None)
+    return np.where([x is missing for x in row], np.nan, row)
+
+
+def _is_periods(times: Any) -> bool:
+    return str(getattr(times, "dtype", "")).startswith("period[")
+
+
 def _as_times(times: Any) -> Array:
-    """Numbers, datetime64 (in UTC, if a zone was given) or timedelta64."""
+    """Numbers, datetime64 (in UTC, if a zone was given) or timedelta64.
+
+    A period, such as a month, counts as its start. A masked time becomes NaN or NaT.
+    """
+    if np.ma.is_masked(times):
+        known = ~np.ma.getmaskarray(times)
+        some = _as_times(np.ma.getdata(times)[known])
+        dated = some.dtype.kind in "Mm"
+        filled = np.full(known.shape, "NaT" if dated else np.nan, some.dtype if dated else float)
+        filled[known] = some
+        return filled
+    if _is_periods(times):
+        times = getattr(times, "dt", times).to_timestamp()
     if getattr(getattr(times, "dtype", None), "tz", None) is not None:
         times = getattr(times, "dt", times).tz_convert(None)
     given = np.asarray(times)
@@ -206,7 +232,12 @@ def _as_times(times: Any) -> Array:
             return given.astype(float)
     if given.dtype.kind not in "iufMm":
         raise TypeError(f"The times hold {given.dtype} values. Give numbers or datetimes.")
-    if given.dtype.kind == "M" and np.datetime_data(given.dtype)[0] in ("Y", "M"):
+    if given.dtype.kind in "Mm" and np.datetime_data(given.dtype)[0] in ("Y", "M"):
+        if given.dtype.kind == "m":
+            raise TypeError(
+                f"The times are {given.dtype}, and months and years vary in length. Give dates, "
+                "or plain numbers: t.astype(int)."
+            )
         return given.astype("datetime64[D]")
     return given
 

@@ -1,4 +1,4 @@
-"""A waveform as plain numbers that the kernels can evaluate: a series, or a table of polynomials."""
+"""A waveform as plain numbers for the kernels: a series, or a table of polynomials."""
 
 from __future__ import annotations
 
@@ -64,7 +64,13 @@ def shape_of_function(function: Callable[[Array], Any]) -> Shape:
         )
 
     def checked(phase: Array) -> Array:
-        values = np.asarray(function(phase.ravel() % TURN))
+        try:
+            values = np.asarray(function(phase.ravel() % TURN))
+        except (TypeError, ValueError) as error:
+            raise TypeError(
+                f"The waveform {function!r:.60} failed on an array of phases: {error}. If it takes "
+                "one number at a time, give np.vectorize(function)."
+            ) from error
         if values.shape != (phase.size,) or values.dtype.kind not in "biuf":
             raise TypeError(
                 f"The waveform gave {values.dtype} values of shape {values.shape} for {phase.size} "
