@@ -69,10 +69,8 @@ UNEVEN = {
 }
 
 
-@pytest.mark.parametrize(
-    ("sampling", "waveform", "error"),
-    [(x, "triangle", 1e-6) for x in UNEVEN] + [(x, "learn", 0.02) for x in ("jittered", "random")],
-)
+@pytest.mark.parametrize("sampling", UNEVEN)
+@pytest.mark.parametrize(("waveform", "error"), [("triangle", 1e-6), ("learn", 0.02)])
 def test_uneven_times_are_used_as_they_are(sampling, waveform, error):
     t = UNEVEN[sampling]
     modes = two_modes(t)

@@ -29,7 +29,7 @@ def test_the_papers_own_loop_is_within_twice_its_tables(name, published):
     assert_modes(result, case.modes, 2 * np.array(published))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("name", ["cosine", "triangle", "ekg"])
 def test_random_signals_need_no_hint(name, seed):
     case = signals.drifting(seed, name)

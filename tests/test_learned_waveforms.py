@@ -91,7 +91,7 @@ def test_a_jittered_ecg_in_coloured_noise_on_a_drifting_baseline_is_one_mode(see
     assert beat_score(result[0].peak_times(), beats) >= 0.98
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", range(3))
 def test_a_weak_beat_is_found_under_a_strong_one(seed):
     mother, strong = signals.ecg(seed, fs=500, rate=1.3, sigma=0.01)
     child, weak = signals.ecg(seed + 10, fs=500, rate=2.3, jitter=0.015, sigma=0)
