@@ -50,6 +50,11 @@ LocalMatrix basis_polynomials(double centre, double scale) {
 
 Local basis_at(double place, int derivative) {
   Local sum = Local::Zero();
+  if (derivative == 0) {
+#pragma GCC unroll 8
+    for (Index k = kDegree; k >= 0; --k) sum = sum * place + kBasis.col(k);
+    return sum;
+  }
   for (Index k = kDegree; k >= derivative; --k) {
     double factor = 1;
     for (Index i = 0; i < derivative; ++i) factor *= static_cast<double>(k - i);

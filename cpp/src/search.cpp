@@ -14,8 +14,8 @@ using Floats = xsimd::batch<float>;
 constexpr Index kFloatLanes = Floats::size;
 
 constexpr Index kHalfTaps = 11;  // the odd taps on one side of the half-band filter
-constexpr double kReach = 3.4;   // window widths, where the window has fallen to 1e-5
-constexpr Index kMargin = 5;     // bins beside an octave, to judge the peaks at its edges
+constexpr double kReach = 3.2;   // window widths, where the window has fallen to 4e-5
+constexpr Index kMargin = 4;     // bins beside an octave, to judge the peaks at its edges
 constexpr Index kColumns = 4;    // computed together, so that they share the wavelets' loads
 
 // A windowed sinc. The window is Blackman and Harris's four-term one, whose side lobes are at -92
@@ -42,14 +42,17 @@ class Bank {
       const auto place = static_cast<double>(std::min(b, bins + 2 * kMargin - 1) - kMargin);
       rates[b] = static_cast<float>(top * std::exp2(-(place + 0.5) / static_cast<double>(bins)));
     }
-    lags_ = static_cast<Index>(kReach * alpha / rates.back()) + 1;
-    taps_.resize(2 * rows_ * lags_);
+    for (Index b = kFloatLanes - 1; b < rows_; b += kFloatLanes) {
+      reaches_.push_back(static_cast<Index>(kReach * alpha / rates[b]) + 1);
+    }
+    lags_ = reaches_.back();
+    taps_.resize(2 * kFloatLanes * std::accumulate(reaches_.begin(), reaches_.end(), Index{0}));
     const auto per_alpha = static_cast<float>(1 / alpha);
     const auto height = static_cast<float>(2 / (alpha * std::sqrt(kPi)));
     float* tap = taps_.data();
     for (Index b = 0; b < rows_; b += kFloatLanes) {
       const Floats rate = Floats::load_unaligned(&rates[b]);
-      for (Index lag = 0; lag < lags_; ++lag, tap += 2 * kFloatLanes) {
+      for (Index lag = 0; lag < reaches_[b / kFloatLanes]; ++lag, tap += 2 * kFloatLanes) {
         const Floats angle = rate * static_cast<float>(lag);
         const Floats x = xsimd::min(angle * per_alpha, Floats(6.0F));
         // Lag 0 is counted on both sides.
@@ -74,7 +77,7 @@ class Bank {
     for (Index b = 0; b < rows_; b += kFloatLanes) {
       std::array<Floats, 2 * kColumns> sums;
       sums.fill(Floats(0.0F));
-      for (Index lag = 0; lag < lags_; ++lag, tap += 2 * kFloatLanes) {
+      for (Index lag = 0; lag < reaches_[b / kFloatLanes]; ++lag, tap += 2 * kFloatLanes) {
         const std::array both{Floats::load_unaligned(tap),
                               Floats::load_unaligned(tap + kFloatLanes)};
 #pragma GCC unroll 8
@@ -103,6 +106,7 @@ class Bank {
 
   Index rows_;
   Index lags_ = 0;
+  std::vector<Index> reaches_;  // the lags that each pack of rows needs
   std::vector<float> taps_;
 };
 

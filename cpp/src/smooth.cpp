@@ -86,17 +86,21 @@ class Level {
     basis_.reserve(points.times.size());
     LocalMatrix block = LocalMatrix::Zero();
     Index current = 0;
+    const double per_step = 1 / curve.step();
+    intervals_.reserve(points.times.size());
     for (Index i = 0; i < size_of(points.times); ++i) {
-      const Index interval = curve.interval_of(points.times[i]);
+      const double place = (points.times[i] - start) * per_step;
+      const auto interval = std::clamp<Index>(static_cast<Index>(place), 0, intervals - 1);
       if (interval != current) add_block(block, current);
       if (points.weights[i] > 0) gap_ = std::max(gap_, interval - last_filled_);
       if (points.weights[i] > 0) last_filled_ = interval;
       current = interval;
       intervals_.push_back(interval);
-      basis_.push_back(basis_at(curve.place_in(interval, points.times[i])));
+      basis_.push_back(basis_at(place - static_cast<double>(interval)));
       block.noalias() += (points.weights[i] * basis_.back()).lazyProduct(basis_.back().transpose());
-      weight_ += points.weights[i] / static_cast<double>(intervals);
+      weight_ += points.weights[i];
     }
+    weight_ /= static_cast<double>(intervals);
     add_block(block, current);
     gap_ = std::max(gap_, intervals - last_filled_);
     settle();
@@ -280,9 +284,12 @@ Smoothed choose_curve(const Points& points, double start, double stop, const Smo
   // A penalty on twice the knots beats a hard cut, unless the scatter is already negligible.
   const bool exact = judge.is_exact(levels[best].reference());
   const Level& level = levels[exact ? best : std::min(best + 1, size_of(levels) - 1)];
+  const bool too_few = judge.count() < 24 || level.reference().curve.intervals() < 4;
   std::optional<Candidate> chosen;
   for (const Index order : {1, 2, 3, 4, 6}) {
-    if (order < limits.lowest_order) continue;
+    // With no scatter to speak of there is little to choose, and the highest order bends least.
+    const Index lowest = exact && !too_few ? std::min<Index>(6, level.highest_order() / 2 * 2) : 1;
+    if (order < std::max(lowest, limits.lowest_order)) continue;
     const bool too_high = order > level.highest_order() || 2.0 * order > judge.count();
     if (chosen && too_high) break;
     Candidate fit = likeliest(level, judge, order);

@@ -10,7 +10,7 @@ from typing import Any
 from ._native import using_threads
 from .fitting.harmonics import normalized
 from .fitting.paper_loop import refine_microlocal
-from .fitting.uncertainty import noise_std, with_holes
+from .fitting.uncertainty import noise_std, with_holes, with_priors
 from .model.record import check_record
 from .model.segment import Segment
 from .model.waveform import Waveform
@@ -84,7 +84,8 @@ def decompose(
         modes = list(fit.modes)
         if options.refine == "microlocal" and modes:
             width = options.alpha or USUAL_ALPHA
-            modes, converged = refine_microlocal(fit.samples, modes, fit.trend, width)
+            local, settled = refine_microlocal(fit.samples, modes, fit.trend, width)
+            modes, converged = with_priors(local, modes), converged and settled
         modes = [normalized(mode) if mode.learned else mode for mode in modes]
         modes = modes if samples.even else with_holes(modes, fit.trend, fit.samples.times)
     low, high = options.rates

@@ -19,6 +19,9 @@ from .model.waveform import NAMED, Waveform
 # with alpha², to about 200 MB at the upper limit.
 _ALPHAS = 6.0, 2000.0
 
+# The search works on an even grid over the gaps too, which may be this many times the samples.
+_SPARSEST = 50
+
 
 @dataclass(frozen=True)
 class Options:
@@ -55,6 +58,12 @@ def check_options(
                 f"alpha is {alpha:g}. Give a width from {_ALPHAS[0]:g} to {_ALPHAS[1]:g} radians, "
                 "or None to have it chosen."
             )
+    if (ticks := record.ticks)[-1] > max(_SPARSEST * ticks.size, 1e6):
+        i = int(np.diff(ticks).argmax())
+        raise ValueError(
+            f"From t[{i}] to t[{i + 1}] is a gap of {ticks[i + 1] - ticks[i]:.3g} sample spacings, and "
+            f"there are only {ticks.size} samples. Check those times, or decompose each part alone."
+        )
     rates = 0.0, np.inf
     if frequency_range is not None:
         low, high = check_frequency_range(frequency_range, record.clock)

@@ -11,7 +11,7 @@
 
 namespace kernelmodes {
 
-// Every second sample, after a filter that passes up to 0.36π and stops from 0.64π by 90 dB.
+// Every second sample, after a filter that passes up to 0.33π and stops from 0.67π by 90 dB.
 // `out` has divide_up(values.size, 2) places. Beyond its ends the signal counts as zero.
 void halve(Span<const float> values, Span<float> out, int threads);
 
@@ -32,7 +32,7 @@ struct Peak {
   double rate;  // radians per sample
   double amplitude;
   double phase;  // at τ
-  double flank;  // the least energy within five bins of the peak
+  double flank;  // the least energy within four bins of the peak
   double level;  // the lower quartile of energy / threshold in its octave, over eight windows
 };
 

@@ -22,6 +22,8 @@ _WORTH = 3.0
 _MOST_HARMONICS = 400
 # The lowest harmonics share bands with other modes. Higher ones are weak, and are fitted one by one.
 _COUPLED = 8
+# Cycles, from which on a mode's ends and brief encounters are a small part of it.
+_LONG = 1000
 
 
 def anchor(waveform: Waveform) -> tuple[int, complex]:
@@ -43,7 +45,13 @@ def coupled_harmonics(mode: Oscillation, modes: Sequence[Oscillation]) -> list[i
     if not mode.learned:
         return []
     sizes = np.abs(series_of(mode.waveform))
-    return [k for k in np.flatnonzero(sizes[: _COUPLED + 1]).tolist() if k != sizes.argmax()]
+    numbers = [k for k in np.flatnonzero(sizes[: _COUPLED + 1]).tolist() if k != sizes.argmax()]
+    if mode.duration * mode.rate < _LONG * TURN:
+        return numbers
+    # In a long mode, a harmonic is tied only to the curves of a mode that runs along it for long.
+    times, _, rate = (x[:: 1 + x.size // 256] for x in mode.outline)
+    ratios = np.array([np.interp(times, *x.outline[::2]) / rate for x in modes if x is not mode])
+    return [k for k in numbers if (np.abs(ratios - k) < 0.1).mean(-1).max(initial=0) > 0.25] if ratios.size else []
 
 
 def measure(mode: Oscillation, residual: Samples, count: int) -> tuple[Array, Array]:
@@ -55,6 +63,7 @@ def measure(mode: Oscillation, residual: Samples, count: int) -> tuple[Array, Ar
     cycles = float(np.abs(rate) @ durations) / TURN
     blocks = int(np.clip(cycles / 2, 3, _BLOCKS))
     shares = np.cumsum(amplitude**2 * durations)
+    shares += 1e-300
     cuts = np.interp(np.arange(1, blocks) * shares[-1] / blocks, shares, times)
     # Whole cycles keep the harmonics, and the slow part of the residual, out of each other's sums.
     for piece in mode.pieces:
@@ -70,7 +79,7 @@ def measure(mode: Oscillation, residual: Samples, count: int) -> tuple[Array, Ar
     whole = weights.sum() + 1e-300
     mean = sums.sum(0) / whole
     scatter = (np.abs(sums - weights[:, None] * mean) ** 2).sum(0) * blocks / (blocks - 1)
-    return 2 * mean, 4 * scatter / whole**2
+    return 2 * mean, 4 * scatter / whole / whole
 
 
 def relearn(

@@ -10,7 +10,7 @@ import numpy as np
 from .._native import kernels, threads
 from ..model.arrays import TURN, Array, runs
 from ..model.curve import Curve
-from ..model.oscillation import Oscillation
+from ..model.oscillation import Oscillation, Piece
 from .joint import Fit, groups_of
 
 # Beyond an eighth of a turn, a mode's sign is in doubt for a quarter of each cycle.
@@ -41,6 +41,24 @@ def noise_std(fit: Fit) -> float:
     freedom = fit.trend.freedom + sum(x.amplitude.freedom + x.phase.freedom for x in pieces)
     count = fit.samples.values.size
     return float(np.sqrt(fit.misfit / max(count - freedom, count / 4)))
+
+
+def with_priors(modes: Sequence[Oscillation], joint: Sequence[Oscillation]) -> list[Oscillation]:
+    """Modes from another fit, with the noise levels and priors that the joint fit found for them."""
+
+    def like(curve: Curve, model: Curve) -> Curve:
+        stiffness = model.stiffness * (model.step / curve.step) ** (2 * model.order - 1)
+        return replace(model, coefficients=curve.coefficients, stiffness=stiffness)
+
+    return [
+        mode.with_pieces(
+            [
+                Piece(like(x.amplitude, y.amplitude), like(x.phase, y.phase))
+                for x, y in zip(mode.pieces, model.pieces, strict=True)
+            ]
+        )
+        for mode, model in zip(modes, joint, strict=True)
+    ]
 
 
 def with_holes(modes: Sequence[Oscillation], trend: Curve, times: Array) -> list[Oscillation]:

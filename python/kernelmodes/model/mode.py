@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import TURN, Array
-from .oscillation import Oscillation, Piece
+from .oscillation import Oscillation, Piece, total
 from .record import Clock
 from .waveform import Waveform, series_of
 
@@ -34,12 +34,18 @@ class Mode:
     @property
     def mean_frequency(self) -> float:
         """The mean of the frequency, weighted by amplitude²."""
-        return self._oscillation.rate / (TURN * self._clock.step)
+        return float(self._oscillation.rate / (TURN * self._clock.step))
 
     @cached_property
     def rms(self) -> float:
         """The root mean square over the whole record."""
-        return self._scale * float(np.sqrt(self._oscillation.energy / self._span))
+        mode = self._oscillation
+        energy = mode.energy
+        for piece in mode.pieces if mode.holes else ():
+            for start, stop in (x for x in mode.holes if piece.start < x[0] < piece.stop):
+                lost = np.mean(piece.amplitude(np.linspace(start, stop, 32)) ** 2) * (stop - start)
+                energy -= mode.energy * lost / sum(x.weight for x in mode.pieces)
+        return self._scale * float(np.sqrt(max(energy, 0) / self._span))
 
     def __call__(self, times: Any) -> Array:
         ticks = self._clock.ticks(times)
@@ -105,9 +111,13 @@ class Mode:
         return out
 
     def _values(self, ticks: Array) -> Array:
-        out = self._amplitude(ticks)
+        out = total([self._oscillation], None, ticks)
         for piece, part in self._parts(ticks):
-            out[part] *= self.waveform(piece.phase(ticks[part]))
+            if piece.amplitude.coefficients.min() < 0:  # Else the spline cannot be negative.
+                out[part][piece.amplitude(ticks[part]) <= 0] = 0
+        for start, stop in self._oscillation.holes:
+            out[slice(*np.searchsorted(ticks, [start, stop]))] = 0
+        out *= self._scale
         return out
 
 

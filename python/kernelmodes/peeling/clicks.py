@@ -26,7 +26,9 @@ def lone_spikes(samples: Samples) -> Array:
     rises, falls = np.diff(values, prepend=values[1]), -np.diff(values, append=values[-2])
     heights = np.where(rises * falls > 0, np.minimum(np.abs(rises), np.abs(falls)), 0)
     found = np.flatnonzero(heights > _FAR * max(usual, _usual(rises)))
-    return found if found.size <= _FEW * values.size else found[:0]
+    steps = np.diff(samples.times[found])
+    regular = steps.size >= 4 and np.std(steps) < 0.2 * steps.mean()  # a train of pulses
+    return found if found.size <= _FEW * values.size and not regular else found[:0]
 
 
 def outliers(fit: Fit) -> Array:

@@ -79,19 +79,18 @@ def _repaired(
     local = [m.with_pieces([restricted(x, low, high)]) for m, x in ((one, a), (other, b))]
     base = Fit.of(Samples(times, values, fit.samples.span), local, Curve.constant(low, high, 0))
     present = stage.refit(base, local)
-    before = [Track.along(x, low, start, stage.alpha) for x in (a, b)]
-    after = [Track.along(x, stop, high, stage.alpha) for x in (a, b)]
     best, best_gain, swapped = present, 10.0, False
-    for swap in (False, True):
+    # The curves may be wrong throughout the encounter, or only at its heart.
+    for swap, inset in ((False, 0), (True, 0), (True, (stop - start) / 3)):
+        before = [Track.along(x, low, start + inset, stage.alpha) for x in (a, b)]
+        after = [Track.along(x, stop - inset, high, stage.alpha) for x in (a, b)]
         tracks = [bridged(before[k], after[k ^ swap]) for k in (0, 1)]
-        if not swap and all(
-            abs(t.phases[-1] - x.phases[-1]) < 1 for t, x in zip(tracks, after, strict=True)
-        ):
-            continue  # the present pairing, with no cycle slipped
-        new = [m.with_pieces([t.piece(low, high)]) for m, t in zip(local, tracks, strict=True)]
-        trial = stage.refit(base, new)
-        if len(trial.modes) == 2 and (gain := advantage(trial, present)) > best_gain:
-            best, best_gain, swapped = trial, gain, swap
+        slips = [abs(x.phases[-1] - y.phases[-1]) for x, y in zip(tracks, after, strict=True)]
+        if swap or max(slips) > 1:
+            new = [m.with_pieces([x.piece(low, high)]) for m, x in zip(local, tracks, strict=True)]
+            trial = stage.refit(base, new)
+            if len(trial.modes) == 2 and (gain := advantage(trial, present)) > best_gain:
+                best, best_gain, swapped = trial, gain, swap
     if best is present:
         return None
     heirs = (other, one) if swapped else (one, other)

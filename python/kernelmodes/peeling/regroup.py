@@ -66,6 +66,8 @@ def _checked(answer: Any, tracks: list[Track]) -> list[list[int]]:
         ) from None
     used = [i for places in groups for i in places]
     for i in used:
+        if not tracks:
+            raise ValueError(f"group returned {i!r}, but there are no segments. Return [].")
         if not isinstance(i, numbers.Integral) or not 0 <= int(i) < len(tracks):
             raise ValueError(
                 f"group returned {i!r}. Segments have the numbers 0 to {len(tracks) - 1}."

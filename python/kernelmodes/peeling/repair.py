@@ -16,9 +16,10 @@ from ..fitting.joint import ROUGH, Fit, descend
 from ..model.arrays import weighted_mean
 from ..model.curve import Curve
 from ..model.oscillation import Oscillation, Piece
-from ..model.waveform import COSINE
+from ..model.waveform import COSINE, from_series, series_of
 from ..spectrum.search import USUAL_ALPHA, Spectrum
 from ..tracking.candidates import Candidate, find_tracks
+from ..tracking.kinship import family
 from ..tracking.segments import Track
 from .growth import start
 from .stage import FAINTEST, Stage, advantage, unexplained
@@ -35,6 +36,8 @@ class Repairs:
         self._tried: set[tuple[str, int, int, int]] = set()
 
     def better(self, fit: Fit, stage: Stage, leftovers: Sequence[Track]) -> Fit | None:
+        if stage.learning and (united := self._united(fit, stage)):
+            return united
         if fit.misfit < FAINTEST**2 * fit.samples.values.size and not _has_doubles(fit, stage):
             return None
         for name, group in _suspects(fit, stage, leftovers):
@@ -59,6 +62,23 @@ class Repairs:
                 trace(f"  {name} gains {gain:.0f}", trial)
                 # Two fits of the same modes differ by up to ten parameters.
                 if gain > 30 or _is_simpler(trial, fit, group, stage):
+                    return trial
+        return None
+
+    def _united(self, fit: Fit, stage: Stage) -> Fit | None:
+        """The fit with one mode for those that are harmonics of a missing fundamental."""
+        for mode in sorted(fit.modes, key=lambda x: x.rate)[:-1]:
+            number, others = family(mode, fit.modes)
+            if others and (key := ("unite", round(20 * np.log(mode.rate)), number, len(others))) not in self._tried:
+                self._tried.add(key)
+                series = np.zeros(number * series_of(mode.waveform).size, complex)
+                series[::number] = series_of(mode.waveform)
+                slower = [Piece(x.amplitude, x.phase.scaled(1 / number)) for x in mode.pieces]
+                whole = mode.with_pieces(slower).with_waveform(from_series(series))
+                rest = [x for x in fit.modes if x is not mode and x not in others]
+                trial, _ = stage.settle(fit.with_modes([*rest, whole]))
+                trace("  united", trial)
+                if trial.misfit - fit.misfit < 0.1 * min(x.energy for x in others):
                     return trial
         return None
 

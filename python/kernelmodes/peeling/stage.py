@@ -60,7 +60,7 @@ class Stage:
     @property
     def overtones(self) -> bool:
         """Whether modes have any."""
-        return self.learning or np.count_nonzero(series_of(self.waveform)[1:]) > 1
+        return self.learning or bool(np.count_nonzero(series_of(self.waveform)[1:]) > 1)
 
     @property
     def faintest(self) -> float:

@@ -58,7 +58,7 @@ class Spectrum:
         # The top octaves are most of the work. Beside a strong ridge, quiet ones are passed over.
         first = 0
         if least_amplitude > 0.01 * self.loudest > 0:
-            heard = self._survey(USUAL_ALPHA)[0][:, -1] > least_amplitude**2
+            heard = self._survey(USUAL_ALPHA)[0][:, -1] > (3 * least_amplitude) ** 2
             first = max(0, int(heard.argmax()) - 2) // _bins(USUAL_ALPHA)
         fields = kernels.find_peaks(
             self.levels, alpha, _bins(alpha), first, self.octaves, thresholds[first * _bins(alpha) :], threads()

@@ -71,12 +71,34 @@ def harmonic_number(track: Track, others: Sequence[Track]) -> int:
     best, most = 1, sum(q == 1 for (_, q), _ in found) + 1
     for number in range(2, 9):
         harmonics = {number} | {j * number // q for (j, q), _ in found if number % q == 0}
-        # Without its fundamental, a wave must show three harmonics, two of them neighbours.
-        series = len(harmonics) >= 3 and any(k + 1 in harmonics for k in harmonics)
-        if len(harmonics) > most and (
-            1 in harmonics or (series and min(harmonics) <= _LOWEST_HARMONIC)
-        ):
+        if len(harmonics) > most and is_series(harmonics):
             best, most = number, len(harmonics)
+    return best
+
+
+def is_series(harmonics: set[int]) -> bool:
+    """Whether these are one wave's. Without its fundamental it needs three, two of them neighbours."""
+    dense = len(harmonics) >= 3 and any(k + 1 in harmonics for k in harmonics)
+    return 1 in harmonics or (dense and min(harmonics) <= _LOWEST_HARMONIC)
+
+
+def family(mode: Oscillation, modes: Sequence[Oscillation]) -> tuple[int, list[Oscillation]]:
+    """Which harmonic of a missing fundamental a fitted mode is, and the faster modes that are others."""
+    best: tuple[int, list[Oscillation]] = 1, []
+    for number in range(2, _LOWEST_HARMONIC + 1):
+        members = [(number, mode)]
+        for other in modes:
+            j = round(number * other.rate / mode.rate)
+            near = abs(number * other.rate / mode.rate - j) < 0.05 and number < j <= 4 * number
+            if near and j % number and other.duration > 0.6 * mode.duration:
+                times = other.outline[0]
+                (weights, phase, _), (size, theirs, _) = mode.at(times), other.at(times)
+                if in_step(theirs - phase * j / number, (weights * size) ** 2 + 1e-300, _TIGHT):
+                    members.append((j, other))
+        sizes = [(j, np.abs(series_of(x.waveform))) for j, x in members if len(members) > 1]
+        harmonics = {j * int(k) for j, own in sizes for k in np.flatnonzero(own > 0.1 * own.max())}
+        if len(members) > 1 + len(best[1]) and is_series(harmonics):
+            best = number, [x for _, x in members[1:]]
     return best
 
 
@@ -175,7 +197,8 @@ def _is_steady(track: Track, host: Oscillation, length: float = 0.5) -> bool:
 
 def _holds(difference: Array, track: Track, slip: float = 1.0) -> bool:
     """`in_step`, for a difference that may jump by whole turns where a ridge was bridged."""
-    return in_step(np.unwrap(difference), track.amplitudes**2, slip)
+    turns = np.cumsum(np.rint((difference[1:] - difference[:-1]) / TURN))
+    return in_step(difference[1:] - TURN * turns, track.amplitudes[1:] ** 2, slip)
 
 
 def _is_overtone(track: Track, phase: Array, rate: Array) -> bool:
