@@ -81,7 +81,7 @@ def decompose(
     with using_threads(threads):
         samples, offset, scale = record.standardized()
         fit, converged = peel(samples, replace(options, scale=scale))
-        modes = list(fit.modes)
+        modes = list(fit.modes) if samples.values.any() else []
         if options.refine == "microlocal" and modes:
             width = options.alpha or USUAL_ALPHA
             local, settled = refine_microlocal(fit.samples, modes, fit.trend, width)

@@ -2,13 +2,53 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from ..fitting.joint import Fit
 from ..fitting.support import extended, joined, trimmed, welded
+from ..model.arrays import sum_of_squares
+from ..model.oscillation import Oscillation, total
 from .stage import Stage
 from .trace import trace
 
 # A ridge is seen to within a few windows of where its mode ends, and each pass gains two.
 _PASSES = 8
+
+
+def carry_on(fit: Fit, stage: Stage, places: Sequence[int]) -> Fit:
+    """Extend those modes for as long as the residual goes on as they do.
+
+    A ridge is lost where another merges with it. If little of the record lies beyond, there is
+    nothing to bridge to, and only the fit can follow the mode there.
+    """
+    for _ in range(_PASSES):
+        modes = list(fit.modes)
+        for i in places:
+            longer = extended(modes[i], fit.samples.span, stage.alpha)
+            if longer is not modes[i] and _is_borne_out(longer, modes[i], fit):
+                modes[i] = welded(longer, stage.alpha)
+        places = [i for i in places if modes[i] is not fit.modes[i]]
+        if not places:
+            break
+        fit = stage.refit(fit, modes, 1)
+        trace("  carried on", fit)
+        if len(fit.modes) < len(modes):
+            break
+    return fit
+
+
+def _is_borne_out(longer: Oscillation, mode: Oscillation, fit: Fit) -> bool:
+    """Whether the residual holds over half of what the extension foresees."""
+    held = foreseen = 0.0
+    for new, old in zip(longer.pieces, mode.pieces, strict=True):
+        for ends in ((new.start, old.start), (old.stop, new.stop)):
+            part = slice(*np.searchsorted(fit.samples.times, ends))
+            values = total([longer], None, fit.samples.times[part])
+            held += float((values * fit.residual.values[part]).sum())
+            foreseen += sum_of_squares(values)
+    return held > foreseen / 2
 
 
 def fit_supports(fit: Fit, stage: Stage) -> Fit:

@@ -18,6 +18,7 @@ from ..tracking.beats import find_beats
 from ..tracking.candidates import Candidate, find_tracks, next_candidates, steady_tracks
 from ..tracking.kinship import is_comb, is_leftover, is_sideband
 from ..tracking.segments import Track
+from .extent import carry_on
 from .stage import EXACT, Stage, advantage, unexplained
 from .trace import trace, trace_candidates
 
@@ -48,6 +49,7 @@ def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
     if not stage.keeps_all and len(modes := joined(best.modes, stage.alpha)) < len(best.modes):
         best = best.with_modes(modes)
     best = best if best.settled else stage.settle(best)[0]
+    best = carry_on(best, stage, range(len(fit.modes), len(best.modes)))
     gained = len(best.modes) > len(fit.modes) or best.misfit < 0.99 * fit.misfit
     return (best if gained else None), seen
 
@@ -75,6 +77,7 @@ def _with_ridges(
         trace_candidates(alpha, candidates, fit)
         if len(candidates) <= (len(first) if clear else 0):
             continue
+        candidates += [x for x in first if not any(1 / 1.5 < x.rate / y.rate < 1.5 for y in candidates)]
         first = first or candidates
         trial, _ = stage.settle(stage.with_new(fit, [start(x, fit, stage) for x in candidates]), 1)
         trace("trial", trial)
@@ -83,7 +86,7 @@ def _with_ridges(
             best, clear = trial, whole
         # Two tones under one ridge would show as beats in its amplitude.
         calm = all(x.pieces[0].amplitude.freedom < _CALM for x in trial.modes[len(fit.modes) :])
-        if whole and (calm or best is rival):
+        if whole and (best is rival or (calm and best is trial)):
             break
     return best, seen
 
@@ -141,7 +144,8 @@ def _alphas(spectrum: Spectrum, stage: Stage) -> Iterator[float]:
     """The windows to try, in order."""
     yield stage.alpha
     if not stage.options.alpha:
-        yield from dict.fromkeys([max(spectrum.best_alpha(), 2 * USUAL_ALPHA), 2 * USUAL_ALPHA, USUAL_ALPHA / 2])
+        best = max(spectrum.best_alpha(), 2 * USUAL_ALPHA)
+        yield from dict.fromkeys([best, min(best, 4 * USUAL_ALPHA), 2 * USUAL_ALPHA, USUAL_ALPHA / 2])
 
 
 def _is_whole(track: Track, span: float) -> bool:

@@ -101,6 +101,7 @@ def next_candidates(
             beside
             and track not in chosen
             and not _is_covered(track, chosen, residual, band)
+            and not (overtones and any(_may_be_overtone(track, x) for x in chosen))
             and is_mode(track)
         ):
             chosen.append(track)
@@ -110,14 +111,14 @@ def next_candidates(
     chosen = [
         x
         for x in chosen
-        if x.clarity > min(_PLAIN, plainest.clarity / 2) or x.stop - x.start > 0.8 * longest
+        if x.stop - x.start > (0.1 if x.clarity > min(_PLAIN, plainest.clarity / 2) else 0.8) * longest
     ]
     out: list[Candidate] = []
     for track in chosen[:_MOST]:
         if not (overtones and any(fraction(x.tracks[0], track, [x.harmonic]) for x in out)):
-            out.append(
-                Candidate((track,), harmonic_number(track, tracks[: 4 * _MOST]) if overtones else 1)
-            )
+            number = harmonic_number(track, tracks[: 4 * _MOST]) if overtones else 1
+            if number == 1 or all(abs(track.rate / number / x.rate - 1) > 0.1 for x in chosen):
+                out.append(Candidate((track,), number))
     return out
 
 
