@@ -196,7 +196,8 @@ class Stretch {
           add_moments<kMoments>(factors()[c], factors()[d], powers(), count, pair);
         } else {  // Sixteen registers cannot hold fifteen sums.
           add_moments<kSupport>(factors()[c], factors()[d], powers(), count, pair);
-          add_moments<kDegree>(factors()[c], factors()[d], powers() + kSupport, count, pair + kSupport);
+          add_moments<kDegree>(factors()[c], factors()[d], powers() + kSupport, count,
+                               pair + kSupport);
         }
       }
       for (Index b = 0; b < border_; ++b, cross += kSupport) {

@@ -8,7 +8,7 @@ namespace kernelmodes {
 struct Step {
   double before = 0;  // the cost
   double after = 0;
-  double misfit = 0;  // Σ residual², after
+  double misfit = 0;    // Σ residual², after
   double foreseen = 0;  // the cost after a full step, had the model been linear
 };
 

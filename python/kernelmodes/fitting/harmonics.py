@@ -51,7 +51,11 @@ def coupled_harmonics(mode: Oscillation, modes: Sequence[Oscillation]) -> list[i
     # In a long mode, a harmonic is tied only to the curves of a mode that runs along it for long.
     times, _, rate = (x[:: 1 + x.size // 256] for x in mode.outline)
     ratios = np.array([np.interp(times, *x.outline[::2]) / rate for x in modes if x is not mode])
-    return [k for k in numbers if (np.abs(ratios - k) < 0.1).mean(-1).max(initial=0) > 0.25] if ratios.size else []
+    return (
+        [k for k in numbers if (np.abs(ratios - k) < 0.1).mean(-1).max(initial=0) > 0.25]
+        if ratios.size
+        else []
+    )
 
 
 def measure(mode: Oscillation, residual: Samples, count: int) -> tuple[Array, Array]:
@@ -110,9 +114,15 @@ def relearn(
     # so this tells only where there is nearly no noise.
     for other in others:
         k = round(other.rate / mode.rate)
-        if 2 <= k <= min(count, _COUPLED) and abs(other.rate / mode.rate / k - 1) < 0.1 and kept[k - 1]:
+        if (
+            2 <= k <= min(count, _COUPLED)
+            and abs(other.rate / mode.rate / k - 1) < 0.1
+            and kept[k - 1]
+        ):
             left = np.sqrt(sum_of_squares(residual.values) / residual.values.size)
-            kept[k - 1] = left > 1e-4 or abs(weights[k - 1]) > min(0.02 * abs(weights[strongest]), 100 * left / size)
+            kept[k - 1] = left > 1e-4 or abs(weights[k - 1]) > min(
+                0.02 * abs(weights[strongest]), 100 * left / size
+            )
     kept[strongest] = True
     series = np.concatenate([[0], np.where(kept, weights, 0)[: np.flatnonzero(kept)[-1] + 1]])
     return mode.with_waveform(from_series(series))

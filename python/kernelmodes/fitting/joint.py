@@ -65,7 +65,10 @@ def settle(fit: Fit, freedom: Freedom, rounds: int, tolerance: float) -> tuple[F
         before = fit.misfit
         if any(mode.learned for mode in fit.modes):
             fit = fit.with_modes(
-                [relearn(x, fit.residual, freedom.exact, fit.modes) if x.learned else x for x in fit.modes]
+                [
+                    relearn(x, fit.residual, freedom.exact, fit.modes) if x.learned else x
+                    for x in fit.modes
+                ]
             )
         leap = freedom.supple and number == 0 and before > (ROUGH**2) * fit.samples.values.size
         fit = descend(adapt(fit, freedom, leap), steps=3, tolerance=max(tolerance, 0.3))

@@ -18,7 +18,12 @@ _RIDGE_ERROR = 0.01
 
 
 def smooth_piece(
-    start: float, stop: float, times: Array, amplitudes: Array, phases: Array, weights: Array,
+    start: float,
+    stop: float,
+    times: Array,
+    amplitudes: Array,
+    phases: Array,
+    weights: Array,
     noise: float = 0.0,
 ) -> Piece:
     """Smooth curves through the amplitude and phase of a cosine; `weights` are durations.

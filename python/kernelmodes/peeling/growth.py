@@ -62,11 +62,16 @@ def _with_ridges(
     first: list[Candidate] = []
     clear = False
     for alpha in _alphas(spectrum, stage):
-        if clear and not (alpha > USUAL_ALPHA and any(spectrum.splits(x.tracks[0].times, x.tracks[0].rates, alpha) for x in first)):
+        if clear and not (
+            alpha > USUAL_ALPHA
+            and any(spectrum.splits(x.tracks[0].times, x.tracks[0].rates, alpha) for x in first)
+        ):
             break
         tracks = find_tracks(spectrum, alpha, least)
         seen = max(seen, tracks, key=len)
-        if alpha > USUAL_ALPHA and any(is_comb(x.tracks[0], tracks, 3 if clear else 5) for x in first):
+        if alpha > USUAL_ALPHA and any(
+            is_comb(x.tracks[0], tracks, 3 if clear else 5) for x in first
+        ):
             continue
         candidates = _candidates(tracks, fit, spectrum, stage)
         if first:  # Another window is a second opinion on the same modes.
@@ -77,7 +82,9 @@ def _with_ridges(
         trace_candidates(alpha, candidates, fit)
         if len(candidates) <= (len(first) if clear else 0):
             continue
-        candidates += [x for x in first if not any(1 / 1.5 < x.rate / y.rate < 1.5 for y in candidates)]
+        candidates += [
+            x for x in first if not any(1 / 1.5 < x.rate / y.rate < 1.5 for y in candidates)
+        ]
         first = first or candidates
         trial, _ = stage.settle(stage.with_new(fit, [start(x, fit, stage) for x in candidates]), 1)
         trace("trial", trial)
@@ -145,7 +152,9 @@ def _alphas(spectrum: Spectrum, stage: Stage) -> Iterator[float]:
     yield stage.alpha
     if not stage.options.alpha:
         best = max(spectrum.best_alpha(), 2 * USUAL_ALPHA)
-        yield from dict.fromkeys([best, min(best, 4 * USUAL_ALPHA), 2 * USUAL_ALPHA, USUAL_ALPHA / 2])
+        yield from dict.fromkeys(
+            [best, min(best, 4 * USUAL_ALPHA), 2 * USUAL_ALPHA, USUAL_ALPHA / 2]
+        )
 
 
 def _is_whole(track: Track, span: float) -> bool:

@@ -69,7 +69,11 @@ class Repairs:
         """The fit with one mode for those that are harmonics of a missing fundamental."""
         for mode in sorted(fit.modes, key=lambda x: x.rate)[:-1]:
             number, others = family(mode, fit.modes)
-            if others and (key := ("unite", round(20 * np.log(mode.rate)), number, len(others))) not in self._tried:
+            if (
+                others
+                and (key := ("unite", round(20 * np.log(mode.rate)), number, len(others)))
+                not in self._tried
+            ):
                 self._tried.add(key)
                 series = np.zeros(number * series_of(mode.waveform).size, complex)
                 series[::number] = series_of(mode.waveform)
@@ -134,7 +138,7 @@ def _shadow(mode: Oscillation, host: Oscillation, stage: Stage) -> float:
     )
     multiple = np.clip(np.round(rate / own), 1, 12) if stage.overtones else 1
     near = present & (np.abs(rate - multiple * own) < own / stage.alpha * np.sqrt(multiple))
-    return (weighted_mean(near, weights=amplitude**2 + 1e-300))
+    return weighted_mean(near, weights=amplitude**2 + 1e-300)
 
 
 def _hands_over(one: Oscillation, other: Oscillation, stage: Stage) -> bool:
@@ -184,7 +188,7 @@ def _overlap(track: Track, mode: Oscillation) -> float:
     times, amplitude, rates = mode.outline
     number = anchor(mode.waveform if not mode.learned else COSINE)[0]
     own = np.interp(times, track.times, track.rates, left=0, right=0) / number
-    return (weighted_mean(np.abs(own - rates) < 0.1 * rates, weights=amplitude**2 + 1e-300))
+    return weighted_mean(np.abs(own - rates) < 0.1 * rates, weights=amplitude**2 + 1e-300)
 
 
 def _stiffened(fit: Fit, others: list[Oscillation], group: list[Oscillation], stage: Stage) -> Fit:

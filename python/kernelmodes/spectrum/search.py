@@ -61,7 +61,13 @@ class Spectrum:
             heard = self._survey(USUAL_ALPHA)[0][:, -1] > (3 * least_amplitude) ** 2
             first = max(0, int(heard.argmax()) - 2) // _bins(USUAL_ALPHA)
         fields = kernels.find_peaks(
-            self.levels, alpha, _bins(alpha), first, self.octaves, thresholds[first * _bins(alpha) :], threads()
+            self.levels,
+            alpha,
+            _bins(alpha),
+            first,
+            self.octaves,
+            thresholds[first * _bins(alpha) :],
+            threads(),
         )
         times, found, amplitudes, phases, flanks, levels = fields.compress(
             fields[1] * self.span > 0.9 * TURN * MIN_CYCLES, axis=1
@@ -107,15 +113,25 @@ class Spectrum:
 
         # A window must leave the record room for some independent looks, and gain a third or more
         # of what a steady tone would with each doubling.
-        alphas = [USUAL_ALPHA * 2**k for k in range(5) if not k or 2**k * USUAL_ALPHA < rate * self.span / 10]
-        return alphas[int(np.argmax([sharpness(x) / 1.3**k for k, x in enumerate(alphas)]))] if alphas[1:] else USUAL_ALPHA
+        alphas = [
+            USUAL_ALPHA * 2**k
+            for k in range(5)
+            if not k or 2**k * USUAL_ALPHA < rate * self.span / 10
+        ]
+        return (
+            alphas[int(np.argmax([sharpness(x) / 1.3**k for k, x in enumerate(alphas)]))]
+            if alphas[1:]
+            else USUAL_ALPHA
+        )
 
     def splits(self, times: Array, rates: Array, alpha: float) -> bool:
         """Whether this window shows a second peak beside a ridge for most of its length."""
         looks = np.linspace(0, times.size - 1, 18).astype(int)[1:-1]
         octaves = np.log2(np.pi / (rates[looks] * np.array([[1.15], [0.87]])))
         first, last = max(0, int(octaves.min())), min(self.octaves, int(octaves.max()) + 1)
-        energy = kernels.survey(self.levels, alpha, _bins(alpha), first, last, times[looks], threads())
+        energy = kernels.survey(
+            self.levels, alpha, _bins(alpha), first, last, times[looks], threads()
+        )
         near = np.abs(self._rates(alpha, first, last)[1:-1, None] / rates[looks] - 1) < 0.13
         inner = np.where(near, energy[1:-1], 0)
         floor = np.maximum(1e-4 * inner.max(0), 16 * np.median(energy, axis=0))

@@ -65,14 +65,24 @@ def steady_tracks(spectrum: Spectrum, least_amplitude: float) -> list[Track]:
     """The steady tones that noise cannot explain, strongest first."""
     times = np.linspace(0, spectrum.span, 17)
     return [
-        Track(rate * spectrum.span / 8, times, *np.full((2, 17), [[rate], [size]]), phase + rate * times, np.full(17, noise))
+        Track(
+            rate * spectrum.span / 8,
+            times,
+            *np.full((2, 17), [[rate], [size]]),
+            phase + rate * times,
+            np.full(17, noise),
+        )
         for rate, size, phase, noise in steady_tones(spectrum.levels[0], needed_evidence(spectrum))
         if size > least_amplitude
     ]
 
 
 def next_candidates(
-    tracks: Sequence[Track], is_mode: Callable[[Track], bool], residual: Samples, overtones: bool, band: float
+    tracks: Sequence[Track],
+    is_mode: Callable[[Track], bool],
+    residual: Samples,
+    overtones: bool,
+    band: float,
 ) -> list[Candidate]:
     """The slowest of the strong tracks, with the neighbours that would otherwise bend it."""
     strong: list[Track] = []
@@ -86,9 +96,11 @@ def next_candidates(
     slowest = min(x.rate for x in strong)
     chosen = [x for x in strong if not overtones or x.rate < _BELOW_OVERTONES * slowest][:_MOST]
     for track in sorted(strong, key=lambda x: x.rate):
-        major = track.energy > 0.25 * strong[0].energy and track.rate < (
-            track.alpha / 3 if track.clarity > 4 * _PLAIN else track.alpha / 6
-        ) * slowest
+        major = (
+            track.energy > 0.25 * strong[0].energy
+            and track.rate
+            < (track.alpha / 3 if track.clarity > 4 * _PLAIN else track.alpha / 6) * slowest
+        )
         if (
             major
             and track not in chosen
@@ -111,7 +123,8 @@ def next_candidates(
     chosen = [
         x
         for x in chosen
-        if x.stop - x.start > (0.1 if x.clarity > min(_PLAIN, plainest.clarity / 2) else 0.8) * longest
+        if x.stop - x.start
+        > (0.1 if x.clarity > min(_PLAIN, plainest.clarity / 2) else 0.8) * longest
     ]
     out: list[Candidate] = []
     for track in chosen[:_MOST]:
@@ -139,9 +152,7 @@ def _is_beside(track: Track, other: Track) -> bool:
     return near and shared > 0.7 * (other.stop - other.start)
 
 
-def _is_covered(
-    track: Track, chosen: Sequence[Track], residual: Samples, band: float
-) -> bool:
+def _is_covered(track: Track, chosen: Sequence[Track], residual: Samples, band: float) -> bool:
     """Whether stronger tracks account for it: it lies on their path, or is their modulation."""
     crowded = np.zeros(track.times.size, bool)
     for other in chosen:

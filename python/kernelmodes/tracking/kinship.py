@@ -47,7 +47,7 @@ def fraction(
     if inside.sum() < max(3, 0.5 * inside.size):
         return None
     other = other[inside]
-    ratio = (median(other.rates / np.interp(other.times, track.times, track.rates)))
+    ratio = median(other.rates / np.interp(other.times, track.times, track.rates))
     phases = None
     for q in denominators:
         j = round(ratio * q)
@@ -183,9 +183,13 @@ def _is_fringe(track: Track, mode: Oscillation) -> bool:
     if track.stop - track.start > min(2 * reach, mode.duration / 4):
         return False
     return any(
-        track.start - reach < end < track.stop + reach / 2 and abs(rates[place] / track.rate - 1) < 0.1
+        track.start - reach < end < track.stop + reach / 2
+        and abs(rates[place] / track.rate - 1) < 0.1
         for piece in mode.pieces
-        for end, rates, place in ((piece.start, piece.outline[2], 0), (piece.stop, piece.outline[2], -1))
+        for end, rates, place in (
+            (piece.start, piece.outline[2], 0),
+            (piece.stop, piece.outline[2], -1),
+        )
     ) and track.amplitude < 1.5 * np.sqrt(2 * mode.energy / mode.duration)
 
 
@@ -205,7 +209,7 @@ def _is_overtone(track: Track, phase: Array, rate: Array) -> bool:
     """Whether it keeps step with a harmonic, or with one folded back from above Nyquist."""
     for sign, folds in ((1, 0), (-1, 1), (1, 1)):
         multiples = (TURN * folds + sign * track.rates) / rate
-        number = round((median(multiples)))
+        number = round(median(multiples))
         near = median(np.abs(multiples - number) * rate / track.rates) < 1 / track.alpha
         folded = sign * track.phases + TURN * folds * track.times
         if (
@@ -226,7 +230,7 @@ def _is_modulation(
     `ratios` are its frequencies over the mode's, and `sizes` the mode's harmonics over its amplitude.
     Among harmonics as strong as itself, a track must be steady or be most of the residual.
     """
-    ratio = (median(ratios))
+    ratio = median(ratios)
     resolved = ratio < track.alpha / 6  # Above this the window hears single cycles, not harmonics.
     near = (
         sizes[max(1, int(0.8 * ratio)) : int(1.25 * ratio + 1.3)]
@@ -247,7 +251,7 @@ def _is_combination(track: Track, hosts: Sequence[tuple[Array, Array]]) -> bool:
         if slow.mean() < fast.mean():
             for m in (1, -1, 2, -2, 3, -3):
                 multiples = (track.rates - m * slow) / fast
-                k = round((median(multiples)))
+                k = round(median(multiples))
                 near = abs(median(multiples) - k) * fast.mean() < 0.5 * track.rate / track.alpha
                 if (
                     k >= 1

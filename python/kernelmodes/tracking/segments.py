@@ -121,7 +121,9 @@ class Track:
         # Beside a plain ridge, most of what passes for noise is the skirts of its overtones.
         unbroken = self.durations.sum() > 0.95 * (self.stop - self.start)
         noise = 0.0 if unbroken and self.clarity > 2 * _NOISE_RIDGE else noise
-        return smooth_piece(start, stop, own.times, own.amplitudes, own.phases, own.durations, noise)
+        return smooth_piece(
+            start, stop, own.times, own.amplitudes, own.phases, own.durations, noise
+        )
 
     def width(self, place: int) -> float:
         """The window's width α/ω at a peak."""
