@@ -63,7 +63,7 @@ def decompose(
         own loop, which is less exact near the record's ends.
     group
         Decide yourself how modes go on where they meet or pause. It is called once with all
-        `Segment`s, by time, and returns a list of their numbers for each mode. The rest are dropped.
+        `Segment`s, by time, and returns their numbers, a list for each mode. Others are dropped.
     threads
         How many to use; None uses all cores. The result does not depend on it.
 

@@ -44,7 +44,7 @@ def check_options(
 ) -> Options:  # fmt: skip
     if group is not None and not callable(group):
         raise TypeError(
-            f"group is {group!r:.80}. Give a function from a list of segments to lists of their numbers."
+            f"group is {group!r:.80}. Give a function that turns segments into lists of numbers."
         )
     if not isinstance(refine, str) or refine not in ("joint", "microlocal"):
         raise ValueError(f'refine is {refine!r}. Give "joint" or "microlocal".')
@@ -61,7 +61,7 @@ def check_options(
     if (ticks := record.ticks)[-1] > max(_SPARSEST * ticks.size, 1e6):
         i = int(np.diff(ticks).argmax())
         raise ValueError(
-            f"From t[{i}] to t[{i + 1}] is a gap of {ticks[i + 1] - ticks[i]:.3g} sample spacings, and "
+            f"From t[{i}] to t[{i + 1}] is a gap of {ticks[i + 1] - ticks[i]:.3g} spacings, and "
             f"there are only {ticks.size} samples. Check those times, or decompose each part alone."
         )
     rates = 0.0, np.inf

@@ -20,7 +20,7 @@ _BLOCKS = 16
 _WORTH = 3.0
 # Enough for a spike a hundredth of a cycle wide.
 _MOST_HARMONICS = 400
-# The lowest harmonics share bands with other modes. Higher ones are weak, and are fitted one by one.
+# The lowest harmonics share bands with other modes. Higher ones are weak, and fitted one by one.
 _COUPLED = 8
 # Cycles, from which on a mode's ends and brief encounters are a small part of it.
 _LONG = 1000
@@ -142,7 +142,7 @@ def normalized(mode: Oscillation) -> Oscillation:
 
 
 def anchored(mode: Oscillation) -> Oscillation:
-    """The same mode, with the weight 1 on its anchor if it is learned, so that pieces can be traded."""
+    """The same mode, with weight 1 on a learned wave's anchor, so that pieces can be traded."""
     if not mode.learned:
         return mode
     number, weight = anchor(mode.waveform)

@@ -118,7 +118,7 @@ def adapt(fit: Fit, freedom: Freedom, leap: bool = False) -> Fit:
 
 
 def descend(fit: Fit, steps: int, tolerance: float) -> Fit:
-    """Gauss-Newton steps on fixed knots, until the next would gain less than `tolerance` of the cost."""
+    """Gauss-Newton steps on fixed knots, while the next may gain `tolerance` of the cost."""
     for _ in range(steps):
         fit, gain = _step(fit) if len(fit.modes) <= _TOGETHER else _step_in_groups(fit)
         if gain <= tolerance:

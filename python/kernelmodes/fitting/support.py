@@ -18,7 +18,7 @@ _FEWEST_CYCLES = 3
 
 
 def trimmed(mode: Oscillation, residual: Samples, alpha: float) -> Oscillation:
-    """The mode without the stretches where it explains nothing. The same object if there are none."""
+    """The mode without the stretches where it explains nothing, or else the same object."""
     power = float((np.abs(series_of(mode.waveform)) ** 2).sum()) / 2
     pieces = []
     for piece in mode.pieces:
@@ -36,7 +36,7 @@ def trimmed(mode: Oscillation, residual: Samples, alpha: float) -> Oscillation:
 
 
 def extended(mode: Oscillation, span: float, alpha: float) -> Oscillation:
-    """The mode carried on for two windows past each end that has room. The same object if none has."""
+    """The mode carried on for two windows past each end that has room, or else the same object."""
     pieces = []
     for i, piece in enumerate(mode.pieces):
         width = alpha / max(piece.rate, 1e-12)
@@ -78,7 +78,7 @@ def restricted(piece: Piece, start: float, stop: float) -> Piece:
 def _heard(
     piece: Piece, power: float, width: float, residual: Samples
 ) -> list[tuple[float, float]]:
-    """The piece's range without its pauses: stretches of samples with an amplitude lost in noise."""
+    """The piece's range without its pauses, where there are samples but no amplitude."""
     times, amplitude, _ = piece.outline
     independent = (piece.stop - piece.start) / max(piece.amplitude.freedom, 1)
     lost = amplitude < 1.5 * np.sqrt(piece.amplitude.noise / (power * independent))
@@ -111,7 +111,7 @@ def _end(mode: Oscillation, residual: Samples, end: float, limit: float, width: 
 
 
 def welded(mode: Oscillation, alpha: float, times: Array | None = None) -> Oscillation:
-    """The mode with the pieces made one that have grown together, or have none of `times` between."""
+    """Make one of the pieces that have grown together, or have none of `times` between them."""
     pieces: list[Piece] = []
     for piece in mode.pieces:
         apart = piece.start - pieces[-1].stop if pieces else np.inf
@@ -128,7 +128,7 @@ def welded(mode: Oscillation, alpha: float, times: Array | None = None) -> Oscil
 def spliced(
     head: Oscillation, middle: Piece, tail: Oscillation, cuts: tuple[float, float], alpha: float
 ) -> Oscillation:
-    """One mode up to the first cut, a piece between the cuts, and another mode from the second on."""
+    """One mode up to the first cut, a piece up to the second, and another mode from there."""
     low, high = cuts
     before = [
         x if x.stop <= low else restricted(x, x.start, low) for x in head.pieces if x.start < low

@@ -18,7 +18,7 @@ LOST_PHASE = np.pi / 4
 
 
 class Posterior:
-    """The covariances of neighbouring coefficients in every curve, in time linear in the samples."""
+    """The covariances of neighbouring coefficients in every curve, found in linear time."""
 
     def __init__(self, modes: Sequence[Oscillation], trend: Curve | None, times: Array) -> None:
         self._bands: dict[Curve, Array] = {}
@@ -44,7 +44,7 @@ def noise_std(fit: Fit) -> float:
 
 
 def with_priors(modes: Sequence[Oscillation], joint: Sequence[Oscillation]) -> list[Oscillation]:
-    """Modes from another fit, with the noise levels and priors that the joint fit found for them."""
+    """Modes from another fit, with the noise levels and priors that the joint fit found."""
 
     def like(curve: Curve, model: Curve) -> Curve:
         stiffness = model.stiffness * (model.step / curve.step) ** (2 * model.order - 1)

@@ -1,4 +1,4 @@
-"""Where two modes meet, they either cross or part. Both pairings are fitted, and the better is kept."""
+"""Where two modes meet, they cross or part. Both pairings are fitted, and the better is kept."""
 
 from __future__ import annotations
 

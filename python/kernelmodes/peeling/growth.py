@@ -99,7 +99,7 @@ def _with_ridges(
 
 
 def _with_beats(fit: Fit, spectrum: Spectrum, stage: Stage) -> Fit | None:
-    """The fit with the strongest train of spikes in the residual as a new mode, if they are alike."""
+    """The fit with the residual's strongest train of spikes as a new mode, if they are alike."""
     if (beats := find_beats(spectrum, fit.modes)) is None:
         return None
     mode = relearn(beats.mode(spectrum.span), fit.residual, EXACT)
@@ -128,7 +128,7 @@ def _candidates(tracks: list[Track], fit: Fit, spectrum: Spectrum, stage: Stage)
 def _faint_tones(spectrum: Spectrum, fit: Fit, stage: Stage) -> list[Candidate]:
     """Steady tones too deep in noise for any window but the whole record."""
     white = spectrum.white_noise(stage.alpha)
-    # Every recording has faint lines. They are modes only where noise is a tenth of its RMS or more.
+    # Every recording has faint lines. They are modes only if a tenth of its RMS is noise.
     if white < 0.01 or white * fit.samples.values.size < fit.misfit / 2:
         return []
     found = _candidates(steady_tracks(spectrum, stage.faintest), fit, spectrum, stage)
@@ -186,7 +186,7 @@ def start(candidate: Candidate, fit: Fit, stage: Stage) -> Oscillation:
 def _aligned(
     cosines: Sequence[Piece], number: int, series: np.ndarray, fit: Fit
 ) -> tuple[Piece, ...]:
-    """Pieces of a known wave from its overtone, which leaves `number` places for the cycle's start."""
+    """Pieces of a known wave from an overtone, which leaves `number` places for a cycle's start."""
     pieces = []
     for cosine in cosines:
         phase = cosine.phase.scaled(1 / number, -float(np.angle(series[number])) / number)

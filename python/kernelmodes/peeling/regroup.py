@@ -1,4 +1,4 @@
-"""Algorithm 6 with a person in it: cut the modes where they meet, and join them as the user says."""
+"""Algorithm 6 with a person in it: cut modes where they meet, and join them as the user says."""
 
 from __future__ import annotations
 

@@ -192,7 +192,7 @@ def _overlap(track: Track, mode: Oscillation) -> float:
 
 
 def _stiffened(fit: Fit, others: list[Oscillation], group: list[Oscillation], stage: Stage) -> Fit:
-    """The fit grown again from few knots, which undoes what neighbours have traded at their ends."""
+    """The fit grown again from few knots, which undoes what neighbours have traded."""
 
     def coarse(curve: Curve) -> Curve:
         times = np.linspace(curve.start, curve.stop, 4 * curve.intervals + 32)

@@ -1,4 +1,4 @@
-"""What every step of peeling shares: the settings, how freely curves may bend, and how fits compare."""
+"""What the steps of peeling share: settings, how freely curves may bend, and how fits compare."""
 
 from __future__ import annotations
 
@@ -24,14 +24,14 @@ EXACT = 1e-9
 FAINTEST = 1e-6
 # What stiff curves miss of a smooth mode is below this, so fainter tracks wait for supple ones.
 _FAINTEST_WHILE_STIFF = 1e-4
-# The prices of a parameter and of a piece, in noise variances. Akaike's 2 takes noise for a parameter
-# one time in six. A piece could have started and stopped anywhere, which costs about 2 log N.
+# The prices of a parameter and of a piece, in noise variances. Akaike's 2 takes noise for a
+# parameter one time in six. A piece could have started and stopped anywhere: about 2 log N.
 _PARAMETER_PRICE, _PIECE_PRICE = 3, 20
 
 
 @dataclass(frozen=True)
 class Stage:
-    """Curves are kept stiff while strong modes remain unfitted, as they would take in parts of them."""
+    """Curves stay stiff while strong modes remain unfitted, or they would take in parts of them."""
 
     options: Options
     resolution: float  # the step between the values that the recording could store
@@ -45,7 +45,7 @@ class Stage:
 
     @property
     def band(self) -> float:
-        """How far from its frequency, relatively, a mode's supple curves can follow a modulation."""
+        """The fastest modulation that a mode's supple curves can follow, over its frequency."""
         return TURN / self.alpha
 
     @property
@@ -64,14 +64,14 @@ class Stage:
 
     @property
     def faintest(self) -> float:
-        """The least amplitude of a mode. Rounding a periodic signal makes tones below a quarter step."""
+        """The least amplitude of a mode. Rounding makes tones of up to a quarter of its step."""
         return max(FAINTEST if self.supple else _FAINTEST_WHILE_STIFF, self.resolution / 4)
 
     def freedom(self, fit: Fit) -> Freedom:
         if not self.supple:
             return Freedom(self.alpha / TURN, False, 1, EXACT)
-        # Knots 1.25 cycles apart pass up to 0.4 of that frequency. With no mode, the trend takes what
-        # the search is too short to tell from it.
+        # Knots 1.25 cycles apart pass up to 0.4 of that frequency. With no mode, the trend takes
+        # what the search is too short to tell from it.
         span = fit.trend.stop - fit.trend.start
         slowest = min([self.slowest, *(x.rate for x in fit.modes)])
         cycles = 20 if slowest == np.inf else span * slowest / TURN
@@ -93,7 +93,7 @@ class Stage:
         """Add first estimates of modes, and fit all on their knots as they are."""
         old = len(fit.modes)
         if sharpness(self.waveform) > 2:
-            # A spike only feels a phase error smaller than its width. Its first harmonics reach further.
+            # A spike feels no phase error beyond its width. Its first harmonics reach further.
             blunt = from_series(series_of(self.waveform)[: anchor(self.waveform)[0] + 4])
             modes = (*fit.modes, *(replace(x, waveform=blunt) for x in new))
             fit = descend(replace(fit, modes=modes), 2, 0.1)

@@ -28,7 +28,8 @@ def trace_candidates(alpha: float, candidates: Sequence[Candidate], fit: Fit) ->
     if _log.isEnabledFor(logging.DEBUG):
         span = fit.samples.span
         tracks = " ".join(
-            f"({x.rate * span / TURN:.1f}/{candidate.harmonic} {x.start / span:.2f}-{x.stop / span:.2f}"
+            f"({x.rate * span / TURN:.1f}/{candidate.harmonic}"
+            f" {x.start / span:.2f}-{x.stop / span:.2f}"
             f" ev {x.evidence:.0f} share {x.energy / fit.misfit:.2g})"
             for candidate in candidates
             for x in candidate.tracks

@@ -72,7 +72,7 @@ class Spectrum:
         times, found, amplitudes, phases, flanks, levels = fields.compress(
             fields[1] * self.span > 0.9 * TURN * MIN_CYCLES, axis=1
         )
-        # Noise may be louder at some times, and a click lifts both flanks of whatever peak it makes.
+        # Noise may be louder at some times, and a click lifts both flanks of any peak it makes.
         local = levels * np.interp(-found, -rates, thresholds) / _QUARTILE
         noise = np.maximum(np.interp(-found, -rates, background), np.maximum(local, flanks))
         return Peaks(alpha, times, found, amplitudes, phases, noise)
@@ -86,7 +86,7 @@ class Spectrum:
         return self._survey(alpha)[1]
 
     def white_noise(self, alpha: float) -> float:
-        """The variance of the white noise that has the background's level in the top two octaves."""
+        """The variance of white noise with the background's level in the top two octaves."""
         top = slice(2 * _bins(alpha))
         widths = alpha / self._rates(alpha, 0, self.octaves)[top]
         return float(np.mean(self.background(alpha)[top] * widths)) * np.sqrt(TURN) / 4
@@ -151,7 +151,7 @@ class Spectrum:
 
     @cached_property
     def _looks(self) -> Array:
-        """Times with samples, spread by the golden ratio so that no rhythm can hide between them."""
+        """Times with samples, spread by the golden ratio so that no rhythm hides between them."""
         places = np.sort((np.arange(1, _LOOKS + 1) * 0.6180339887498949) % 1)
         return self.samples.times[(places * self.samples.times.size).astype(int)]
 

@@ -27,7 +27,7 @@ def steady_tones(values: Array, evidence: float) -> list[tuple[float, float, flo
     noise = np.repeat(np.maximum(medians, np.roll(medians, 1)), _BLOCK) + 1e-300
     ratios = energy / noise
     ratios[:_BLOCK] = ratios[-_BLOCK // 2 :] = 0
-    tones = []
+    tones: list[tuple[float, float, float, float]] = []
     # A level that is 13% too low once in six lets more through: hence the fifth more.
     while len(tones) < _MOST and ratios[top := int(ratios.argmax())] > 1.2 * evidence + 2:
         before, here, after = np.log(energy[top - 1 : top + 2] + 1e-300)

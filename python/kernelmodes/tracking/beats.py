@@ -40,7 +40,7 @@ class Beats:
     band_energy: float
 
     def mode(self, span: float) -> Oscillation:
-        """A mode whose phase passes a whole turn at each beat. Its waveform is still to be learned."""
+        """A mode whose phase passes a whole turn at each beat, with a waveform yet to learn."""
         beats = np.concatenate([[2 * self.times[0] - self.times[1]], self.times])
         beats = np.append(beats, 2 * beats[-1] - beats[-2])
         turns = np.arange(6 * beats.size - 5) / 6

@@ -64,17 +64,12 @@ def find_tracks(spectrum: Spectrum, alpha: float, least_amplitude: float) -> lis
 def steady_tracks(spectrum: Spectrum, least_amplitude: float) -> list[Track]:
     """The steady tones that noise cannot explain, strongest first."""
     times = np.linspace(0, spectrum.span, 17)
-    return [
-        Track(
-            rate * spectrum.span / 8,
-            times,
-            *np.full((2, 17), [[rate], [size]]),
-            phase + rate * times,
-            np.full(17, noise),
-        )
-        for rate, size, phase, noise in steady_tones(spectrum.levels[0], needed_evidence(spectrum))
-        if size > least_amplitude
-    ]
+    tracks = []
+    for rate, size, phase, noise in steady_tones(spectrum.levels[0], needed_evidence(spectrum)):
+        rates, sizes, noises = np.outer([rate, size, noise], np.ones(times.size))
+        alpha = rate * spectrum.span / 8  # the window for which these times are half a width apart
+        tracks.append(Track(alpha, times, rates, sizes, phase + rate * times, noises))
+    return [x for x in tracks if x.amplitude > least_amplitude]
 
 
 def next_candidates(

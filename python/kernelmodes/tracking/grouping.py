@@ -89,7 +89,7 @@ def _near_pairs(segments: Sequence[Track]) -> list[tuple[int, int]]:
 
 
 def _bridge(before: Track, after: Track) -> _Bridge:
-    """One smooth phase through both ends, without the last peaks, which what ended them has bent."""
+    """One smooth phase through both ends, without their last peaks, which are bent."""
     near = _span(before, after, 1.0)
     return near if near.cost < 1.5 else min(near, _span(before, after, 2.5))
 

@@ -1,4 +1,4 @@
-"""Whether a track is a mode of its own, or belongs to another: an overtone, a sideband, a leftover."""
+"""Whether a track is a mode of its own, or another's overtone, sideband or leftover."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ..model.waveform import COSINE, series_of
 from ..spectrum.search import USUAL_ALPHA
 from .segments import Track
 
-# A model's errors are a fraction of the model, so a track above this share of it is not one of them.
+# A model's errors are a fraction of it, so a track above this share of it is not one of them.
 _WEAK = 0.3
 # No real mode is known to better than this share of its size.
 _FAINT = 0.01
@@ -60,7 +60,7 @@ def fraction(
 
 
 def harmonic_number(track: Track, others: Sequence[Track]) -> int:
-    """Which harmonic of one wave the track is, from the others that keep step with fractions of it."""
+    """Which harmonic the track is, from the others that keep step with fractions of it."""
     found = [
         (pair, x)
         for x in others
@@ -77,13 +77,13 @@ def harmonic_number(track: Track, others: Sequence[Track]) -> int:
 
 
 def is_series(harmonics: set[int]) -> bool:
-    """Whether these are one wave's. Without its fundamental it needs three, two of them neighbours."""
+    """Whether these are one wave's. With no fundamental it takes three, two side by side."""
     dense = len(harmonics) >= 3 and any(k + 1 in harmonics for k in harmonics)
     return 1 in harmonics or (dense and min(harmonics) <= _LOWEST_HARMONIC)
 
 
 def family(mode: Oscillation, modes: Sequence[Oscillation]) -> tuple[int, list[Oscillation]]:
-    """Which harmonic of a missing fundamental a fitted mode is, and the faster modes that are others."""
+    """Which harmonic of a missing fundamental a mode is, and the faster modes that are others."""
     best: tuple[int, list[Oscillation]] = 1, []
     for number in range(2, _LOWEST_HARMONIC + 1):
         members = [(number, mode)]
@@ -103,7 +103,7 @@ def family(mode: Oscillation, modes: Sequence[Oscillation]) -> tuple[int, list[O
 
 
 def is_sideband(track: Track, carrier: Track | Oscillation, residual: Samples, band: float) -> bool:
-    """Whether the residual holds the track's mirror image about the carrier, as a modulation's does.
+    """Whether the residual holds the track's mirror image about the carrier: a modulation.
 
     `band` is the relative offset up to which a mode's curves can follow one.
     """
@@ -139,8 +139,8 @@ def is_comb(track: Track, lines: Sequence[Track], teeth: int) -> bool:
 def is_leftover(track: Track, modes: Sequence[Oscillation], share: float, overtones: bool) -> bool:
     """Whether the track is what the modes found so far leave behind.
 
-    `share` is the track's part of the residual's energy, white noise aside. With `overtones`, a mode owns whatever
-    keeps step with a multiple of its phase.
+    `share` is the track's part of the residual's energy, white noise aside. With `overtones`, a
+    mode owns whatever keeps step with a multiple of its phase.
     """
     track = track[:: 1 + track.times.size // 512]
     weights = track.amplitudes**2
@@ -194,7 +194,7 @@ def _is_fringe(track: Track, mode: Oscillation) -> bool:
 
 
 def _is_steady(track: Track, host: Oscillation, length: float = 0.5) -> bool:
-    """A tone in noise that just passes for a ridge varies by a third; band-passed noise by a half."""
+    """A tone that just stands out of noise varies by a third; band-passed noise by a half."""
     lasting = track.stop - track.start > length * host.duration
     return lasting and bool(np.std(track.amplitudes) < 0.35 * track.amplitude)
 
@@ -227,7 +227,7 @@ def _is_modulation(
 ) -> bool:
     """Whether it is a change in the shape of a stronger mode's cycles.
 
-    `ratios` are its frequencies over the mode's, and `sizes` the mode's harmonics over its amplitude.
+    `ratios` are its frequencies over the mode's, and `sizes` the harmonics over its amplitude.
     Among harmonics as strong as itself, a track must be steady or be most of the residual.
     """
     ratio = median(ratios)
@@ -246,7 +246,7 @@ def _is_modulation(
 
 
 def _is_combination(track: Track, hosts: Sequence[tuple[Array, Array]]) -> bool:
-    """Whether it keeps step with k·θ₁ ± m·θ₂, as when a slow mode changes the shape of a fast one."""
+    """Whether it keeps step with k·θ₁ ± m·θ₂, as when a slow mode reshapes a fast one."""
     for (fast_phase, fast), (slow_phase, slow) in permutations(hosts[:6], 2):
         if slow.mean() < fast.mean():
             for m in (1, -1, 2, -2, 3, -3):

@@ -1,4 +1,4 @@
-"""Ridges of the Gabor energy, cut into segments that each belong to one mode (Algorithms 4 and 5)."""
+"""Ridges of the Gabor energy, cut into segments of one mode each (Algorithms 4 and 5)."""
 
 from __future__ import annotations
 
@@ -175,8 +175,8 @@ def _prominent(peaks: Peaks, numbers: Array, least_evidence: float, sure_evidenc
     if (sure := evidence >= sure_evidence).any():
         top = np.where(sure, energy, 0).argmax()
         kept &= energy / duration > _DWARFED**2 * energy[top] / duration[top]
-    # Each spike of a sharp wave makes ridges of its own, by the thousand. Modes in pieces need about
-    # one for every sixteen windows that the strongest ones last.
+    # Each spike of a sharp wave makes ridges of its own, by the thousand. Modes in pieces need
+    # about one for every sixteen windows that the strongest ones last.
     ranked = np.flatnonzero(kept)[np.argsort(-energy[kept], kind="stable")]
     if ranked.size > _FEW:
         rate = np.mean(peaks.rates[np.isin(numbers, ranked[:4])])
