@@ -39,7 +39,7 @@ class Curve:
         cls, start: float, stop: float, times: Array, values: Array, intervals: int,
         weights: Array | None = None,
     ) -> Curve:  # fmt: skip
-        """Least squares on values at rising times, with a faint penalty for where there are none."""
+        """Least squares on values at rising times, with a faint penalty where there are none."""
         weights = np.ones(len(times)) if weights is None else weights
         return cls(*kernels.fit_curve(times, values, weights, start, stop, intervals))
 

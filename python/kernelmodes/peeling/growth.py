@@ -42,7 +42,7 @@ def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
         trial, seen = _with_ridges(fit, spectrum, stage, least, best)
         if (best := trial) is not None:
             break
-    if best is None and (tones := _faint_tones(spectrum, fit, stage)):
+    if best is None and (stage.supple or not seen) and (tones := _faint_tones(spectrum, fit, stage)):
         best = stage.with_new(fit, [start(x, fit, stage) for x in tones])
     if best is None:
         return None, seen
@@ -118,6 +118,7 @@ def _candidates(tracks: list[Track], fit: Fit, spectrum: Spectrum, stage: Stage)
     def is_mode(track: Track) -> bool:
         return not (
             _is_wisp(track, fit)
+            or (not stage.supple and track.energy < ordered / 4 and _may_be_modulation(track, fit))
             or is_leftover(track, fit.modes, track.energy / ordered, stage.overtones)
             or any(is_sideband(track, mode, fit.residual, stage.band) for mode in fit.modes)
         )
@@ -134,6 +135,14 @@ def _faint_tones(spectrum: Spectrum, fit: Fit, stage: Stage) -> list[Candidate]:
     found = _candidates(steady_tracks(spectrum, stage.faintest), fit, spectrum, stage)
     trace_candidates(np.inf, found, fit)
     return found
+
+
+def _may_be_modulation(track: Track, fit: Fit) -> bool:
+    """Whether supple curves may yet explain it, as it lies beside a much stronger mode."""
+    return any(
+        abs(track.rate / mode.rate - 1) < 0.25 and track.energy < 0.01 * mode.energy
+        for mode in fit.modes
+    )
 
 
 def _is_wisp(track: Track, fit: Fit) -> bool:

@@ -61,7 +61,7 @@ def _find_modes(samples: Samples, stage: Stage) -> tuple[Fit, bool]:
         unchanged = fit.misfit > max(0.98 * searched, 1e-6 * samples.values.size) and finished
         if len(fit.modes) < MOST_MODES and not unchanged:
             changed, leftovers = grow(fit, stage)
-            searched = fit.misfit if changed is None else np.inf
+            searched = fit.misfit if changed is None and not leftovers else np.inf
         if changed is None and not finished:
             changed = untangle(fit, stage) or repairs.better(fit, stage, leftovers)
         elif changed is None and any(x.duration < samples.span for x in fit.modes):

@@ -102,7 +102,7 @@ class Stage:
 
     def _matters(self, mode: Oscillation, fit: Fit) -> bool:
         price = sum(
-            x.amplitude.noise * (x.amplitude.freedom + x.phase.freedom + _PIECE_PRICE / 2)
+            x.amplitude.noise * (x.amplitude.freedom + x.phase.freedom + _PIECE_PRICE)
             for x in mode.pieces
         )
         # The signal has RMS 1. A mode with several times its energy only cancels another.
