@@ -296,7 +296,7 @@ Smoothed choose_curve(const Points& points, double start, double stop, const Smo
     if (!chosen || judge.score(fit) < judge.score(*chosen)) chosen = std::move(fit);
   }
   const Candidate& plain = levels[best].reference();
-  const bool dense = level.gap() <= 2 && judge.count() > 4 * plain.freedom;
+  const bool dense = level.gap() <= 2 && judge.count() > 2.5 * plain.freedom;
   // The plain fit has no prior to steady its ends, so it must win by more than one parameter does.
   const Candidate& fit =
       !chosen || (dense && judge.score(plain) + 10 < judge.score(*chosen)) ? plain : *chosen;

@@ -138,9 +138,10 @@ def _faint_tones(spectrum: Spectrum, fit: Fit, stage: Stage) -> list[Candidate]:
 
 
 def _may_be_modulation(track: Track, fit: Fit) -> bool:
-    """Whether supple curves may yet explain it, as it lies beside a much stronger mode."""
+    """Whether supple curves may yet explain it, as it lies among a much stronger mode's harmonics."""
     return any(
-        abs(track.rate / mode.rate - 1) < 0.25 and track.energy < 0.01 * mode.energy
+        0.75 < track.rate / mode.rate < (series_of(mode.waveform).size - 0.75 if mode.learned else 1.25)
+        and track.energy < 0.01 * mode.energy
         for mode in fit.modes
     )
 
