@@ -1,4 +1,4 @@
-"""Time, memory and error of the whole call, beside `emd.sift` where that is installed.
+"""Time, memory and error of the whole call, beside the peers that are installed.
 
     python bench/decompose.py                      every case
     python bench/decompose.py long ekg --threads 2
@@ -6,7 +6,7 @@
 Each method runs each case in a process of its own. The time is the best of the repeats, and
 includes reading the modes. The memory is the peak resident size during the first call, above the
 size before it. The error is the largest relative L2 error of a true mode, each paired with the
-closest mode found. `emd.sift` is not told the waveform.
+closest mode found. peers.py has the peers' settings.
 
 A case that ends in -x4 or -x10 is its namesake at that many times the length, with as many times
 the beats or crossings. Where cost is linear, the two have equal figures per sample.
@@ -27,32 +27,35 @@ from pathlib import Path
 import numpy as np
 
 import signals
+from peers import PEERS
 
 CASES: dict[str, Callable[[int], signals.Case]] = {
     "cosine": lambda _: signals.paper("cosine"),
     "triangle": lambda _: signals.paper("triangle"),
     "ekg": lambda _: signals.paper("ekg"),
+    "unknown": lambda _: signals.paper("unknown"),
+    "crossing": lambda _: signals.paper("crossing"),
     "drifting": lambda _: signals.drifting(0, "triangle", snr_db=10),
     "long": signals.long_record,
     "long-cosine": lambda samples: signals.long_record(samples, "cosine"),
     "long-noisy": lambda samples: signals.long_record(samples, sigma=0.3),
+    "long-learned": lambda samples: signals.long_record(samples, "learn"),
+    "long-learned-noisy": lambda samples: signals.long_record(samples, "learn", 0.5),
     "ecg": lambda _: signals.ecg(seconds=300)[0],  # 108,000 samples
     "ecg-x4": lambda _: signals.ecg(seconds=1200)[0],
     "crossings": lambda _: signals.braid(4),
     "crossings-x10": lambda _: signals.braid(40),
 }
-METHODS = {"kernelmodes": "kernelmodes", "emd.sift": "emd"}  # and the package of each
-ROW = "{:<13} {:<12} {:>9} {:>6} {:>9} {:>10} {:>13} {:>9}"
+METHODS = ["kernelmodes", *PEERS]
+ROW = "{:<18} {:<12} {:>9} {:>6} {:>9} {:>10} {:>13} {:>9}"
 # A short first call loads what a method imports lazily, which is no cost per sample.
 WARM_UP_SAMPLES = 2000
 
 
-def solver(method: str, fs: float, waveform: str, threads: int | None) -> Callable:
+def solver(method: str, count: int, fs: float, waveform: str, threads: int | None) -> Callable:
     """A function from a signal to its modes, one in each row."""
-    if method == "emd.sift":
-        import emd
-
-        return lambda signal: emd.sift.sift(signal).T
+    if method in PEERS:
+        return lambda signal: PEERS[method].solve(signal, count)
     import kernelmodes as km
 
     return lambda signal: km.decompose(signal, fs, waveform=waveform, threads=threads).modes
@@ -87,12 +90,15 @@ def measure(folder: Path, repeats: int, *settings) -> tuple[int, float, float, f
 def report(name: str, methods: list[str], options: argparse.Namespace) -> None:
     case = CASES[name](options.samples)
     size = case.t.size
-    settings = (size - 1) / (case.t[-1] - case.t[0]), case.waveform, options.threads
+    fs = (size - 1) / (case.t[-1] - case.t[0])
+    settings = len(case.modes), fs, case.waveform, options.threads
     # The case goes through files, so that making it leaves no freed memory for a method to reuse.
     with tempfile.TemporaryDirectory() as folder:
         np.save(Path(folder, "signal.npy"), case.signal)
         np.save(Path(folder, "modes.npy"), case.modes)
         for method in methods:
+            if method in PEERS and size > PEERS[method].most_samples:
+                continue
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
                 job = process.submit(measure, Path(folder), options.repeats, method, *settings)
                 count, seconds, peak, error = job.result()
@@ -118,7 +124,7 @@ def main() -> None:
 
     methods = []
     for method in [options.method] if options.method else METHODS:
-        if importlib.util.find_spec(METHODS[method]):
+        if method not in PEERS or importlib.util.find_spec(PEERS[method].package):
             methods.append(method)
         else:
             print(f'{method} is left out: it is not installed. Run: pip install ".[bench]"')

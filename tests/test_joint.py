@@ -136,7 +136,7 @@ def test_joint_step_is_the_dense_gauss_newton_step(sampling, harmonics, with_tre
     rows = np.vstack([jacobian, penalty])
     step = np.linalg.solve(rows.T @ rows, rows.T @ errors)
 
-    coefficients, weights, residual, before, after, misfit, length = kernels.joint_step(
+    coefficients, weights, residual, before, after, misfit, length, foreseen = kernels.joint_step(
         modes, trend, free, times, values, 2
     )
     series = weights[0].view(complex)
@@ -149,6 +149,20 @@ def test_joint_step_is_the_dense_gauss_newton_step(sampling, harmonics, with_tre
     costs = errors @ errors, left @ left, left @ left + np.sum((penalty @ found) ** 2)
     np.testing.assert_allclose([before, misfit, after], costs, rtol=1e-9)
     assert after < before
+    assert foreseen == pytest.approx(np.sum((errors - rows @ step) ** 2), rel=1e-6)
+
+
+def test_a_long_records_grouped_step_leads_to_the_exact_fit():
+    times = np.arange(40_000.0)
+    truth = (1 + 0.3 * np.sin(times / 9000)) * np.cos(0.3 * times + np.sin(times / 7000))
+    amplitude = Curve.through(0, times[-1], times, 1.01 + 0.3 * np.sin(times / 9000), 64)
+    phase = Curve.through(0, times[-1], times, 0.3 * times + 0.99 * np.sin(times / 7000), 64)
+    curves = [Curve(0, times[-1], x.coefficients) for x in (amplitude, phase)]
+    for _ in range(4):
+        mode = Oscillation((Piece(*curves),), from_series(np.array([0, 1])))
+        coefficients, _, residual, *_ = kernels.joint_step([mode], None, [[]], times, truth, 2)
+        curves = [Curve(0, times[-1], x) for x in coefficients]
+    assert residual.std() < 1e-9
 
 
 def test_a_step_that_overshoots_is_shortened():
@@ -158,7 +172,7 @@ def test_a_step_that_overshoots_is_shortened():
     modes = [Oscillation((Piece(faint, phase),), NAMED["cosine"])]
     # The linearised phase step is 17 radians, as the amplitude starts far too small.
     values = 0.05 * np.cos(0.2 * times) - 0.85 * np.sin(0.2 * times)
-    *_, before, after, _, length = kernels.joint_step(modes, None, [[]], times, values, 1)
+    *_, before, after, _, length, _ = kernels.joint_step(modes, None, [[]], times, values, 1)
     assert 0 < length < 1
     assert after < before
 

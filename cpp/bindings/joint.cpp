@@ -30,7 +30,7 @@ py::tuple step(const py::sequence& modes, py::handle trend, const py::sequence& 
   for (const Curve* curve : curves_of(model)) coefficients.append(to_array(curve->coefficients));
   for (const Waveform& waveform : model.waveforms) weights.append(to_array(waveform.weights));
   return py::make_tuple(coefficients, weights, residual, taken.before, taken.after, taken.misfit,
-                        taken.foreseen);
+                        taken.length, taken.foreseen);
 }
 
 py::list bands(const py::sequence& modes, py::handle trend, const Array& times, const Array& values,

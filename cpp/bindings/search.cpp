@@ -43,13 +43,13 @@ Array peaks(const py::list& levels, double alpha, Index bins, Index first, Index
   require(thresholds.size() == (last - first) * bins, "give a threshold for each bin");
   const auto found = without_gil([&] { return find_peaks(analysis, view(thresholds), threads); });
   const Index count = size_of(found);
-  Array out({Index{6}, count});
+  Array out({Index{7}, count});
   const Vector into = output(out);
   for (Index i = 0; i < count; ++i) {
     const Peak& peak = found[i];
     Index at = i;
     for (const double x :
-         {peak.time, peak.rate, peak.amplitude, peak.phase, peak.flank, peak.level}) {
+         {peak.time, peak.rate, peak.amplitude, peak.phase, peak.flank, peak.level, peak.bin}) {
       into[at] = x;
       at += count;
     }

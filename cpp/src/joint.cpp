@@ -86,10 +86,10 @@ Step joint_step(Model& model, Samples samples, Vector residual, int threads) {
     // A cost that is level to nine digits is at its minimum: shorter steps would find nothing.
     if (after <= before * (1 + 1e-9)) {
       model = std::move(trial);
-      return {before, after, misfit, foreseen};
+      return {before, after, misfit, length, foreseen};
     }
   }
-  return {before, before, subtract_model(model, samples, residual, threads), foreseen};
+  return {before, before, subtract_model(model, samples, residual, threads), 0, foreseen};
 }
 
 std::vector<std::vector<double>> covariances(const Model& model, Samples samples, int threads) {

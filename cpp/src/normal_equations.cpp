@@ -9,19 +9,37 @@ constexpr Index kMoments = 2 * kDegree + 1;
 // Stretches that are held at once, before they are added to the matrix in order.
 constexpr Index kBatch = 64;
 
-// out[k] += Σ a·b·rows[k] for k < kCount.
-template <Index kCount>
+// In a long record with few knots, the matrix takes each group of this many samples at one time.
+// That changes it by about (kGroup / interval)², and the right side not at all: the steps lead to
+// the same fit, at a third of the work.
+constexpr Index kGroup = 16;
+constexpr double kGroupedInterval = 20 * kGroup;
+constexpr Index kGroupedRecord = 8 * kGrain;
+
+// out[k] += Σ a·b·rows[k] for k < kCount. A pack of `rows` stands for kPacks packs of a and b.
+template <Index kCount, Index kPacks = 1>
 void add_moments(const Row& a, const Row& b, const Row* rows, Index count, double* out) {
-  std::array<Pack, kCount> sums;
-  sums.fill(Pack(0.0));
-  for (Index i = 0; i < count; i += kLanes) {
-    const Pack product = a.pack(i) * b.pack(i);
+  if constexpr (kCount > kSupport && kLanes <= 4) {  // Sixteen registers cannot hold fifteen sums.
+    add_moments<kSupport, kPacks>(a, b, rows, count, out);
+    add_moments<kCount - kSupport, kPacks>(a, b, rows + kSupport, count, out + kSupport);
+  } else {
+    std::array<Pack, kCount> sums;
+    sums.fill(Pack(0.0));
+    for (Index i = 0, at = 0; i < count; i += kPacks * kLanes, at += kLanes) {
+      Pack product = a.pack(i) * b.pack(i);
+#pragma GCC unroll 8
+      for (Index j = kLanes; j < kPacks * kLanes; j += kLanes) {
+        product = xsimd::fma(a.pack(i + j), b.pack(i + j), product);
+      }
 #pragma GCC unroll 16
-    for (Index k = 0; k < kCount; ++k) sums[k] = xsimd::fma(product, rows[k].pack(i), sums[k]);
+      for (Index k = 0; k < kCount; ++k) sums[k] = xsimd::fma(product, rows[k].pack(at), sums[k]);
+    }
+    constexpr Index kWhole = kCount / kLanes * kLanes;
+    for (Index k = 0; k < kWhole; k += kLanes) {
+      store(out + k, load(out + k) + xsimd::haddp(&sums[k]));
+    }
+    for (Index k = kWhole; k < kCount; ++k) out[k] += xsimd::reduce_add(sums[k]);
   }
-  constexpr Index kWhole = kCount / kLanes * kLanes;
-  for (Index k = 0; k < kWhole; k += kLanes) store(out + k, load(out + k) + xsimd::haddp(&sums[k]));
-  for (Index k = kWhole; k < kCount; ++k) out[k] += xsimd::reduce_add(sums[k]);
 }
 
 // Samples are cut into cells, in which no curve has a knot, and cells are joined into stretches, in
@@ -80,6 +98,9 @@ class Stretch {
     part.rows.clear();
     const auto add_curve = [&](const Curve& curve, const std::vector<Index>& rows) {
       const Index first = curve.interval_of(from);
+      // A curve's outermost B-splines are steep, and need every sample.
+      const bool inner = first > 1 && curve.interval_of(to) + 2 < curve.intervals();
+      coarse_ = coarse_ && curve.step() >= kGroupedInterval * (inner ? 1 : 50);
       curves_.push_back({&curve, size_of(part.rows) - first});
       part.rows.insert(part.rows.end(), rows.begin() + first,
                        rows.begin() + curve.interval_of(to) + kSupport);
@@ -100,7 +121,7 @@ class Stretch {
     }
     border_ = size_of(part.rows) + 1 - border_start_;
     part.lower.setZero(size_of(part.rows) + kSupport, size_of(part.rows) + 1);
-    rows_.resize(kMoments + size_of(curves_) + border_ + kDegree);
+    rows_.resize(2 * kMoments + size_of(curves_) + border_ + kDegree);
     std::fill_n(powers()[0].values, Row::kSize, 1.0);
     for (Index cell = 0; cell + 1 < cells.size; ++cell) add_cell(cells[cell], cells[cell + 1]);
   }
@@ -115,7 +136,8 @@ class Stretch {
     return (samples_.times[first] + samples_.times[last - 1]) / 2;
   }
   Row* powers() { return rows_.data(); }
-  Row* factors() { return powers() + kMoments; }  // of B_j, in each curve's columns
+  Row* group_powers() { return powers() + kMoments; }
+  Row* factors() { return group_powers() + kMoments; }  // of B_j, in each curve's columns
   Row* border() { return factors() + curves_.size(); }
 
   void add_cell(Index first, Index last) {
@@ -126,20 +148,27 @@ class Stretch {
     crosses_.assign(curves * border_ * kSupport, 0.0);
     for (; first < last; first += kRun) {
       const Index count = std::min(kRun, last - first);
-      fill_rows(first, count, centre, half);
-      add_run(count);
+      const double length = samples_.times[first + count - 1] - samples_.times[first];
+      const bool grouped = coarse_ && length < 1.1 * static_cast<double>(count);
+      fill_rows(first, count, centre, half, grouped ? kSupport : kMoments);
+      if (grouped) {
+        fill_groups(count);
+        add_run<kGroup / kLanes>(count, group_powers());
+      } else {
+        add_run<1>(count, powers());
+      }
     }
     add_blocks(centre, half);
   }
 
-  void fill_rows(Index first, Index count, double centre, double half) {
+  void fill_rows(Index first, Index count, double centre, double half, Index moments) {
     Row times;
     TermRows term_rows;
     times.assign(samples_.times.data + first, count, centre);
     for (Index i = 0; i < count; i += kLanes) {
       const Pack x = (times.pack(i) - centre) * (1 / half);
       Pack power = x;
-      for (Index k = 1; k < kMoments; ++k, power *= x) powers()[k].set(i, power);
+      for (Index k = 1; k < moments; ++k, power *= x) powers()[k].set(i, power);
     }
     Row& residual = border()[border_ - 1];
     residual.assign(samples_.values.data + first, count, 0);
@@ -187,28 +216,44 @@ class Stretch {
     }
   }
 
-  void add_run(Index count) {
+  template <Index kPacks>
+  void add_run(Index count, const Row* matrix_powers) {
     double* pair = pairs_.data();
     double* cross = crosses_.data();
     for (Index c = 0; c < size_of(curves_); ++c) {
       for (Index d = 0; d <= c; ++d, pair += kMoments + 1) {
-        if constexpr (kLanes > 4) {
-          add_moments<kMoments>(factors()[c], factors()[d], powers(), count, pair);
-        } else {  // Sixteen registers cannot hold fifteen sums.
-          add_moments<kSupport>(factors()[c], factors()[d], powers(), count, pair);
-          add_moments<kDegree>(factors()[c], factors()[d], powers() + kSupport, count,
-                               pair + kSupport);
-        }
+        add_moments<kMoments, kPacks>(factors()[c], factors()[d], matrix_powers, count, pair);
       }
-      for (Index b = 0; b < border_; ++b, cross += kSupport) {
-        add_moments<kSupport>(factors()[c], border()[b], powers(), count, cross);
+      for (Index b = 0; b + 1 < border_; ++b, cross += kSupport) {
+        add_moments<kSupport, kPacks>(factors()[c], border()[b], matrix_powers, count, cross);
       }
+      add_moments<kSupport>(factors()[c], border()[border_ - 1], powers(), count, cross);
+      cross += kSupport;
     }
-    for (Index b = 0; b < border_; ++b) {
+    for (Index b = 0; b + 1 < border_; ++b) {
       for (Index from = b; from < border_; from += kSupport) {
         double* out = &part_.lower(border_start_ + from, border_start_ + b);
         add_moments<kSupport>(border()[b], powers()[0], border() + from, count, out);
       }
+    }
+    const Row& residual = border()[border_ - 1];
+    const Index last = border_start_ + border_ - 1;
+    add_moments<1>(residual, residual, powers(), count, &part_.lower(last, last));
+  }
+
+  // The powers at the mean time of each lane of each group, and zeros up to the last group's end.
+  void fill_groups(Index count) {
+    const Index end = divide_up(count, kGroup) * kGroup;
+    Row& x = powers()[1];
+    std::fill(x.values + count, x.values + end, x[count - 1]);
+    for (Row* row = factors(); row < border() + border_; ++row) {
+      std::fill(row->values + count, row->values + end, 0.0);
+    }
+    for (Index i = 0, at = 0; i < count; i += kGroup, at += kLanes) {
+      Pack mean(0.0);
+      for (Index j = 0; j < kGroup; j += kLanes) mean += x.pack(i + j) * (1.0 * kLanes / kGroup);
+      Pack power(1.0);
+      for (Index k = 0; k < kMoments; ++k, power *= mean) group_powers()[k].set(at, power);
     }
   }
 
@@ -237,6 +282,7 @@ class Stretch {
   const Model& model_;
   Samples samples_;
   Part& part_;
+  bool coarse_ = samples_.times.size >= kGroupedRecord;
   std::vector<const Term*> terms_;
   std::vector<Active> curves_;
   Index border_start_ = 0;

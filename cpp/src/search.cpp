@@ -173,7 +173,8 @@ Peak peak_at(const Column& column, Index row, double time, Index bins) {
           std::atan2((1 - share) * column.im[row] + share * column.im[beside],
                      (1 - share) * column.re[row] + share * column.re[beside]),
           *std::min_element(energy - kMargin, energy + kMargin + 1),
-          static_cast<double>(column.number)};
+          static_cast<double>(column.number),
+          static_cast<double>(column.octave * bins + row - kMargin)};
 }
 
 // The log of the lower quartile of energy / threshold, over every second bin of a column.
@@ -268,10 +269,20 @@ std::vector<Peak> find_peaks(const Analysis& analysis, ConstVector thresholds, i
       peak.level = std::exp(std::accumulate(first, last, 0.0) / static_cast<double>(last - first));
     }
   });
+  // From the slowest octave, which has the fewest peaks, each is merged into the ones before.
   std::vector<Peak> peaks;
-  for (const auto& some : found) peaks.insert(peaks.end(), some.begin(), some.end());
-  std::stable_sort(peaks.begin(), peaks.end(),
-                   [](const Peak& a, const Peak& b) { return a.time < b.time; });
+  std::vector<Peak> own;
+  std::vector<Peak> merged;
+  for (Index last = size_of(found), first = last; last > 0; last = first) {
+    while (first > 0 && octaves[first - 1] == octaves[last - 1]) --first;
+    own.clear();
+    for (Index i = first; i < last; ++i) own.insert(own.end(), found[i].begin(), found[i].end());
+    if (own.empty()) continue;
+    merged.resize(own.size() + peaks.size());
+    std::merge(own.begin(), own.end(), peaks.begin(), peaks.end(), merged.begin(),
+               [](const Peak& a, const Peak& b) { return a.time < b.time; });
+    peaks.swap(merged);
+  }
   return peaks;
 }
 

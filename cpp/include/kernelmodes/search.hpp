@@ -34,6 +34,7 @@ struct Peak {
   double phase;  // at τ
   double flank;  // the least energy within four bins of the peak
   double level;  // the lower quartile of energy / threshold in its octave, over eight windows
+  double bin;    // counted from the Nyquist frequency
 };
 
 // The peaks whose energy exceeds their bin's threshold, by time. `thresholds` starts at the first

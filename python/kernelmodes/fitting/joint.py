@@ -128,7 +128,7 @@ def descend(fit: Fit, steps: int, tolerance: float) -> Fit:
 
 def _step(fit: Fit) -> tuple[Fit, float]:
     free = [coupled_harmonics(mode, fit.modes) for mode in fit.modes]
-    coefficients, weights, residual, before, after, misfit, foreseen = kernels.joint_step(
+    coefficients, weights, residual, before, after, misfit, _, foreseen = kernels.joint_step(
         fit.modes, fit.trend, free, fit.samples.times, fit.samples.values, threads()
     )
     moved = iter(coefficients)
@@ -145,7 +145,9 @@ def _step(fit: Fit) -> tuple[Fit, float]:
     trend = fit.trend.with_coefficients(next(moved))
     stepped = Fit(fit.samples, tuple(modes), trend, fit.samples.with_values(residual), misfit)
     # What the linear model did not foresee is about all that another step could gain.
-    gain = min(before - after, 2 * abs(after - foreseen) * before / (after + 1e-300))
+    # The forecast itself is good to about a thousandth of the step's gain.
+    surprise = max(0.0, abs(after - foreseen) - 2e-3 * (before - after))
+    gain = min(before - after, 2 * surprise * before / (after + 1e-300))
     return stepped, gain / before if before else 0.0
 
 

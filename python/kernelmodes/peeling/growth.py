@@ -25,7 +25,7 @@ from .trace import trace, trace_candidates
 # A brief track counts if it is within 13 dB of all else that is left.
 _WISP = 0.05
 # Ridges below a twentieth of the strongest wait anyway; this leaves room for their flanks.
-_OUTSHONE = 0.015
+_OUTSHONE = 0.035
 # An amplitude with fewer parameters than this cannot hold four beats.
 _CALM = 12
 

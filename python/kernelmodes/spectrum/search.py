@@ -53,12 +53,12 @@ class Spectrum:
 
     def peaks(self, alpha: float, least_amplitude: float) -> Peaks:
         """All peaks above the background and above `least_amplitude`."""
-        rates, background = self._rates(alpha, 0, self.octaves), self.background(alpha)
+        background = self.background(alpha)
         thresholds = np.maximum(PEAK_LEVEL * background, least_amplitude**2)
         # The top octaves are most of the work. Beside a strong ridge, quiet ones are passed over.
         first = 0
-        if least_amplitude > 0.01 * self.loudest > 0:
-            heard = self._survey(USUAL_ALPHA)[0][:, -1] > (3 * least_amplitude) ** 2
+        if least_amplitude > 0.02 * self.loudest > 0:
+            heard = self._survey(USUAL_ALPHA)[0][:, -1] > (1.5 * least_amplitude) ** 2
             first = max(0, int(heard.argmax()) - 2) // _bins(USUAL_ALPHA)
         fields = kernels.find_peaks(
             self.levels,
@@ -69,12 +69,12 @@ class Spectrum:
             thresholds[first * _bins(alpha) :],
             threads(),
         )
-        times, found, amplitudes, phases, flanks, levels = fields.compress(
+        times, found, amplitudes, phases, flanks, levels, bins = fields.compress(
             fields[1] * self.span > 0.9 * TURN * MIN_CYCLES, axis=1
         )
         # Noise may be louder at some times, and a click lifts both flanks of any peak it makes.
-        local = levels * np.interp(-found, -rates, thresholds) / _QUARTILE
-        noise = np.maximum(np.interp(-found, -rates, background), np.maximum(local, flanks))
+        local = levels * thresholds[bins.astype(int)] / _QUARTILE
+        noise = np.maximum(background[bins.astype(int)], np.maximum(local, flanks))
         return Peaks(alpha, times, found, amplitudes, phases, noise)
 
     def background(self, alpha: float) -> Array:

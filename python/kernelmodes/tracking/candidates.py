@@ -23,6 +23,8 @@ _BELOW_OVERTONES = 1.8
 _SEGMENT_EVIDENCE = 1 / 3
 # The most that are fitted in one step; the rest come in the next.
 _MOST = 12
+# Segments below this share of the strongest one's amplitude are not peeled yet, so not grouped.
+_GROUPED = 0.13
 # With this many times the noise's energy, a ridge's phase is good to a sixth of a radian.
 _PLAIN = 18
 
@@ -56,8 +58,12 @@ def find_segments(spectrum: Spectrum, alpha: float, least_amplitude: float) -> l
 
 def find_tracks(spectrum: Spectrum, alpha: float, least_amplitude: float) -> list[Track]:
     """The tracks that noise cannot explain, strongest first."""
-    tracks = group(find_segments(spectrum, alpha, least_amplitude))
+    segments = find_segments(spectrum, alpha, least_amplitude)
     needed = needed_evidence(spectrum)
+    sure = [x for x in segments if x.evidence > needed]
+    least = _GROUPED * max(sure, key=lambda x: x.energy).amplitude if sure else 0.0
+    tracks = group([x for x in segments if x.amplitude >= least])
+    tracks += [x for x in segments if x.amplitude < least]
     return sorted((x for x in tracks if x.evidence > needed), key=lambda x: -x.energy)
 
 

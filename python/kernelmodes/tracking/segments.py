@@ -82,7 +82,7 @@ class Track:
     @cached_property
     def evidence(self) -> float:
         """About the log likelihood ratio of an oscillation against noise."""
-        return float(_evidence(self.alpha, self.rates, self.amplitudes, self.noise).sum())
+        return float(_evidence(self.alpha, self.rates * self.durations, self.amplitudes, self.noise).sum())
 
     @cached_property
     def clarity(self) -> float:
@@ -117,6 +117,7 @@ class Track:
         widths = self.alpha / self.rates
         inner = (self.times > low + widths) & (self.times < high - widths)
         own = self[inner] if inner.sum() > 5 else self
+        own = own[:: 2 if own.times.size > 2048 else 1]  # Neighbours share most of a window.
         noise = (median(own.noise * own.alpha / own.rates)) * np.sqrt(TURN) / 4
         # Beside a plain ridge, most of what passes for noise is the skirts of its overtones.
         unbroken = self.durations.sum() > 0.95 * (self.stop - self.start)
@@ -132,11 +133,12 @@ class Track:
 
 def hops(rates: Array, alpha: float) -> Array:
     """The time between the analysis's columns at each rate."""
-    return max(1, round(0.7 * alpha / np.pi)) * np.exp2(np.floor(np.log2(np.pi / rates)).clip(0))
+    return max(1, round(0.7 * alpha / np.pi)) * (1 << np.maximum(np.frexp(np.pi / rates)[1] - 1, 0)).astype(float)
 
 
-def _evidence(alpha: float, rates: Array, amplitudes: Array, noise: Array) -> Array:
-    looks = hops(rates, alpha) * rates / (np.sqrt(np.pi) * alpha)  # independent ones
+def _evidence(alpha: float, angles: Array, amplitudes: Array, noise: Array) -> Array:
+    """Of each peak, which stands for that angle of its oscillation."""
+    looks = angles / (np.sqrt(np.pi) * alpha)  # independent ones
     # The noise level is itself uncertain, so a high peak counts by its logarithm, as in a t-test.
     return looks * (_DOUBT * np.log1p(amplitudes**2 / (_DOUBT * noise + 1e-300)) - _NOISE_RIDGE)
 
@@ -165,7 +167,7 @@ def ridges(peaks: Peaks, least_evidence: float, sure_evidence: float) -> list[Tr
 def _prominent(peaks: Peaks, numbers: Array, least_evidence: float, sure_evidence: float) -> Array:
     durations = hops(peaks.rates, peaks.alpha)
     evidence = np.bincount(
-        numbers, _evidence(peaks.alpha, peaks.rates, peaks.amplitudes, peaks.noise)
+        numbers, _evidence(peaks.alpha, peaks.rates * durations, peaks.amplitudes, peaks.noise)
     )
     energy, duration = (
         np.bincount(numbers, peaks.amplitudes**2 * durations),
