@@ -1,0 +1,62 @@
+"""Signals that a simple rule takes for something else."""
+
+import numpy as np
+import pytest
+from scipy.signal import chirp
+
+import kernelmodes as km
+import signals
+from tones import FS, T, assert_modes, frequencies, noise, swaying, tone
+
+
+@pytest.mark.parametrize(("second", "size"), [(105, 1), (102, 0.8)])
+def test_tones_under_one_ridge_are_told_apart_unaided(second, size):
+    modes = [tone(100), size * tone(second)]
+    assert_modes(km.decompose(sum(modes), FS), modes, 1e-5)
+
+
+def test_a_wide_vibrato_is_one_mode_and_not_its_lines():
+    mode = np.cos(2 * np.pi * 100 * T + 4 * np.sin(2 * np.pi * 5 * T))
+    assert_modes(km.decompose(mode, FS), [mode], 1e-4)
+
+
+def test_a_steady_tone_17_decibels_below_the_noise_is_found():
+    assert frequencies(km.decompose(0.2 * tone(177) + noise(1), FS)) == pytest.approx([177], 1e-3)
+
+
+def test_a_chirp_that_ends_near_nyquist_leaves_no_scraps():
+    mode = chirp(T, 5, T[-1], 450)
+    assert_modes(km.decompose(mode, FS), [mode], 1e-4)
+
+
+def test_a_regular_train_of_pulses_is_a_mode_and_not_clicks():
+    result = km.decompose((np.arange(T.size) % 200 == 0) + noise(0.01), FS)
+    assert frequencies(result) == pytest.approx([5], rel=0.01)
+
+
+def test_breathing_that_sways_a_long_ecg_is_no_mode():
+    case, _ = signals.ecg(seconds=300)
+    assert_modes(km.decompose(case.signal, t=case.t), case.modes, 0.03)
+
+
+def test_a_guess_on_zeros_gives_no_modes():
+    assert len(km.decompose(0 * T, FS, guess=50)) == 0
+
+
+def test_one_far_time_is_named():
+    with pytest.raises(ValueError, match=rf"t\[{T.size - 1}\]"):
+        km.decompose(tone(20), t=np.append(T[:-1], 1e10))
+
+
+def test_rms_leaves_out_a_gap_in_which_the_mode_is_absent():
+    signal = np.cos(swaying(30) + 3 * np.sin(5 * T)) + noise(0.1)
+    signal[3500:6500] = np.nan
+    result = km.decompose(signal, FS, waveform="cosine")
+    assert not result.active[:, 5000].any()
+    np.testing.assert_allclose([x.rms for x in result], np.sqrt((result.modes**2).mean(1)), 0.01)
+
+
+def test_the_papers_loop_has_error_bars_that_cover_its_errors():
+    result = km.decompose(tone(40) + noise(0.2), FS, waveform="cosine", refine="microlocal")
+    assert np.mean(np.abs(result.amplitude - 1) < 3 * result.amplitude_std) > 0.8
+    assert np.median(result.amplitude_std) < 0.05
