@@ -4,6 +4,7 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <chrono>
 #include <stdexcept>
 #include <string>
 
@@ -41,8 +42,19 @@ inline Samples samples_of(const Array& times, const Array& values) {
   return {view(times), view(values)};
 }
 
+// Lets Ctrl-C stop a kernel. Looking takes the GIL, so it is done five times a second.
+inline void check_signals() {
+  static thread_local std::chrono::steady_clock::time_point next;
+  const auto now = std::chrono::steady_clock::now();
+  if (now < next) return;
+  next = now + std::chrono::milliseconds(200);
+  const py::gil_scoped_acquire held;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
 template <class Kernel>
 auto without_gil(const Kernel& kernel) {
+  before_task = &check_signals;
   const py::gil_scoped_release released;
   return kernel();
 }

@@ -10,12 +10,13 @@ from typing import Any
 from ._native import using_threads
 from .fitting.harmonics import normalized
 from .fitting.paper_loop import refine_microlocal
-from .fitting.uncertainty import noise_std, with_holes, with_priors
+from .fitting.uncertainty import noise_std, with_holes, with_noise
 from .model.record import check_record
 from .model.segment import Segment
 from .model.waveform import Waveform
 from .options import check_options
 from .peeling.loop import peel
+from .progress import showing_progress
 from .result import Decomposition
 from .spectrum.search import USUAL_ALPHA
 
@@ -33,6 +34,7 @@ def decompose(
     refine: str = "joint",
     group: Callable[[list[Segment]], Iterable[Iterable[int]]] | None = None,
     threads: int | None = None,
+    progress: bool = False,
 ) -> Decomposition:
     """Split a signal into oscillating modes, a trend and a residual.
 
@@ -66,6 +68,8 @@ def decompose(
         `Segment`s, by time, and returns their numbers, a list for each mode. Others are dropped.
     threads
         How many to use; None uses all cores. The result does not depend on it.
+    progress
+        Show a bar with the steps taken, the modes found and the share of the signal left.
 
     Examples
     --------
@@ -78,14 +82,14 @@ def decompose(
     options = check_options(
         record, waveform, max_modes, frequency_range, guess, alpha, refine, group
     )
-    with using_threads(threads):
+    with using_threads(threads), showing_progress(progress):
         samples, offset, scale = record.standardized()
         fit, converged = peel(samples, replace(options, scale=scale))
         modes = list(fit.modes) if samples.values.any() else []
         if options.refine == "microlocal" and modes:
             width = options.alpha or USUAL_ALPHA
             local, settled = refine_microlocal(fit.samples, modes, fit.trend, width)
-            modes, converged = with_priors(local, modes), converged and settled
+            modes, converged = with_noise(local, modes), converged and settled
         modes = [normalized(mode) if mode.learned else mode for mode in modes]
         modes = modes if samples.even else with_holes(modes, fit.trend, fit.samples.times)
     low, high = options.rates

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <cstddef>
 #include <exception>
 #include <vector>
@@ -63,27 +64,34 @@ constexpr bool kHasOpenMP = true;
 constexpr bool kHasOpenMP = false;
 #endif
 
+// If set, the calling thread runs this before each of its tasks. It may throw, to stop a kernel.
+inline thread_local void (*before_task)() = nullptr;
+
 // Calls task(0) ... task(count - 1) on up to `threads` threads. One thread never enters the OpenMP
 // runtime, which hangs in a forked child.
 template <class Task>
 void parallel_for(Index count, [[maybe_unused]] int threads, const Task& task) {
+  const auto run = [&](Index i) {
+    if (before_task != nullptr) before_task();
+    task(i);
+  };
 #ifdef _OPENMP
   if (threads > 1 && count > 1) {
     std::exception_ptr failure;
+    std::atomic<bool> failed = false;
 #pragma omp parallel for schedule(dynamic) num_threads(threads)
     for (Index i = 0; i < count; ++i) {
       try {
-        task(i);
+        if (!failed) run(i);
       } catch (...) {
-#pragma omp critical(kernelmodes_failure)
-        failure = std::current_exception();
+        if (!failed.exchange(true)) failure = std::current_exception();
       }
     }
     if (failure) std::rethrow_exception(failure);
     return;
   }
 #endif
-  for (Index i = 0; i < count; ++i) task(i);
+  for (Index i = 0; i < count; ++i) run(i);
 }
 
 // Calls task(begin, end) on consecutive ranges of `grain` items that cover [0, count).

@@ -13,6 +13,7 @@ from ..model.curve import Curve
 from ..model.oscillation import Oscillation, Piece, less
 from ..model.record import Samples
 from ..model.waveform import from_series
+from ..progress import report_step
 from .harmonics import coupled_harmonics, relearn, sharpness
 
 # A step's work per sample grows with the square of the modes in it. Beyond this many, neighbours in
@@ -121,6 +122,7 @@ def descend(fit: Fit, steps: int, tolerance: float) -> Fit:
     """Gauss-Newton steps on fixed knots, while the next may gain `tolerance` of the cost."""
     for _ in range(steps):
         fit, gain = _step(fit) if len(fit.modes) <= _TOGETHER else _step_in_groups(fit)
+        report_step(len(fit.modes), (fit.misfit / fit.samples.values.size) ** 0.5)
         if gain <= tolerance:
             break
     return fit

@@ -43,12 +43,11 @@ def noise_std(fit: Fit) -> float:
     return float(np.sqrt(fit.misfit / max(count - freedom, count / 4)))
 
 
-def with_priors(modes: Sequence[Oscillation], joint: Sequence[Oscillation]) -> list[Oscillation]:
-    """Modes from another fit, with the noise levels and priors that the joint fit found."""
+def with_noise(modes: Sequence[Oscillation], joint: Sequence[Oscillation]) -> list[Oscillation]:
+    """Modes from another fit, with the noise levels that the joint fit found for them."""
 
     def like(curve: Curve, model: Curve) -> Curve:
-        stiffness = model.stiffness * (model.step / curve.step) ** (2 * model.order - 1)
-        return replace(model, coefficients=curve.coefficients, stiffness=stiffness)
+        return replace(curve, noise=model.noise)
 
     return [
         mode.with_pieces(

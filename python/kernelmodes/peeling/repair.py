@@ -18,7 +18,7 @@ from ..model.curve import Curve
 from ..model.oscillation import Oscillation, Piece
 from ..model.waveform import COSINE, from_series, series_of
 from ..spectrum.search import USUAL_ALPHA, Spectrum
-from ..tracking.candidates import Candidate, find_tracks
+from ..tracking.candidates import Candidate, find_tracks, steady_tracks
 from ..tracking.kinship import family
 from ..tracking.segments import Track
 from .growth import start
@@ -53,6 +53,8 @@ class Repairs:
             others = [x for x in fit.modes if x not in group]
             if name == "drop":
                 trial: Fit | None = stage.settle(fit.with_modes(others))[0]
+            elif name == "steady":
+                trial = _steadied(fit.with_modes(others), group[0], stage)
             elif name == "retrack":
                 trial = _retracked(fit.with_modes(others), group, stage)
             else:
@@ -121,6 +123,9 @@ def _suspects(
     for mode in sorted(modes, key=lambda x: -blames[x])[:3]:
         if blames[mode] > max(0.02 * fit.misfit, 1e-6 * mode.energy):
             yield "retrack", [mode]
+    for mode in modes:  # Deep in noise, a ridge shows only in parts, and follows the noise.
+        if mode.energy < 0.1 * fit.misfit and (mode.duration < fit.samples.span or _is_strained(mode, stage)):
+            yield "steady", [mode]
     strained = [x for x in modes if _is_strained(x, stage)]
     for mode in strained:
         if any(y is not mode and _shadow(mode, y, stage) > 0 for y in modes):
@@ -182,6 +187,14 @@ def _retracked(rest: Fit, lost: Sequence[Oscillation], stage: Stage) -> Fit | No
             trial = stage.with_new(rest, [start(Candidate((found[0],)), rest, stage)])
             best = trial if best is None or trial.misfit < best.misfit else best
     return None if best is None else stage.settle(best)[0]
+
+
+def _steadied(rest: Fit, lost: Oscillation, stage: Stage) -> Fit | None:
+    """The fit with a steady tone in place of the lost mode."""
+    tones = steady_tracks(Spectrum(unexplained(rest)), stage.faintest)
+    for tone in (x for x in tones if abs(x.rate / lost.rate - 1) < 1 / stage.alpha):
+        return stage.settle(stage.with_new(rest, [start(Candidate((tone,)), rest, stage)]))[0]
+    return None
 
 
 def _overlap(track: Track, mode: Oscillation) -> float:

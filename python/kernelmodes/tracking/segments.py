@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..fitting.start import smooth_piece
-from ..model.arrays import TURN, Array, median
+from ..model.arrays import TURN, Array, median, runs
 from ..model.oscillation import Piece
 from ..spectrum.search import PEAK_LEVEL, Peaks
 from . import walk
@@ -111,6 +111,14 @@ class Track:
         The window sees no further than a width or two from the record's ends, and bends the peaks
         within one.
         """
+        # At the slow end of a sweep the window is too long to follow it. The fit goes there later.
+        slow = self.rates < self.rate / 3
+        if slow[0] or slow[-1]:
+            blurs = np.abs(np.gradient(self.rates, self.times)) * (self.alpha / self.rates) ** 2 / 2
+            sharp = max(runs(~slow | (blurs < 0.5)), key=lambda x: x[1] - x[0])
+            if 0.7 * self.times.size < sharp[1] - sharp[0] < self.times.size:
+                own = self[sharp[0] : sharp[1]]
+                return own.piece(own.start if sharp[0] else low, high if sharp[1] == slow.size else own.stop)
         first, last = self.width(0), self.width(-1)
         start = low if self.start < low + 2 * first else self.start - first / 2
         stop = high if self.stop > high - 2 * last else self.stop + last / 2
