@@ -2,7 +2,9 @@
 
 from ._native import build_info
 from .api import decompose
+from .batch import BatchError, decompose_many
 from .fitting.microlocal import microlocal
+from .long import decompose_long
 from .model.mode import Mode
 from .model.segment import Segment
 from .model.waveform import Waveform
@@ -11,6 +13,7 @@ from .result import Decomposition
 from .spectrum.gabor import Gabor, gabor
 
 __all__ = [
+    "BatchError",
     "Decomposition",
     "Gabor",
     "Mode",
@@ -18,6 +21,8 @@ __all__ = [
     "Waveform",
     "build_info",
     "decompose",
+    "decompose_long",
+    "decompose_many",
     "gabor",
     "microlocal",
     "plot_gabor",

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import copy
+import numbers
 import operator
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from . import pickling  # noqa: F401 (it registers itself)
+from .blocks.block import Block, BlockPosterior
+from .blocks.source import LongRecord
 from .fitting.uncertainty import Posterior
+from .memory import check_memory
 from .model.arrays import TURN, Array, read_only
 from .model.curve import Curve
 from .model.mode import Mode
@@ -22,6 +29,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# Evaluating a mode takes the ticks, an amplitude, a phase and a wave, besides the result.
+_WORKING_ROWS = 4
+
 
 class Decomposition:
     """A signal as K modes, a trend and a residual: `signal == modes.sum(0) + trend + residual`.
@@ -31,17 +41,24 @@ class Decomposition:
     """
 
     def __init__(
-        self, record: Record, modes: Sequence[Oscillation], trend: Curve, offset: float,
-        scale: float, noise_std: float, converged: bool,
+        self, record: Record | LongRecord, modes: Sequence[Oscillation],
+        trend: Curve | Sequence[Curve], offset: float, scale: float, noise_std: float,
+        converged: bool, blocks: Sequence[Block] = (),
     ) -> None:  # fmt: skip
-        self._record = record
-        self._trend = trend
+        self._whole = record
+        self._range = range(record.size if isinstance(record, LongRecord) else record.t.size)
+        self._trends = (trend,) if isinstance(trend, Curve) else tuple(trend)  # end to end
+        self._blocks = tuple(blocks)  # of a long record: their own fits give the error bars
         self._offset, self._scale = offset, scale
-        self._modes = [Mode(x, record.clock, trend.stop, scale) for x in modes]
+        self._modes = [Mode(x, record.clock, self._trends[-1].stop, scale) for x in modes]
         self.noise_std = noise_std
         """The standard deviation of what no mode explains. Clicks and dropped modes do not count."""
         self.converged = converged
         """False if an iteration hit its limit."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """All but what is computed when read."""
+        return {name: x for name, x in vars(self).items() if not hasattr(type(self), name)}
 
     def __len__(self) -> int:
         return len(self._modes)
@@ -55,34 +72,59 @@ class Decomposition:
         return iter(self._modes)
 
     def __repr__(self) -> str:
-        head = (
-            f"Decomposition of {self.t.size} samples into {len(self)} mode{'s' * (len(self) != 1)}"
-        )
+        count = f"{len(self)} mode{'s' * (len(self) != 1)}"
+        head = f"Decomposition of {len(self._range)} samples into {count}"
         rows = [
             f"  {i}: {mode.mean_frequency:.6g} {self.frequency_unit}, rms {mode.rms:.4g}"
             for i, mode in enumerate(self)
         ]
         return "\n".join([head + ("" if self.converged else " (not converged)"), *rows])
 
-    @property
+    def between(self, start: Any = None, stop: Any = None) -> Decomposition:
+        """The same result on the samples with `start <= t < stop`. No others are evaluated.
+
+        The ends are times as in `t`, or dates if the record has them; None leaves an end open.
+        Each `Mode`, and `noise_std`, still describe the whole record.
+        """
+        first = 0 if start is None else self._samples_before("start", start)
+        last = len(self._range) if stop is None else self._samples_before("stop", stop)
+        if first >= last:
+            ends = self._time(self._range[0]), self._time(self._range[-1])
+            raise ValueError(
+                f"No sample lies from start={start} up to stop={stop}. Give rising times in the "
+                f"range of t, which is {ends[0]:.12g} to {ends[1]:.12g}."
+            )
+        part = copy.copy(self)
+        part._range = self._range[first:last]
+        if "_posterior" in vars(self):
+            part._posterior = self._posterior
+        return part
+
+    @cached_property
     def t(self) -> Array:
         """(N,) The sample times. Dates become seconds from `start`."""
-        return self._record.t
+        if isinstance(self._whole, Record):
+            return self._whole.t[self._slice]
+        self._check_room(2)
+        return read_only(self._ticks / self._whole.rate)
 
     @property
     def start(self) -> np.datetime64 | None:
         """The first sample's date if the times were dates (in UTC if they had a zone), else None."""
-        return self._record.clock.start
+        return self._whole.clock.start
 
-    @property
+    @cached_property
     def signal(self) -> Array:
         """(N,) The input as floats, NaN in its gaps."""
-        return self._record.signal
+        if isinstance(self._whole, Record):
+            return self._whole.signal[self._slice]
+        self._check_room(1)
+        return read_only(self._whole.read(self._range.start, self._range.stop))
 
     @property
     def frequency_unit(self) -> str:
         """``"Hz"``, ``"cycles per sample"`` or ``"cycles per unit of t"``."""
-        return self._record.clock.unit
+        return self._whole.clock.unit
 
     @property
     def waveforms(self) -> list[Waveform]:
@@ -127,16 +169,25 @@ class Decomposition:
     @cached_property
     def frequency_std(self) -> Array:
         """(K, N) That of the frequency."""
-        return self._spread("phase", 1, 1 / (TURN * self._record.clock.step))
+        return self._spread("phase", 1, 1 / (TURN * self._whole.clock.step))
 
     @cached_property
     def trend(self) -> Array:
         """(N,) What changes more slowly than any mode, filled in across gaps."""
-        return read_only(self._offset + self._scale * total([], self._trend, self._record.ticks))
+        self._check_room(2)
+        ticks, out = self._ticks, np.empty(len(self._range))
+        edges = [0, *np.searchsorted(ticks, [x.start for x in self._trends[1:]]), ticks.size]
+        for curve, first, last in zip(self._trends, edges, edges[1:], strict=False):
+            if first < last:
+                total([], curve, ticks[first:last], out[first:last])
+        out *= self._scale
+        out += self._offset
+        return read_only(out)
 
     @cached_property
     def residual(self) -> Array:
         """(N,) What is left, NaN in the gaps."""
+        self._check_room(len(self) + 2 + _WORKING_ROWS)
         return read_only(self.signal - self.trend - self.modes.sum(0))
 
     def plot(
@@ -167,24 +218,66 @@ class Decomposition:
         subject = Subject(self._record, self._modes, self.trend, lambda: self._posterior)
         return plot_decomposition(subject, kind, ax, alpha, title, xlabel, ylabel)
 
+    @property
+    def _slice(self) -> slice:
+        return slice(self._range.start, self._range.stop)
+
+    @cached_property
+    def _ticks(self) -> Array:
+        if isinstance(self._whole, Record):
+            return self._whole.ticks[self._slice]
+        return read_only(np.arange(self._range.start, self._range.stop, dtype=float))
+
+    @property
+    def _record(self) -> Record:
+        """The samples in range. Their ticks count from the whole record's start."""
+        self._check_room(3)
+        return Record(self.signal, self.t, self._ticks, self._whole.clock)
+
     @cached_property
     def _posterior(self) -> Posterior:
         modes = [mode._oscillation for mode in self]
-        return Posterior(modes, self._trend, self._record.samples().times)
+        if isinstance(self._whole, LongRecord):
+            return BlockPosterior(self._whole, self._blocks, modes, self._scale)
+        return Posterior(modes, self._trends[0], self._whole.samples().times)
+
+    def _time(self, sample: int) -> float:
+        whole = self._whole
+        return float(whole.t[sample]) if isinstance(whole, Record) else sample / whole.rate
+
+    def _samples_before(self, name: str, time: Any) -> int:
+        clock, given = self._whole.clock, time
+        if isinstance(time, str) and clock.start is not None:
+            time = np.datetime64(time)
+        if np.ndim(time) or isinstance(time, str | bool):
+            raise TypeError(f"{name} is {given!r:.80}. Give one time, in the unit of t.")
+        if not isinstance(time, numbers.Real) or isinstance(time, np.timedelta64):
+            # A sample's own date may come back from the clock a few roundings after its time.
+            time = float(clock.times(clock.ticks(time)))
+            time -= 4 * np.finfo(float).eps * (abs(time) + abs(clock.origin))
+        if np.isnan(float(time)):
+            raise ValueError(f"{name} is {given}. Give a time, or None to leave that end open.")
+        return bisect_left(self._range, float(time), key=self._time)
+
+    def _check_room(self, rows: int) -> None:
+        check_memory(
+            8 * rows * len(self._range),
+            f"Reading this for all {len(self._range)} samples",
+            "Read a shorter range of times, with result.between(start, stop).",
+        )
 
     def _spread(self, name: str, derivative: int, unit: float) -> Array:
-        def row(mode: Mode, ticks: Array) -> Array:
-            out = np.full(ticks.size, np.nan)
-            for piece, part in mode._parts(ticks):
-                out[part] = unit * self._posterior.std(
-                    getattr(piece, name), ticks[part], derivative
-                )
-            return out
-
-        return self._rows(row)
+        self._check_room(len(self) + _WORKING_ROWS)
+        ticks, out = self._ticks, np.full((len(self), len(self._range)), np.nan)
+        parts = [(i, *x) for i, mode in enumerate(self) for x in mode._parts(ticks)]
+        # In order of time, each block of a long record is read and factored once.
+        for i, piece, part in sorted(parts, key=lambda x: x[1].start):
+            out[i, part] = unit * self._posterior.std(getattr(piece, name), ticks[part], derivative)
+        return read_only(out)
 
     def _rows(self, row: Callable[[Mode, Array], Array], kind: Any = float) -> Array:
-        out = np.empty((len(self), self.t.size), kind)
+        self._check_room(len(self) + _WORKING_ROWS)
+        out = np.empty((len(self), len(self._range)), kind)
         for i, mode in enumerate(self):
-            out[i] = row(mode, self._record.ticks)
+            out[i] = row(mode, self._ticks)
         return read_only(out)
