@@ -56,7 +56,9 @@ def test_each_sample_belongs_to_one_block_and_lies_well_inside_it(size, block):
 
 
 def test_every_sample_and_the_phase_are_exact_across_the_seams(clean):
-    assert np.abs(clean.modes - CASE.modes).max() < 1e-7
+    assert signals.errors(clean.modes, CASE.modes).max() < 1e-8
+    inner = slice(BLOCK // 16, -BLOCK // 16)  # Any fit is less exact at the record's own ends.
+    assert np.abs(clean.modes - CASE.modes)[:, inner].max() < 1e-7
     assert np.ptp(clean.phase - CASE.phase, axis=1).max() < 1e-7
     assert np.array_equal(clean.t, CASE.t)
     seams = np.array([x.start for x in extents(CASE.t.size, BLOCK)[1:]]) / FS

@@ -16,7 +16,7 @@ from .api import decompose
 from .batch import check_shared_options
 from .blocks import plan
 from .blocks.block import Block, Extent
-from .blocks.matching import is_disputed, numbered
+from .blocks.matching import is_doubtful, numbered
 from .blocks.source import LongRecord, as_floats, check_source, file_of
 from .blocks.stitch import Share, cut, joined_modes, joined_trend, measured
 from .blocks.waveforms import is_changed, pooled, with_waveforms
@@ -73,10 +73,9 @@ def decompose_long(
             if not workers.on_dask:
                 check_memory(fit_bytes, f"A block of {block} samples", "Give a smaller block.")
             own = options | {"max_modes": None, "frequency_range": None, "threads": workers.threads}
-            fit = partial(_fit, fs, own)
+            fit, alpha = partial(_fit, fs, own), checked.alpha or USUAL_ALPHA
             blocks = _fit_blocks(record, extents, fit, checked, workers)
-            blocks = _bridged(record, blocks, fit, workers)
-            blocks = numbered(blocks, checked.alpha or USUAL_ALPHA)
+            blocks = numbered(_bridged(record, blocks, fit, alpha, workers), alpha)
             offset, scale = _level(blocks)
             blocks, shares = _cut_blocks(record, blocks, offset, scale, checked, workers)
         return _stitched(record, blocks, shares, offset, scale, checked)
@@ -162,12 +161,20 @@ def _fit_blocks(
 
 
 def _bridged(
-    record: LongRecord, blocks: list[Block], fit: Callable[..., Block], workers: Workers
+    record: LongRecord,
+    blocks: list[Block],
+    fit: Callable[..., Block],
+    alpha: float,
+    workers: Workers,
 ) -> list[Block]:
-    """The blocks, and one more across each seam where two disagree: it sees both sides whole."""
-    extents = [plan.bridge(a.extent, b.extent) for a, b in pairwise(blocks) if is_disputed(a, b)]
-    calls = ((partial(fit, x), _samples(record, x, workers)) for x in extents)
-    return plan.reseamed(blocks + [future.result() for future in workers.futures(calls)])
+    """The blocks, and one more across each seam that is in doubt: it sees both sides."""
+    pairs = enumerate(pairwise(blocks))
+    extents = {
+        i: plan.bridge(a.extent, b.extent) for i, (a, b) in pairs if is_doubtful(a, b, alpha)
+    }
+    calls = ((partial(fit, x), _samples(record, x, workers)) for x in extents.values())
+    bridges = [future.result() for future in workers.futures(calls)]
+    return plan.with_bridges(blocks, dict(zip(extents, bridges, strict=True)))
 
 
 def _level(blocks: list[Block]) -> tuple[float, float]:

@@ -52,7 +52,7 @@ class Decomposition:
         self._offset, self._scale = offset, scale
         self._modes = [Mode(x, record.clock, self._trends[-1].stop, scale) for x in modes]
         self.noise_std = noise_std
-        """The standard deviation of what no mode explains. Clicks and dropped modes do not count."""
+        """The standard deviation of what no mode explains, clicks and dropped modes aside."""
         self.converged = converged
         """False if an iteration hit its limit."""
 
@@ -110,7 +110,7 @@ class Decomposition:
 
     @property
     def start(self) -> np.datetime64 | None:
-        """The first sample's date if the times were dates (in UTC if they had a zone), else None."""
+        """The first sample's date if the times were dates (in UTC if they had a zone), or None."""
         return self._whole.clock.start
 
     @cached_property

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..model.arrays import TURN, Array
 from ..model.oscillation import Oscillation, total
 from .block import Block
 from .plan import OVERLAP, STRONG
@@ -54,15 +55,36 @@ def numbered(blocks: Sequence[Block], alpha: float) -> list[Block]:
     return out
 
 
-def is_disputed(before: Block, after: Block) -> bool:
-    """Whether two blocks disagree on a strong mode in their overlap, as they may at a crossing."""
+def is_doubtful(before: Block, after: Block, alpha: float) -> bool:
+    """Whether two blocks disagree on a strong mode in their overlap, or two such meet in it."""
     if not (before.count and after.count) or after.extent.first - before.extent.first < 2:
         return False
+    if any(_has_meeting(x, after.extent.start, alpha) for x in (before, after)):
+        return True
     distances, left, right = _compared(before, after)
     strong = STRONG**2 * _POINTS / 2  # The taper halves the energy.
     lone_left = distances.min(1, initial=np.inf) > _DISPUTED
     lone_right = distances.min(0, initial=np.inf) > _DISPUTED
     return bool((left[lone_left] > strong).any() or (right[lone_right] > strong).any())
+
+
+def _has_meeting(block: Block, seam: float, alpha: float) -> bool:
+    """Whether two strong modes meet near the seam, or one is lost beside another on its way there.
+
+    Both blocks see only one side of such a meeting, and may agree on the same mistake.
+    """
+    length, seam = block.extent.last - block.extent.first, seam - block.extent.first
+    times = np.linspace(max(0, seam - length / 2), min(length - 1, seam + length / 2), _POINTS)
+    found = [mode.at(times) for mode in block.modes]
+    rates = [np.where(amplitude > STRONG, rate, np.nan) for amplitude, _, rate in found]
+    near = np.abs(times - seam) < OVERLAP * length
+    for a, b in combinations(rates, 2):
+        apart = np.abs(a - b)  # NaN unless both are there
+        slips_little = (apart[near] * OVERLAP * length < TURN).any()
+        close = apart < _RESOLUTION / alpha * a
+        if slips_little or (close.any() and np.isnan(apart[near]).any()):
+            return True
+    return False
 
 
 def _continued(before: Block, after: Block, own: list[int]) -> dict[int, int]:

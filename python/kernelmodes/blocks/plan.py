@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import TURN, Array
+from ..model.arrays import TURN
 from ..model.oscillation import total
 from ..model.record import MIN_SAMPLES, Clock, check_record
 from ..model.waveform import COSINE
@@ -61,28 +61,35 @@ def check_block(block: Any, size: int, options: Options) -> int:
 def extents(size: int, block: int) -> list[Extent]:
     """Blocks of one length, evenly spread, with the seams in the middle of their overlaps."""
     count = 1 + math.ceil((size - block) / (block - math.ceil(OVERLAP * block)))
-    return _extents(np.linspace(0, size - block, count).round().astype(int), block)
+    firsts = np.linspace(0, size - block, count).round().astype(int)
+    # A seam lies between two samples, and each time belongs to just one side of it.
+    seams = (firsts[:-1] + block + firsts[1:]) // 2 - 0.5
+    starts, stops = np.append(0, seams), np.append(np.nextafter(seams, 0), size - 1)
+    rows = zip(firsts.tolist(), starts.tolist(), stops.tolist(), strict=True)
+    return [Extent(first, first + block, start, stop) for first, start, stop in rows]
 
 
 def bridge(before: Extent, after: Extent) -> Extent:
-    """A block centred on the seam between two others."""
+    """A block centred on the seam between two others, which takes over between their centres."""
     first, block = (before.first + after.first) // 2, before.last - before.first
-    return _extents(np.array([before.first, first, after.first]), block)[1]
+    start, end = (x.first + block // 2 - 0.5 for x in (before, after))
+    return Extent(first, first + block, start, float(np.nextafter(end, 0)))
 
 
-def reseamed(blocks: Sequence[Block]) -> list[Block]:
-    """The blocks in order of time, with their seams in the middle of their overlaps again."""
-    blocks = sorted(blocks, key=lambda x: x.extent.first)
-    found = _extents(np.array([x.extent.first for x in blocks]), blocks[0].extent.last)
-    return [replace(x, extent=extent) for x, extent in zip(blocks, found, strict=True)]
-
-
-def _extents(firsts: Array, block: int) -> list[Extent]:
-    # A seam lies between two samples, and each time belongs to just one side of it.
-    seams = (firsts[:-1] + block + firsts[1:]) // 2 - 0.5
-    starts, stops = np.append(0, seams), np.append(np.nextafter(seams, 0), firsts[-1] + block - 1)
-    rows = zip(firsts.tolist(), starts.tolist(), stops.tolist(), strict=True)
-    return [Extent(first, first + block, start, stop) for first, start, stop in rows]
+def with_bridges(blocks: Sequence[Block], bridges: dict[int, Block]) -> list[Block]:
+    """All in order of time, less what the bridges take over. `bridges[i]` follows `blocks[i]`."""
+    out = []
+    for i, block in enumerate(blocks):
+        start, stop = block.extent.start, block.extent.stop
+        if i - 1 in bridges:
+            start = float(np.nextafter(bridges[i - 1].extent.stop, np.inf))
+        if i in bridges:
+            stop = float(np.nextafter(bridges[i].extent.start, 0))
+        if start < stop:
+            out.append(replace(block, extent=replace(block.extent, start=start, stop=stop)))
+        if i in bridges:
+            out.append(bridges[i])
+    return out
 
 
 def slow_modes(block: Block) -> list[float]:
