@@ -110,7 +110,7 @@ class Decomposition:
 
     @property
     def start(self) -> np.datetime64 | None:
-        """The first sample's date if the times were dates (in UTC if they had a zone), or None."""
+        """The first sample's date if the times were dates (UTC if they had a zone), else None."""
         return self._whole.clock.start
 
     @cached_property
