@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 import kernelmodes as km
 import signals
 from kernelmodes import memory
-from kernelmodes.blocks.plan import extents
+from kernelmodes.blocks.plan import bridged, extents
 
 FS, BLOCK = 5000, 20_000
 CASE = signals.long_record(60_000)
@@ -46,8 +46,11 @@ def clean():
 
 
 @pytest.mark.parametrize(("size", "block"), [(64, 64), (65, 64), (1000, 100), (10**9 + 7, 10**6)])
-def test_each_sample_belongs_to_one_block_and_lies_well_inside_it(size, block):
+@pytest.mark.parametrize("share_doubtful", [0, 0.5, 1])
+def test_each_sample_belongs_to_one_block_and_lies_well_inside_it(size, block, share_doubtful):
     found = extents(size, block)
+    found = bridged(found, np.random.default_rng(0).random(len(found) - 1) < share_doubtful)
+    assert (found[0].first, found[-1].last) == (0, size)
     firsts, lasts = np.ceil([x.start for x in found]), np.floor([x.stop for x in found])
     assert np.array_equal(np.append(firsts, size), np.append(0, lasts + 1))
     assert {x.last - x.first for x in found} == {block}

@@ -168,13 +168,13 @@ def _bridged(
     workers: Workers,
 ) -> list[Block]:
     """The blocks, and one more across each seam that is in doubt: it sees both sides."""
-    pairs = enumerate(pairwise(blocks))
-    extents = {
-        i: plan.bridge(a.extent, b.extent) for i, (a, b) in pairs if is_doubtful(a, b, alpha)
-    }
-    calls = ((partial(fit, x), _samples(record, x, workers)) for x in extents.values())
-    bridges = [future.result() for future in workers.futures(calls)]
-    return plan.with_bridges(blocks, dict(zip(extents, bridges, strict=True)))
+    doubtful = [is_doubtful(a, b, alpha) for a, b in pairwise(blocks)]
+    extents = plan.bridged([x.extent for x in blocks], doubtful)
+    fitted = {x.extent.first: x for x in blocks}
+    new = [x for x in extents if x.first not in fitted]
+    futures = workers.futures((partial(fit, x), _samples(record, x, workers)) for x in new)
+    fitted |= {x.first: future.result() for x, future in zip(new, futures, strict=True)}
+    return [replace(fitted[x.first], extent=x) for x in extents]
 
 
 def _level(blocks: list[Block]) -> tuple[float, float]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -69,26 +68,27 @@ def extents(size: int, block: int) -> list[Extent]:
     return [Extent(first, first + block, start, stop) for first, start, stop in rows]
 
 
-def bridge(before: Extent, after: Extent) -> Extent:
-    """A block centred on the seam between two others, which takes over between their centres."""
-    first, block = (before.first + after.first) // 2, before.last - before.first
-    start, end = (x.first + block // 2 - 0.5 for x in (before, after))
-    return Extent(first, first + block, start, float(np.nextafter(end, 0)))
+def bridged(extents: Sequence[Extent], doubtful: Sequence[bool]) -> list[Extent]:
+    """The extents with a block centred on each doubtful seam, in order of time.
 
-
-def with_bridges(blocks: Sequence[Block], bridges: dict[int, Block]) -> list[Block]:
-    """All in order of time, less what the bridges take over. `bridges[i]` follows `blocks[i]`."""
-    out = []
-    for i, block in enumerate(blocks):
-        start, stop = block.extent.start, block.extent.stop
-        if i - 1 in bridges:
-            start = float(np.nextafter(bridges[i - 1].extent.stop, np.inf))
-        if i in bridges:
-            stop = float(np.nextafter(bridges[i].extent.start, 0))
+    It takes over between its neighbours' centres, and they move away from the seam.
+    """
+    block, size = extents[0].last, extents[-1].last
+    margin, out = math.ceil(OVERLAP * block / 2), []
+    centres = [x.first + block // 2 for x in extents]
+    for i, extent in enumerate(extents):
+        before, after = i > 0 and doubtful[i - 1], i < len(doubtful) and doubtful[i]
+        first, start, stop = extent.first, extent.start, extent.stop
+        if before:
+            first, start = min(centres[i] - margin, size - block), centres[i] - 0.5
+        if after:
+            first, stop = max(centres[i] + margin - block, 0), math.nextafter(centres[i] - 0.5, 0)
         if start < stop:
-            out.append(replace(block, extent=replace(block.extent, start=start, stop=stop)))
-        if i in bridges:
-            out.append(bridges[i])
+            out.append(Extent(first, first + block, start, stop))
+        if after:
+            first = (extent.first + extents[i + 1].first) // 2
+            stop = math.nextafter(centres[i + 1] - 0.5, 0)
+            out.append(Extent(first, first + block, centres[i] - 0.5, stop))
     return out
 
 
