@@ -10,6 +10,8 @@ nav:
   - Pictures: pictures.md
   - How modes are found: method.md
   - Crossings and error bars: crossings.md
+  - Many signals and long ones: scale.md
+  - Saved results: format.md
   - From the paper to the code: paper.md
   - Accuracy: accuracy.md
   - Benchmarks: benchmarks.md

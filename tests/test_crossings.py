@@ -48,7 +48,9 @@ def test_modes_of_one_size_cross_at_any_phase(shift):
     assert_modes(km.decompose(sum(modes) + noise(0.1), FS, waveform="cosine"), modes, 0.05)
 
 
-@pytest.mark.parametrize(("closest", "size"), [(2, 1), (2, 0.6), (4, 1), (4, 0.6), (8, 1), (8, 0.6)])
+@pytest.mark.parametrize(
+    ("closest", "size"), [(2, 1), (2, 0.6), (4, 1), (4, 0.6), (8, 1), (8, 0.6)]
+)
 def test_modes_that_approach_and_part_are_not_swapped(closest, size):
     half = phase_of(lambda t: np.hypot(closest / 2, 4 * (t - 5)))
     modes = [np.cos(2 * np.pi * 60 * T - half), size * np.cos(2 * np.pi * 60 * T + half + 1)]

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from scipy.signal import chirp
+from tones import FS, T, assert_modes, frequencies, noise, swaying, tone
 
 import kernelmodes as km
 import signals
-from tones import FS, T, assert_modes, frequencies, noise, swaying, tone
 
 
 @pytest.mark.parametrize(("second", "size"), [(105, 1), (102, 0.8)])

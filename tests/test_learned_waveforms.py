@@ -50,7 +50,9 @@ def test_a_cosine_stays_a_cosine(sigma):
 
 
 @pytest.mark.parametrize("sigma", [0, 0.1])
-@pytest.mark.parametrize(("lowest", "steady"), [(2, False), (2, True), (3, False), (5, False), (5, True)])
+@pytest.mark.parametrize(
+    ("lowest", "steady"), [(2, False), (2, True), (3, False), (5, False), (5, True)]
+)
 def test_a_missing_fundamental_is_inferred_from_five_harmonics(lowest, steady, sigma):
     phase = 2 * np.pi * 19 * T if steady else swaying(19)
     mode = sum(np.cos(k * phase + k**2) / np.sqrt(k) for k in range(lowest, lowest + 5))

@@ -5,10 +5,10 @@ import sys
 
 import numpy as np
 import pytest
+from tones import FS, tone
 
 import kernelmodes as km
 from kernelmodes._native import kernels
-from tones import FS, tone
 
 
 @pytest.mark.parametrize("progress", [False, True])

@@ -9,7 +9,7 @@ from .model.mode import Mode
 from .model.segment import Segment
 from .model.waveform import Waveform
 from .plot import plot_gabor
-from .result import Decomposition
+from .result import Decomposition, load
 from .spectrum.gabor import Gabor, gabor
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "decompose_long",
     "decompose_many",
     "gabor",
+    "load",
     "microlocal",
     "plot_gabor",
 ]

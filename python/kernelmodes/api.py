@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -11,6 +12,7 @@ from ._native import using_threads
 from .fitting.harmonics import normalized
 from .fitting.paper_loop import refine_microlocal
 from .fitting.uncertainty import noise_std, with_holes, with_noise
+from .memory import FIT_BYTES_PER_SAMPLE, check_memory
 from .model.record import check_record
 from .model.segment import Segment
 from .model.waveform import Waveform
@@ -78,6 +80,10 @@ def decompose(
     >>> [round(mode.mean_frequency, 6) for mode in result]
     [30.0, 77.0]
     """
+    count = math.prod(getattr(signal, "shape", ()))
+    check_memory(
+        FIT_BYTES_PER_SAMPLE * count, f"A signal of {count} samples", "Use decompose_long."
+    )
     record = check_record(signal, fs, t)
     options = check_options(
         record, waveform, max_modes, frequency_range, guess, alpha, refine, group

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-# The peak of one `decompose` call, as bench/decompose.py reports it, rounded up.
+# The peak of one `decompose` call, which bench/decompose.py puts at 80 to 150 for long signals.
 FIT_BYTES_PER_SAMPLE = 150
 _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 

@@ -5,9 +5,12 @@ from __future__ import annotations
 import copy
 import numbers
 import operator
+import os
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise, starmap
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +18,8 @@ import numpy as np
 from . import pickling  # noqa: F401 (it registers itself)
 from .blocks.block import Block, BlockPosterior
 from .blocks.source import LongRecord
+from .files import saved
+from .files.atomic import check_target
 from .fitting.uncertainty import Posterior
 from .memory import check_memory
 from .model.arrays import TURN, Array, read_only
@@ -24,10 +29,12 @@ from .model.oscillation import Oscillation, total
 from .model.record import Record
 from .model.waveform import Waveform
 from .plot import Subject, plot_decomposition
+from .state import Packer, Unpacker
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 # Evaluating a mode takes the ticks, an amplitude, a phase and a wave, besides the result.
 _WORKING_ROWS = 4
@@ -218,6 +225,55 @@ class Decomposition:
         subject = Subject(self._record, self._modes, self.trend, lambda: self._posterior)
         return plot_decomposition(subject, kind, ax, alpha, title, xlabel, ylabel)
 
+    def to_dataframe(self) -> DataFrame:
+        """The signal, each mode, the trend and the residual as pandas columns, indexed by time."""
+        try:
+            import pandas as pd
+        except ImportError:
+            raise ImportError("to_dataframe needs pandas. Run: pip install pandas") from None
+        index = pd.Index(self.t, name="t")
+        if self.start is not None:
+            # Seconds in double precision keep a microsecond over centuries.
+            unit, per_second = ("us", 1e6) if self._whole.clock.step >= 1e-3 else ("ns", 1e9)
+            since = np.rint(self.t * per_second).astype(f"timedelta64[{unit}]")
+            index = pd.DatetimeIndex(self.start + since, name="t")
+        modes = {f"mode_{i}": mode for i, mode in enumerate(self.modes)}
+        parts = {"signal": self.signal, **modes, "trend": self.trend, "residual": self.residual}
+        return pd.DataFrame(parts, index)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one file that `load` reads back: the whole signal, and the modes as splines.
+
+        The file is written whole or not at all. ``.npz`` suits it, but the name is used as given.
+        """
+        packer, whole = Packer(), self._whole
+        header = {
+            "clock": packer.clock(whole.clock),
+            "range": [self._range.start, self._range.stop],
+            "offset": self._offset,
+            "scale": self._scale,
+            "noise_std": float(self.noise_std),
+            "converged": bool(self.converged),
+            "modes": [packer.mode(mode._oscillation) for mode in self],
+            "trends": [packer.curve(x) for x in self._trends],
+            "long": None,
+        }
+        rows: dict[str, tuple[int, Iterable[Array]]]
+        if isinstance(whole, Record):
+            names = "signal", "t", "ticks"
+            rows = {name: (whole.t.size, [getattr(whole, name)]) for name in names}
+        else:
+            check_target(Path(path), None if whole.file is None else Path(whole.file.path))
+            blocks = [packer.block(x) for x in self._blocks]
+            header["long"] = {
+                "block": int(whole.block),
+                "rate": float(whole.rate),
+                "blocks": blocks,
+            }
+            edges = [*range(0, whole.size, whole.block), whole.size]
+            rows = {"signal": (whole.size, starmap(whole.read, pairwise(edges)))}
+        saved.write(Path(path), header, {"numbers": (packer.size, packer.parts), **rows})
+
     @property
     def _slice(self) -> slice:
         return slice(self._range.start, self._range.stop)
@@ -281,3 +337,30 @@ class Decomposition:
         for i, mode in enumerate(self):
             out[i] = row(mode, self._ticks)
         return read_only(out)
+
+
+def load(path: str | os.PathLike[str]) -> Decomposition:
+    """Read what `Decomposition.save` wrote. A long record's signal stays in the file."""
+    with saved.opened(Path(path)) as file:
+        header, unpacker = file.header, Unpacker(file.row("numbers"))
+        clock, long = unpacker.clock(header["clock"]), header["long"]
+        record: Record | LongRecord
+        if long is None:
+            record = Record(file.row("signal"), file.row("t"), file.row("ticks"), clock)
+            if not record.signal.size == record.t.size == record.ticks.size:
+                raise ValueError("its signal and its times differ in length")
+        else:
+            signal = file.mapped("signal")
+            record = LongRecord(signal, None, signal.size, long["block"], long["rate"], clock)
+        result = Decomposition(
+            record,
+            [unpacker.mode(x) for x in header["modes"]],
+            [unpacker.curve(x) for x in header["trends"]],
+            offset=float(header["offset"]),
+            scale=float(header["scale"]),
+            noise_std=float(header["noise_std"]),
+            converged=bool(header["converged"]),
+            blocks=[unpacker.block(x) for x in long["blocks"]] if long else (),
+        )
+        result._range = result._range[slice(*header["range"])]
+    return result

@@ -39,7 +39,10 @@ def extended(mode: Oscillation, span: float, alpha: float) -> Oscillation:
     """The mode carried on for two windows past each end that has room, or else the same object."""
     pieces = []
     for i, piece in enumerate(mode.pieces):
-        slowest = min(piece.outline[2][0] if piece.start else np.inf, piece.outline[2][-1] if piece.stop < span else np.inf)
+        slowest = min(
+            piece.outline[2][0] if piece.start else np.inf,
+            piece.outline[2][-1] if piece.stop < span else np.inf,
+        )
         width = alpha / max(min(slowest, piece.rate), piece.rate / 4, 1e-12)
         low = (mode.pieces[i - 1].stop + piece.start) / 2 + 0.5 if i else 0
         high = (

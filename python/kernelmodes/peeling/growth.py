@@ -42,7 +42,11 @@ def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
         trial, seen = _with_ridges(fit, spectrum, stage, least, best)
         if (best := trial) is not None:
             break
-    if best is None and (stage.supple or not seen) and (tones := _faint_tones(spectrum, fit, stage)):
+    if (
+        best is None
+        and (stage.supple or not seen)
+        and (tones := _faint_tones(spectrum, fit, stage))
+    ):
         best = stage.with_new(fit, [start(x, fit, stage) for x in tones])
     if best is None:
         return None, seen
@@ -139,11 +143,11 @@ def _faint_tones(spectrum: Spectrum, fit: Fit, stage: Stage) -> list[Candidate]:
 
 def _may_be_modulation(track: Track, fit: Fit) -> bool:
     """Whether supple curves may yet explain it, as it lies among a much stronger mode's harmonics."""
-    return any(
-        0.75 < track.rate / mode.rate < (series_of(mode.waveform).size - 0.75 if mode.learned else 1.25)
-        and track.energy < 0.01 * mode.energy
-        for mode in fit.modes
-    )
+    for mode in fit.modes:
+        harmonics = series_of(mode.waveform).size - 1 if mode.learned else 1
+        if 0.75 < track.rate / mode.rate < harmonics + 0.25 and track.energy < 0.01 * mode.energy:
+            return True
+    return False
 
 
 def _is_wisp(track: Track, fit: Fit) -> bool:

@@ -124,7 +124,9 @@ def _suspects(
         if blames[mode] > max(0.02 * fit.misfit, 1e-6 * mode.energy):
             yield "retrack", [mode]
     for mode in modes:  # Deep in noise, a ridge shows only in parts, and follows the noise.
-        if mode.energy < 0.1 * fit.misfit and (mode.duration < fit.samples.span or _is_strained(mode, stage)):
+        if mode.energy < 0.1 * fit.misfit and (
+            mode.duration < fit.samples.span or _is_strained(mode, stage)
+        ):
             yield "steady", [mode]
     strained = [x for x in modes if _is_strained(x, stage)]
     for mode in strained:

@@ -82,7 +82,9 @@ class Track:
     @cached_property
     def evidence(self) -> float:
         """About the log likelihood ratio of an oscillation against noise."""
-        return float(_evidence(self.alpha, self.rates * self.durations, self.amplitudes, self.noise).sum())
+        return float(
+            _evidence(self.alpha, self.rates * self.durations, self.amplitudes, self.noise).sum()
+        )
 
     @cached_property
     def clarity(self) -> float:
@@ -118,7 +120,9 @@ class Track:
             sharp = max(runs(~slow | (blurs < 0.5)), key=lambda x: x[1] - x[0])
             if 0.7 * self.times.size < sharp[1] - sharp[0] < self.times.size:
                 own = self[sharp[0] : sharp[1]]
-                return own.piece(own.start if sharp[0] else low, high if sharp[1] == slow.size else own.stop)
+                return own.piece(
+                    own.start if sharp[0] else low, high if sharp[1] == slow.size else own.stop
+                )
         first, last = self.width(0), self.width(-1)
         start = low if self.start < low + 2 * first else self.start - first / 2
         stop = high if self.stop > high - 2 * last else self.stop + last / 2
@@ -141,7 +145,9 @@ class Track:
 
 def hops(rates: Array, alpha: float) -> Array:
     """The time between the analysis's columns at each rate."""
-    return max(1, round(0.7 * alpha / np.pi)) * (1 << np.maximum(np.frexp(np.pi / rates)[1] - 1, 0)).astype(float)
+    return max(1, round(0.7 * alpha / np.pi)) * (
+        1 << np.maximum(np.frexp(np.pi / rates)[1] - 1, 0)
+    ).astype(float)
 
 
 def _evidence(alpha: float, angles: Array, amplitudes: Array, noise: Array) -> Array:
