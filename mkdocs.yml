@@ -12,6 +12,8 @@ nav:
   - Crossings and error bars: crossings.md
   - Many signals and long ones: scale.md
   - Saved results: format.md
+  - The API: api.md
+  - Coming from EMD or VMD: from-emd.md
   - From the paper to the code: paper.md
   - Accuracy: accuracy.md
   - Benchmarks: benchmarks.md

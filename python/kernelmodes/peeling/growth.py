@@ -142,7 +142,7 @@ def _faint_tones(spectrum: Spectrum, fit: Fit, stage: Stage) -> list[Candidate]:
 
 
 def _may_be_modulation(track: Track, fit: Fit) -> bool:
-    """Whether supple curves may yet explain it, as it lies among a much stronger mode's harmonics."""
+    """Whether supple curves may yet explain it: it is among a far stronger mode's harmonics."""
     for mode in fit.modes:
         harmonics = series_of(mode.waveform).size - 1 if mode.learned else 1
         if 0.75 < track.rate / mode.rate < harmonics + 0.25 and track.energy < 0.01 * mode.energy:
