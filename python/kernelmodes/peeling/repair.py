@@ -13,7 +13,7 @@ import numpy as np
 
 from ..fitting.harmonics import anchor, sharpness
 from ..fitting.joint import ROUGH, Fit, descend
-from ..model.arrays import weighted_mean
+from ..model.arrays import median, sum_of_squares, weighted_mean
 from ..model.curve import Curve
 from ..model.oscillation import Oscillation, Piece
 from ..model.waveform import COSINE, from_series, series_of
@@ -53,6 +53,8 @@ class Repairs:
             others = [x for x in fit.modes if x not in group]
             if name == "drop":
                 trial: Fit | None = stage.settle(fit.with_modes(others))[0]
+            elif name == "realign":
+                trial = _realigned(fit, others, group[0], stage)
             elif name == "steady":
                 trial = _steadied(fit.with_modes(others), group[0], stage)
             elif name == "retrack":
@@ -68,7 +70,7 @@ class Repairs:
         return None
 
     def _united(self, fit: Fit, stage: Stage) -> Fit | None:
-        """The fit with one mode for those that are harmonics of a missing fundamental."""
+        """The fit with one mode for those that are harmonics of one wave."""
         for mode in sorted(fit.modes, key=lambda x: x.rate)[:-1]:
             number, others = family(mode, fit.modes)
             if (
@@ -123,6 +125,8 @@ def _suspects(
     for mode in sorted(modes, key=lambda x: -blames[x])[:3]:
         if blames[mode] > max(0.02 * fit.misfit, 1e-6 * mode.energy):
             yield "retrack", [mode]
+    if (sharp := [x for x in modes if sharpness(x.waveform) > 1.4]) and _is_patchy(fit):
+        yield from (("realign", [x]) for x in sharp[::-1][:3])
     for mode in modes:  # Deep in noise, a ridge shows only in parts, and follows the noise.
         if mode.energy < 0.1 * fit.misfit and (
             mode.duration < fit.samples.span or _is_strained(mode, stage)
@@ -189,6 +193,20 @@ def _retracked(rest: Fit, lost: Sequence[Oscillation], stage: Stage) -> Fit | No
             trial = stage.with_new(rest, [start(Candidate((found[0],)), rest, stage)])
             best = trial if best is None or trial.misfit < best.misfit else best
     return None if best is None else stage.settle(best)[0]
+
+
+def _is_patchy(fit: Fit) -> bool:
+    """Whether one sixteenth of the residual has far more energy than noise would give it."""
+    parts = [sum_of_squares(x) for x in np.array_split(fit.residual.values, 16)]
+    return max(parts) > median(parts) * (1.2 + 4 * (32 / fit.residual.values.size) ** 0.5)
+
+
+def _realigned(fit: Fit, others: list[Oscillation], mode: Oscillation, stage: Stage) -> Fit:
+    """The fit again from the mode's first harmonics, which feel where a spike has slipped off."""
+    blunt = from_series(series_of(mode.waveform)[: anchor(mode.waveform)[0] + 3])
+    keeping = replace(stage, keeps_all=True)
+    fit = keeping.refit(fit, [*others, Oscillation(mode.pieces, blunt)], 2)
+    return stage.refit(fit, [*fit.modes[:-1], mode.with_pieces(fit.modes[-1].pieces)], 4)
 
 
 def _steadied(rest: Fit, lost: Oscillation, stage: Stage) -> Fit | None:

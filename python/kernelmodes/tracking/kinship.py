@@ -83,14 +83,16 @@ def is_series(harmonics: set[int]) -> bool:
 
 
 def family(mode: Oscillation, modes: Sequence[Oscillation]) -> tuple[int, list[Oscillation]]:
-    """Which harmonic of a missing fundamental a mode is, and the faster modes that are others."""
+    """Which harmonic of one wave a fitted mode is, and the faster modes that are others."""
     best: tuple[int, list[Oscillation]] = 1, []
-    for number in range(2, _LOWEST_HARMONIC + 1):
+    for number in range(1, _LOWEST_HARMONIC + 1):
         members = [(number, mode)]
         for other in modes:
             j = round(number * other.rate / mode.rate)
-            near = abs(number * other.rate / mode.rate - j) < 0.05 and number < j <= 4 * number
-            if near and j % number and other.duration > 0.6 * mode.duration:
+            near = abs(number * other.rate / mode.rate - j) < 0.05 and number < j <= (
+                4 * number if number > 1 else 16
+            )
+            if near and (j % number or number == 1) and other.duration > 0.6 * mode.duration:
                 times = other.outline[0]
                 (weights, phase, _), (size, theirs, _) = mode.at(times), other.at(times)
                 if in_step(theirs - phase * j / number, (weights * size) ** 2 + 1e-300, _TIGHT):
