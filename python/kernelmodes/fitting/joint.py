@@ -98,14 +98,11 @@ def adapt(fit: Fit, freedom: Freedom, leap: bool = False) -> Fit:
         limits.append((fewest, most, lowest_order, drowned + freedom.exact**2 * count / (3 * most)))
 
     for mode in fit.modes:
-        # A sharp wave times each of its cycles. A smooth one's phase would take in its neighbours.
-        spacing = 1.0 if freedom.supple and sharpness(mode.waveform) > 1.4 else freedom.cycles
-        # Even knots need half as many again to pass through uneven beats.
-        spacing = 1 / 1.5 if mode.timed else spacing
+        spacings = _spacings(mode, fit.modes, freedom, clean)
         for piece in mode.pieces:
             cycles = abs(piece.rate) * (piece.stop - piece.start) / TURN
-            allow(piece.amplitude, cycles / freedom.cycles, 1)
-            allow(piece.phase, cycles / spacing, 2)
+            allow(piece.amplitude, cycles / spacings[0], 1)
+            allow(piece.phase, cycles / spacings[1], 2)
     allow(fit.trend, freedom.trend_intervals, 1)
     found = kernels.adapt_curves(
         fit.modes, fit.trend, limits, fit.samples.times, fit.residual.values, threads()
@@ -116,6 +113,28 @@ def adapt(fit: Fit, freedom: Freedom, leap: bool = False) -> Fit:
         for mode in fit.modes
     )
     return replace(fit, modes=modes, trend=next(curves))
+
+
+def _spacings(
+    mode: Oscillation, modes: Sequence[Oscillation], freedom: Freedom, clean: bool
+) -> tuple[float, float]:
+    """The fewest cycles between the knots of a mode's amplitude, and of its phase."""
+    if mode.timed:  # Even knots need half as many again to pass through uneven beats.
+        return freedom.cycles, 1 / 1.5
+    if not freedom.supple:
+        return freedom.cycles, freedom.cycles
+    # Without noise, closer knots take in nothing foreign, and half as many again gain a factor 25.
+    spacing = freedom.cycles / (1.5 if clean else 1)
+    if (sharp := sharpness(mode.waveform)) > 1.4:  # A sharp wave times each of its cycles.
+        return spacing, 1.0
+    if sharp < 1.02:
+        # Knots s cycles apart reach 1/2s to each side. Cosines whose reaches overlap have no
+        # overtones to say which of them holds what.
+        times, _, rate = mode.outline
+        for other in (x for x in modes if x is not mode and 0.5 < x.rate / mode.rate < 2):
+            apart = np.abs(np.interp(times, *other.outline[::2]) / rate - 1).min()
+            spacing = max(spacing, min(1.25 / (float(apart) + 1e-9), 1.8 * freedom.cycles))
+    return spacing, spacing
 
 
 def descend(fit: Fit, steps: int, tolerance: float) -> Fit:

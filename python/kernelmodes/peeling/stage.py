@@ -73,7 +73,7 @@ class Stage:
         # Knots 1.25 cycles apart pass up to 0.4 of that frequency. With no mode, the trend takes
         # what the search is too short to tell from it.
         span = fit.trend.stop - fit.trend.start
-        slowest = min([self.slowest, *(x.rate for x in fit.modes)])
+        slowest = min([self.slowest, *map(_slow_rate, fit.modes)])
         cycles = 20 if slowest == np.inf else span * slowest / TURN
         return Freedom(self.alpha / TURN / 2, True, int(cycles / 1.25), EXACT)
 
@@ -107,7 +107,16 @@ class Stage:
         )
         # The signal has RMS 1. A mode with several times its energy only cancels another.
         least, most = max(price, FAINTEST**2 / 8 * mode.duration), 4 * fit.samples.span
+        # One this far below its neighbour has only taken in the error of that one's splines.
+        beside = [x.energy for x in fit.modes if 0.5 < x.rate / (mode.rate or 1) < 2]
+        least = max(least, (10 * FAINTEST) ** 2 * max(beside, default=0))
         return 0 < mode.rate < np.pi and least < mode.energy < most
+
+
+def _slow_rate(mode: Oscillation) -> float:
+    """A mode's mean rate, or, for a wide sweep, the rate near its slow end."""
+    rates = np.sort(mode.outline[2])
+    return float(np.clip(1.5 * rates[rates.size // 32], mode.rate / 16, mode.rate))
 
 
 def unexplained(fit: Fit) -> Samples:

@@ -164,7 +164,8 @@ def is_leftover(track: Track, modes: Sequence[Oscillation], share: float, overto
         weakness = 1 / (level * np.sqrt((sizes**2).sum()) + 1e-300)
         if weakness > _WEAK:
             continue
-        if weakness < _FAINT and share < 0.25 and not _is_steady(track, mode, 0.9):
+        ripple = weakness < _FAINT**2 and 0.4 < track.rate / mode.rate < 2.5  # of its splines
+        if (ripple or (weakness < _FAINT and share < 0.25)) and not _is_steady(track, mode, 0.9):
             return True
         # A wave with harmonics up to Nyquist has more above it, which fold back to anywhere.
         cut = mode.learned and sizes.size > 8 and sizes.size * rate.max() > 0.9 * np.pi
