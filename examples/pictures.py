@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import kernelmodes as km
-from kernelmodes.files.reading import read
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / "bench"))
@@ -24,7 +23,7 @@ def save(result: km.Decomposition, name: str, **labels: str) -> None:
     )
 
 
-co2 = read(ROOT / "examples" / "co2.csv")
+co2 = km.read(ROOT / "examples" / "co2.csv")
 save(km.decompose(co2.signal, t=co2.t), "co2.png", title="Mauna Loa", ylabel="CO₂ (ppm)")
 case = signals.paper("crossing")
 save(km.decompose(case.signal, t=case.t, waveform="triangle"), "crossing.png")

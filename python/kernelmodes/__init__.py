@@ -3,6 +3,8 @@
 from ._native import build_info
 from .api import decompose
 from .batch import BatchError, decompose_many
+from .files.reading import read
+from .files.recording import Recording
 from .fitting.microlocal import microlocal
 from .long import decompose_long
 from .model.mode import Mode
@@ -17,6 +19,7 @@ __all__ = [
     "Decomposition",
     "Gabor",
     "Mode",
+    "Recording",
     "Segment",
     "Waveform",
     "build_info",
@@ -27,4 +30,5 @@ __all__ = [
     "load",
     "microlocal",
     "plot_gabor",
+    "read",
 ]

@@ -6,11 +6,28 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from .edf import read_edf
+from .mat import read_mat
+from .npy import read_npy, read_npz
 from .recording import Choices, Recording
+from .sound import read_sound, read_wav
 from .text import read_text
+from .xlsx import read_xlsx
 
-# Readers by lower-case extension. Tables go by many more names, so the rest is read as text.
-READERS: dict[str, Callable[[Path, Choices], Recording]] = {".csv": read_text, ".tsv": read_text}
+_CHANNELS = {"column", "fs", "missing"}
+_ARRAYS = _CHANNELS | {"time_column", "variable"}
+_TABLE = _CHANNELS | {"time_column", "date_format", "decimal"}
+# By lower-case extension, each with the options that it takes. Tables go by many names, so the
+# rest is read as text.
+_READERS: dict[str, tuple[Callable[[Path, Choices], Recording], set[str]]] = {
+    **dict.fromkeys((".wav", ".wave"), (read_wav, _CHANNELS)),
+    **dict.fromkeys((".flac", ".ogg", ".oga", ".opus"), (read_sound, _CHANNELS)),
+    **dict.fromkeys((".xlsx", ".xlsm"), (read_xlsx, _TABLE | {"sheet"})),
+    ".npy": (read_npy, _ARRAYS),
+    ".npz": (read_npz, _ARRAYS),
+    ".mat": (read_mat, _ARRAYS),
+    ".edf": (read_edf, _CHANNELS),
+}
 
 
 def read(
@@ -23,17 +40,21 @@ def read(
     decimal: str | None = None,
     missing: str | None = None,
     encoding: str | None = None,
+    variable: str | int | None = None,
+    sheet: str | int | None = None,
 ) -> Recording:
-    """Read one channel of a CSV, a TSV or plain columns of text.
+    """Read one channel of a file, for ``decompose(recording.signal, recording.fs, t=recording.t)``.
 
-    The encoding, the separator, the header and the forms of numbers and dates are found from the
-    file. Where it can be read in two ways, a ValueError names the option that settles it, spelt
-    as the command's flag: ``--date-format`` is `date_format`.
+    The extension gives the format: WAV, FLAC, OGG, NPY, NPZ, MAT, EDF or XLSX, and else a table of
+    text, whose encoding, separator, header and forms of numbers and dates are found from the file.
+    Where a file can be read in two ways, a ValueError names the option that settles it, spelt as
+    the command's flag: ``--date-format`` is `date_format`. An ImportError names a missing extra.
 
     Parameters
     ----------
     column, time_column
         The values and their times: a name, in any letter case, or a number from 1.
+        In a sound, an EDF file or a matrix, `column` is the channel.
     fs
         The sampling rate in Hz, to use instead of the file's times.
     date_format
@@ -46,14 +67,24 @@ def read(
         The file's own mark of a gap, such as ``"-999"``, besides empty cells and NA.
     encoding
         The code page of a file that is neither Unicode nor Windows-1252.
+    variable, sheet
+        The array of an NPZ or MAT file, and the sheet of a workbook: a name, or a number from 1.
     """
     if fs is not None and time_column is not None:
         raise ValueError("Both --fs and --time-column are given. Give only one of them.")
     if decimal not in (None, ".", ","):
         raise ValueError(f"--decimal is {decimal!r}. Give '.' or ','.")
-    choices = Choices(column, time_column, fs, date_format, decimal, missing, encoding)
+    choices = Choices(
+        column, time_column, fs, date_format, decimal, missing, encoding, variable, sheet
+    )
     path = Path(path)
+    reader, options = _READERS.get(path.suffix.lower(), (read_text, _TABLE | {"encoding"}))
+    for name, value in vars(choices).items():
+        if value is not None and name not in options:
+            raise ValueError(f"--{name.replace('_', '-')} does not apply to {path}. Leave it out.")
+    if reader is not read_text:
+        path.open("rb").close()  # A library would report a missing file as a damaged one.
     try:
-        return READERS.get(path.suffix.lower(), read_text)(path, choices)
+        return reader(path, choices)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None

@@ -18,6 +18,8 @@ class Choices:
     decimal: str | None = None
     missing: str | None = None
     encoding: str | None = None
+    variable: str | int | None = None
+    sheet: str | int | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ import numpy as np
 from ..model.arrays import Array
 from . import dates
 from .cells import Column, decimal_marks, gap_number, is_number, parse_numbers
+from .guards import Refusal
 from .recording import Choices, Recording
 
 _SAMPLE_CELLS = 200  # of a column, to tell what it holds; every cell of a used one is checked
@@ -48,8 +49,8 @@ def recording_of(
         mark = choices.decimal or _decimal_mark(column, columns, comma_likely)
         return parse_numbers(column, mark)
 
-    values = _pick(columns, choices.column, "--column")
-    times = _pick(columns, choices.time_column, "--time-column")
+    values = pick(columns, choices.column, "--column")
+    times = pick(columns, choices.time_column, "--time-column")
     if values is not None and values is times:
         raise ValueError(f"--column and --time-column both name {values}. Give two columns.")
     usable = [column for column in columns if column.filled(1) and not _is_index(column, columns)]
@@ -57,7 +58,7 @@ def recording_of(
         times = _find_times([x for x in usable if x is not values], values is None, form, numbers)
     if values is None:
         values = _find_values([column for column in usable if column is not times])
-    signal = _mark_gaps(numbers(values), choices.missing, notes)
+    signal = mark_gaps(numbers(values), choices.missing, notes)
     notes.append(f"values from {values}")
 
     if times is None or choices.fs is not None:
@@ -92,12 +93,14 @@ def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _listed(columns: list[Column], most: int = 12) -> str:
+def listed(columns: list[Column], most: int = 12) -> str:
     shown = [str(column).removeprefix("column ") for column in columns[:most]]
     return ", ".join(shown) + f" and {len(columns) - most} more" * (len(columns) > most)
 
 
-def _pick(columns: list[Column], wanted: str | int | None, flag: str) -> Column | None:
+def pick(
+    columns: list[Column], wanted: str | int | None, flag: str, noun: str = "column"
+) -> Column | None:
     """The column of that number, else of that name, else of that name in any case or unit."""
     if wanted is None:
         return None
@@ -109,12 +112,16 @@ def _pick(columns: list[Column], wanted: str | int | None, flag: str) -> Column 
         or [x for x in columns if re.split(r" ?[(\[]", _folded(x.name))[0] == _folded(text)]
     )
     if len(found) != 1:
-        problem = "fits several columns" if found else "is not a column"
-        raise ValueError(
+        problem = f"fits several {noun}s" if found else f"is not {_one(noun)}"
+        raise Refusal(
             f"{flag} {text!r} {problem}. Give the name or number of one: "
-            f"{_listed(found or columns)}."
+            f"{listed(found or columns)}."
         )
     return found[0]
+
+
+def _one(noun: str) -> str:
+    return f"an {noun}" if noun[0] in "aeiou" else f"a {noun}"
 
 
 def _holds(column: Column, test: Callable[[str], bool]) -> bool:
@@ -130,9 +137,9 @@ def _is_index(column: Column, columns: list[Column]) -> bool:
     return all(cell == str(i) for i, cell in enumerate(column.cells, first))
 
 
-def _is_named_time(column: Column) -> bool:
-    name = _folded(column.name)
-    return bool(_TIME_NAME.fullmatch(name) or _YEAR_NAME.fullmatch(name)) and column.name != "T"
+def is_time_name(name: str) -> bool:
+    folded = _folded(name)
+    return bool(_TIME_NAME.fullmatch(folded) or _YEAR_NAME.fullmatch(folded)) and name != "T"
 
 
 def _find_times(
@@ -143,11 +150,11 @@ def _find_times(
         return None
     dated = [x for x in columns if _holds(x, dates.is_date)]
     dated = dated or [x for x in columns if _holds(x, dates.is_clock)]
-    named = [x for x in columns if _is_named_time(x)]
+    named = [x for x in columns if is_time_name(x.name)]
     for found in (dated, named):
         if len(found) > 1:
             raise ValueError(
-                f"Several columns may hold the times: {_listed(found)}. "
+                f"Several columns may hold the times: {listed(found)}. "
                 "Choose one with --time-column."
             )
         if found:
@@ -166,13 +173,11 @@ def _find_times(
 
 def _find_values(columns: list[Column]) -> Column:
     found = [column for column in columns if _holds(column, is_number)]
-    found = [column for column in found if not _is_named_time(column)]
+    found = [column for column in found if not is_time_name(column.name)]
     if not found:
         raise ValueError("No column holds numbers besides the times. Add one, or give --column.")
     if len(found) > 1:
-        raise ValueError(
-            f"Several columns hold values: {_listed(found)}. Choose one with --column."
-        )
+        raise ValueError(f"Several columns hold values: {listed(found)}. Choose one with --column.")
     return found[0]
 
 
@@ -199,7 +204,7 @@ def _decimal_mark(column: Column, columns: list[Column], comma_likely: bool) -> 
     )
 
 
-def _mark_gaps(signal: Array, missing: str | None, notes: list[str]) -> Array:
+def mark_gaps(signal: Array, missing: str | None, notes: list[str]) -> Array:
     """Apply --missing by value (-999.0 is -999), and point out an extreme that looks like it."""
     if (code := gap_number(missing)) is not None:
         signal[signal == code] = np.nan

@@ -43,7 +43,7 @@ def read_text(path: Path, choices: Choices) -> Recording:
     separator = _find_separator(lines, choices)
     layout = f"separated by {_SEPARATORS[separator]}" if separator != _NONE else "one column"
     notes = [f"{encoding} text, {layout}"]
-    columns = _columns(lines, separator, choices, notes)
+    columns = columns_of(lines, separator, choices, notes)
     del lines
     return recording_of(columns, choices, notes, comma_likely=separator == ";")
 
@@ -165,7 +165,9 @@ def _find_separator(lines: list[str], choices: Choices) -> str:
     )
 
 
-def _columns(lines: list[str], separator: str, choices: Choices, notes: list[str]) -> list[Column]:
+def columns_of(
+    lines: list[str], separator: str, choices: Choices, notes: list[str]
+) -> list[Column]:
     """The cells between the header and any closing remarks."""
     # Without a separator, a line of spaces is an empty row and not an empty cell.
     rows = _rows((x.strip() for x in lines) if separator == _NONE else lines, separator)

@@ -1,0 +1,79 @@
+"""Checks the tags of a version 5 MAT file. SciPy trusts them, and a wrong one can crash Python.
+
+The layout is that of MathWorks' "MAT-File Format", chapter 1.
+"""
+
+from __future__ import annotations
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+
+from .guards import MAX_BYTES, check_size
+
+_HEADER_BYTES = 128
+_MATRIX, _COMPRESSED = 14, 15
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
+_COMPLEX_FLAG = 0x800
+
+
+def checked(content: bytes) -> bytes:
+    """The same file without compression, if it is well formed and within the limit."""
+    order = "<" if content[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
+    pieces: list[bytes | memoryview] = [content[:_HEADER_BYTES]]
+    total = 0
+    for kind, body in _elements(memoryview(content)[_HEADER_BYTES:], order, padded=False):
+        size = len(body)
+        if kind == _COMPRESSED:
+            stream = zlib.decompressobj()
+            kind, size = struct.unpack(order + "II", stream.decompress(body, 8))
+            check_size(total + size, MAX_BYTES, "bytes unpacked")
+            body = memoryview(stream.decompress(stream.unconsumed_tail, size + 1))
+            if not stream.eof:
+                raise ValueError("a compressed variable does not end where it should")
+        if kind != _MATRIX or len(body) != size:
+            raise ValueError("a variable has a wrong tag")
+        _check_matrix(body, order)
+        pieces += [struct.pack(order + "II", kind, size), body]
+        total += size
+    return b"".join(pieces)
+
+
+def _elements(data: memoryview, order: str, padded: bool) -> Iterator[tuple[int, memoryview]]:
+    at = 0
+    while at < len(data):
+        kind, size = struct.unpack_from(order + "II", data, at)
+        if kind >> 16:  # Up to four bytes share their tag's eight.
+            kind, size, start, after = kind & 0xFFFF, kind >> 16, at + 4, at + 8
+            if kind not in _PLAIN_TYPES:
+                raise ValueError("an element has a wrong tag")
+        else:
+            start, after = at + 8, at + 8 + size + padded * (-size % 8)
+        if start + size > min(after, len(data)):
+            raise ValueError("an element is cut short")
+        yield kind, data[start : start + size]
+        at = after
+
+
+def _check_matrix(body: memoryview, order: str) -> None:
+    if not body:
+        return
+    parts = list(_elements(body, order, padded=True))
+    flags, _ = struct.unpack(order + "II", parts[0][1])
+    group = flags & 0xFF
+    plain = [part for kind, part in parts if kind in _PLAIN_TYPES]
+    inner = [part for kind, part in parts[len(plain) :] if kind == _MATRIX]
+    # Flags, shape and name come first, and then the field names or the numbers.
+    nested = {_CELL: 3, _STRUCT: 5, _OBJECT: 6, _FUNCTION: 3, _OPAQUE: 4}
+    expected = nested.get(group, (6 if group == _SPARSE else 4) + bool(flags & _COMPLEX_FLAG))
+    if len(plain) != expected or len(parts) != expected + len(inner) * (group in nested):
+        raise ValueError("a variable has the wrong parts")
+    if group != _OPAQUE:
+        shape = struct.unpack(f"{order}{len(plain[1]) // 4}I", plain[1])
+        # Each item takes a byte or more, but for the zeros of a sparse matrix.
+        if len(shape) < 2 or (group != _SPARSE and math.prod(shape) > len(body)):
+            raise ValueError("a variable has a wrong shape")
+    for part in inner:
+        _check_matrix(part, order)

@@ -1,0 +1,74 @@
+"""WAV, FLAC and OGG, with full scale as 1."""
+
+from __future__ import annotations
+
+import io
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from ..model.arrays import Array
+from .channels import as_signal, choose, sampling_rate
+from .guards import MAX_BYTES, MAX_SAMPLES, Refusal, check_size, decoding, require
+from .recording import Choices, Recording
+
+_BLOCK_VALUES = 2**20  # decoded at a time, so that only one channel is ever held whole
+_UNKNOWN_LENGTH = 2**63 - 1  # libsndfile's count for a stream that does not state its own
+
+
+def read_wav(path: Path, choices: Choices) -> Recording:
+    """Integers and floats need only SciPy. The rest, such as μ-law or ADPCM, go to libsndfile."""
+    check_size(path.stat().st_size, MAX_BYTES, "bytes")
+    notes: list[str] = []
+    try:
+        with decoding("WAV", notes):
+            fs, frames = _plain_wav(path)
+    except Refusal as refusal:
+        try:
+            return read_sound(path, choices)
+        except ImportError as error:
+            raise ImportError(f"{path}: {refusal} If it is compressed: {error}") from None
+    frames = frames[:, None] if frames.ndim == 1 else frames
+    channel = choose([""] * frames.shape[1], choices.column, "--column", "channel")
+    check_size(len(frames), MAX_SAMPLES, "samples")
+    values = frames[:, channel]
+    if values.dtype.kind in "iu":  # SciPy aligns 24 bits to the left; only 8 bits are unsigned.
+        values = values / 2.0 ** (8 * values.itemsize - 1) - (values.dtype.kind == "u")
+    return _recording(values, fs, channel, frames.shape[1], choices, notes)
+
+
+def read_sound(path: Path, choices: Choices) -> Recording:
+    """Whatever libsndfile decodes."""
+    kind = path.suffix[1:].upper()
+    soundfile = require("soundfile", "audio", f"Reading {kind}")
+    notes: list[str] = []
+    with decoding(kind, notes), soundfile.SoundFile(path) as file:
+        fs, count = file.samplerate, file.channels
+        channel = choose([""] * count, choices.column, "--column", "channel")
+        if file.frames != _UNKNOWN_LENGTH:
+            check_size(file.frames, MAX_SAMPLES, "samples")
+        blocks, size = [np.empty(0)], 0
+        while len(block := file.read(_BLOCK_VALUES // count, always_2d=True)):
+            check_size(size := size + len(block), MAX_SAMPLES, "samples or more")
+            blocks.append(block[:, channel].copy())
+        if size < file.frames:
+            notes.append(f"the sound may be cut short: it ends after {size} samples")
+    return _recording(np.concatenate(blocks), fs, channel, count, choices, notes)
+
+
+def _plain_wav(path: Path) -> tuple[int, Array]:
+    from scipy.io import wavfile
+
+    # Neither way allocates more than the file holds, whatever its header says.
+    with suppress(ValueError):  # 24 bits cannot be mapped, nor can a file that was cut short.
+        return wavfile.read(path, mmap=True)
+    return wavfile.read(io.BytesIO(path.read_bytes()))
+
+
+def _recording(
+    values: Array, fs: float, channel: int, count: int, choices: Choices, notes: list[str]
+) -> Recording:
+    notes.append(f"values from channel {channel + 1} of {count}, with full scale as 1")
+    signal, fs = as_signal(values, choices, notes), sampling_rate(fs, choices, notes)
+    return Recording(signal, fs, name=f"channel {channel + 1}", notes=tuple(notes))

@@ -1,0 +1,116 @@
+"""From named arrays to a recording: which holds the values, and which the times or the rate."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.arrays import Array
+from .channels import as_signal, choose, sampling_rate
+from .guards import MAX_SAMPLES, Refusal, check_size
+from .recording import Choices, Recording
+from .table import is_time_name
+
+_RATE_NAME = re.compile(r"fs|sr|sfreq|srate|sampl(?:e|ing)_?(?:rate|freq(?:uency)?)", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """An array that is loaded only if it is used. The field of a structure is "name.field"."""
+
+    name: str
+    shape: tuple[int, ...]
+    load: Callable[[], Array]
+
+    def __str__(self) -> str:
+        return f"{self.name!r:.60}" if self.name else "the array"
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def field(self) -> str:
+        return self.name.rpartition(".")[2]
+
+    def channels(self) -> Array:
+        """The array with a row per channel: time runs along its longer axis, or else down."""
+        check_size(self.size, MAX_SAMPLES, f"numbers in {self}")
+        if sum(length > 1 for length in self.shape) > 2:
+            raise Refusal(f"The shape of {self} is {self.shape}. Save a vector or a matrix.")
+        matrix = np.atleast_2d(np.squeeze(self.load()))
+        return matrix if matrix.shape[0] < matrix.shape[1] else matrix.T
+
+
+def recording_of(variables: list[Variable], choices: Choices, notes: list[str]) -> Recording:
+    """Pick and load the values, and their times or their rate."""
+    arrays = [x for x in variables if x.size > 1]
+    wanted, column = choices.variable, choices.column
+    if wanted is None and any(x.name == column for x in arrays):
+        wanted, column = column, None
+    timelike = [x for x in arrays if is_time_name(x.field) or x.name == choices.time_column]
+    offered = arrays if wanted is not None else [x for x in arrays if x not in timelike] or arrays
+    values = _variable(arrays, offered, wanted, "--variable")
+    channels = values.channels()
+    count, length = channels.shape
+    index = choose([""] * count, column, "--column", "channel")
+    signal = as_signal(channels[index], choices, notes)
+    part = f"channel {index + 1} of {count} in " * (count > 1)
+    notes.append(f"values from {part}{values}, of shape {values.shape}")
+
+    if choices.time_column is not None and str(choices.time_column).isdecimal() and count > 1:
+        other = choose([""] * count, choices.time_column, "--time-column", "channel")
+        if other == index:
+            raise Refusal(f"--column and --time-column are both {index + 1}. Give two channels.")
+        return _timed(signal, channels[other], values.name, f"channel {other + 1}", notes)
+    timelike = [x for x in timelike if x is not values and x.size == length]
+    if choices.time_column is not None or (timelike and choices.fs is None):
+        times = _variable(arrays, timelike, choices.time_column, "--time-column")
+        if times is values or times.size != length or length not in times.shape:
+            raise Refusal(
+                f"The times cannot be {times}, of shape {times.shape}. "
+                f"Give --time-column another vector of {length} times, or give --fs."
+            )
+        return _timed(signal, times.channels()[0], values.name, times.name, notes)
+    return Recording(signal, _rate(variables, choices, notes), None, values.name, "", tuple(notes))
+
+
+def _variable(
+    arrays: list[Variable], likely: list[Variable], wanted: str | int | None, flag: str
+) -> Variable:
+    """The only likely one, unless the user picks one of all."""
+    offered = likely if wanted is None and len(likely) == 1 else arrays
+    return offered[choose([x.name for x in offered], wanted, flag, "array")]
+
+
+def _rate(variables: list[Variable], choices: Choices, notes: list[str]) -> float | None:
+    named = [x for x in variables if x.size == 1 and _RATE_NAME.fullmatch(x.field)]
+    if choices.fs is not None or not named:
+        return choices.fs
+    rates = {float(x.load().item()) for x in named}
+    if len(rates) > 1:
+        raise Refusal(f"{' and '.join(map(str, named))} state different rates. Give --fs.")
+    notes.append(f"the sampling rate from {named[0]}, taken as Hz")
+    return sampling_rate(rates.pop(), choices, notes)
+
+
+def _timed(signal: Array, t: Array, name: str, time_name: str, notes: list[str]) -> Recording:
+    if t.dtype.kind not in "iufmM":
+        raise Refusal(f"The times are of type {t.dtype}. Give real numbers or dates, or --fs.")
+    t = np.array(t, float if t.dtype.kind == "f" else t.dtype.newbyteorder("="))
+    notes.append(f"times from {time_name!r:.60}")
+    if (absent := np.flatnonzero(~np.isfinite(t))).size:
+        raise Refusal(f"Time {absent[0] + 1} is {t[absent[0]]}. Fill it in, or give --fs.")
+    if (t[1:] < t[:-1]).all():
+        t, signal = t[::-1], signal[::-1]
+        notes.append("the newest sample is first, so the samples are reversed")
+    if (back := np.flatnonzero(t[1:] <= t[:-1])).size:
+        raise Refusal(
+            f"Time {back[0] + 2} in {time_name!r:.60} is not after the one before. Sort the "
+            "samples and drop those that repeat, or give --time-column or --fs."
+        )
+    return Recording(signal, None, t, name, time_name, tuple(notes))
