@@ -7,6 +7,7 @@ validation:
   anchors: warn
 nav:
   - First steps: index.md
+  - Files and the command: files.md
   - Pictures: pictures.md
   - How modes are found: method.md
   - Crossings and error bars: crossings.md

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import kernelmodes as km
 from kernelmodes import cli
 
 CO2 = Path(__file__).parent.parent / "examples" / "co2.csv"
@@ -52,6 +53,49 @@ def test_json_is_all_that_is_printed(run, flags, unit, frequency):
     assert summary["residual_rms"] < 1e-4
 
 
+def test_modes_are_numbered_from_0(run):
+    assert "\n   0   12.5 Hz" in run("tone.csv", "--fs", 200)[1]
+
+
+def test_a_csv_holds_the_parts_to_the_last_digit(run):
+    assert run(CO2, "--out", "parts.CSV")[1].endswith("Wrote parts.CSV\n")
+    source = km.read(CO2)
+    result = km.decompose(source.signal, t=source.t, waveform="cosine")
+    parts = {"signal": source.signal, "trend": result.trend, "residual": result.residual}
+    for name, wanted in {**parts, "mode 0": result.modes[0]}.items():
+        found = km.read("parts.CSV", column=name)
+        np.testing.assert_array_equal(found.signal, wanted)
+        np.testing.assert_array_equal(found.t, source.t)
+
+
+@pytest.mark.parametrize("name", ["=1+1", "@SUM(A1)", "-2+3", "a;+1", "a,=1", "+ö"])
+def test_a_name_does_not_become_a_formula(run, name):
+    np.savez("named.npz", **{name: km.read("tone.csv").signal})
+    assert run("named.npz", "--out", "parts.csv")[0] == 0
+    header = Path("parts.csv").read_text("utf-8-sig").splitlines()[0]
+    cells = header.replace(";", ",").split(",")
+    assert [cell.split()[0] for cell in cells] == ["sample", "signal", "mode", "trend", "residual"]
+    assert name[-1] in cells[1]
+
+
+@pytest.mark.parametrize("name", ["result.npz", "result.kmd"])
+def test_any_other_extension_saves_the_result(run, name):
+    assert run("tone.csv", "--fs", 200, "--out", name)[0] == 0
+    assert km.load(name)[0].mean_frequency == pytest.approx(12.5)
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_progress_is_for_terminals_and_an_interrupt_is_plain(run, monkeypatch, terminal):
+    def interrupted(*arguments, progress, **options):
+        assert progress is terminal
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(cli, "decompose", interrupted)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    assert run("tone.csv", "--out", "parts.csv")[::2] == (130, "kernelmodes: interrupted.\n")
+    assert os.listdir() == ["tone.csv"]
+
+
 def test_a_constant_has_no_modes(run):
     Path("flat.txt").write_text("7\n" * 100)
     status, out, _ = run("flat.txt")
@@ -60,7 +104,7 @@ def test_a_constant_has_no_modes(run):
 
 
 def test_only_the_options_given_are_passed_on(run, monkeypatch):
-    def refuse(signal, fs, *, t, **options):
+    def refuse(signal, fs, *, t, progress, **options):
         raise ValueError(repr(options))
 
     monkeypatch.setattr(cli, "decompose", refuse)
@@ -82,6 +126,11 @@ def test_only_the_options_given_are_passed_on(run, monkeypatch):
         (["tone.csv", "--fs", 200, "--frequency-range", 50, 150], "Nyquist"),
         (["tone.csv", "--plot", "tone.doc"], ".png"),
         (["tone.csv", "--plot", "nowhere/tone.png"], "no folder nowhere"),
+        (["tone.csv", "--out", "nowhere/parts.csv"], "no folder nowhere"),
+        (["tone.csv", "--out", "./tone.csv"], "is the input file"),
+        (["tone.csv", "--out", "a.png", "--plot", "a.png"], "two names"),
+        (["tone.csv", "--alpha", "-3"], "alpha is -3"),
+        (["tone.csv", "--sheet", "1"], "--sheet"),
     ],
 )
 def test_an_error_is_one_plain_line(run, arguments, named):

@@ -39,7 +39,7 @@ def test_the_overview_has_a_row_for_each_mode(result):
         *("signal", "trend", "residual", "frequency"),
         *("mode", "amplitude", "frequency", "waveform,") * 2,
     ]
-    assert titles(figure)[4] == "mode 1: 11.0 Hz, period 90.9 ms"
+    assert titles(figure)[4] == "mode 0: 11.0 Hz, period 90.9 ms"
 
 
 def test_the_parts_are_drawn_as_they_are(result):

@@ -15,6 +15,7 @@ import numpy as np
 
 from .api import decompose
 from .files.atomic import check_target
+from .files.parts import write_parts
 from .files.reading import read
 from .files.recording import Recording
 from .model.arrays import Array
@@ -38,6 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for warning in caught:
             _complain("warning", warning.message)
     except KeyboardInterrupt:
+        print("kernelmodes: interrupted.", file=sys.stderr)
         return _INTERRUPTED
     except BrokenPipeError:
         # Python would report the pipe again when it flushes at exit.
@@ -68,12 +70,19 @@ def _parser() -> argparse.ArgumentParser:
         description="Split a recording into modes, a trend and a residual. Frequencies are in Hz "
         "with --fs or dates, else in cycles per unit of the times, or else per sample.",
     )
-    command.add_argument("file", type=Path, metavar="FILE", help="a CSV, a TSV or plain columns")
+    command.add_argument(
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="a table of text, or a WAV, FLAC, OGG, NPY, NPZ, MAT, EDF or XLSX file",
+    )
 
     add = command.add_argument_group("reading").add_argument
     add("--fs", type=float, metavar="HZ", help="the sampling rate, instead of a column of times")
-    add("--column", metavar="C", help="the values: a name, or a number from 1")
+    add("--column", metavar="C", help="the values or the channel: a name, or a number from 1")
     add("--time-column", metavar="C", help="the times: a name, or a number from 1")
+    add("--variable", metavar="V", help="the array of an NPZ or MAT file")
+    add("--sheet", metavar="S", help="the sheet of a workbook")
     add(
         "--date-format",
         metavar="F",
@@ -86,6 +95,12 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command.add_argument_group("decomposing").add_argument
     add("--waveform", metavar="W", help=f"the shape of a cycle: {', '.join(NAMED)}")
+    add(
+        "--alpha",
+        type=float,
+        metavar="A",
+        help="the window's width in radians: larger for close tones, smaller for quick chirps",
+    )
     add("--max-modes", type=int, metavar="K", help="keep the K strongest modes")
     add(
         "--frequency-range",
@@ -96,15 +111,28 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     add = command.add_argument_group("output").add_argument
+    add(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="write the parts to a .csv, or the whole result to a .npz for kernelmodes.load",
+    )
     add("--plot", type=Path, metavar="FILE", help="draw the parts to a .png, .svg or .pdf")
     add("--json", action="store_true", help="print JSON instead of a table")
     return parser
 
 
-def _decompose(options: argparse.Namespace) -> None:
-    if options.plot:  # before the work, which may be long
-        check_target(options.plot, source=options.file)
+def _check_outputs(options: argparse.Namespace) -> None:
+    for target in filter(None, (options.out, options.plot)):
+        check_target(target, source=options.file)
+    if options.plot:
         check_picture_format(options.plot)
+        if options.out and options.out.resolve() == options.plot.resolve():
+            raise ValueError(f"--out and --plot are both {options.out}. Give two names.")
+
+
+def _decompose(options: argparse.Namespace) -> None:
+    _check_outputs(options)  # before the work, which may be long
     recording = read(
         options.file,
         column=options.column,
@@ -114,15 +142,24 @@ def _decompose(options: argparse.Namespace) -> None:
         decimal=options.decimal,
         missing=options.missing,
         encoding=options.encoding,
+        variable=options.variable,
+        sheet=options.sheet,
     )
     if not options.json:
         _say(_what_was_read(options.file, recording))
     given = {
         name: value
-        for name in ("waveform", "max_modes", "frequency_range")
+        for name in ("waveform", "alpha", "max_modes", "frequency_range")
         if (value := getattr(options, name)) is not None
     }
-    result = decompose(recording.signal, recording.fs, t=recording.t, **given)
+    result = decompose(
+        recording.signal, recording.fs, t=recording.t, progress=sys.stderr.isatty(), **given
+    )
+    if options.out:  # first, so that a closed pipe does not lose the work
+        if options.out.suffix.lower() == ".csv":
+            write_parts(options.out, recording, result.modes, result.trend, result.residual)
+        else:
+            result.save(options.out)
     if options.json:
         print(json.dumps(_summary(recording, result), indent=2), flush=True)
     else:
@@ -132,8 +169,8 @@ def _decompose(options: argparse.Namespace) -> None:
         xlabel = (recording.time_name or None) if numeric else None
         title, ylabel = _printable(options.file.name), _printable(recording.name)
         save_picture(result, options.plot, title=title, xlabel=xlabel, ylabel=ylabel)
-        if not options.json:
-            _say([f"Wrote {options.plot}"])
+    if not options.json and (written := [x for x in (options.out, options.plot) if x]):
+        _say([f"Wrote {path}" for path in written])
 
 
 def _what_was_read(path: Path, recording: Recording) -> list[str]:
@@ -160,7 +197,7 @@ def _table(recording: Recording, result: Decomposition) -> list[str]:
     for i in range(len(result)):
         frequency = result[i].mean_frequency
         rate, period = frequency_text(frequency, unit, dated), period_text(frequency, unit)
-        rows.append((str(i + 1), rate, period, three_digits(result[i].rms)))
+        rows.append((str(i), rate, period, three_digits(result[i].rms)))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["   ".join(map(str.rjust, row, widths)) for row in rows]
     return [

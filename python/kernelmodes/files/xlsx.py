@@ -43,7 +43,8 @@ def read_xlsx(path: Path, choices: Choices) -> Recording:
 
 def _lines(sheet: Any, mark: str) -> list[str]:
     """A line of tab-separated cells for each row, so that messages give the sheet's row numbers."""
-    rows, cells = [], 0
+    rows: list[tuple[str, int]] = []
+    cells = 0
     for row in sheet.iter_rows(values_only=True):
         check_size(len(rows) + 1, _MAX_ROWS, "rows or more")
         check_size(cells := cells + len(row), _MAX_CELLS, "cells or more")

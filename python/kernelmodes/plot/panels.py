@@ -42,7 +42,7 @@ def residual(panel: Axes, subject: Subject) -> None:
 def mode(panel: Axes, subject: Subject, index: int) -> None:
     own, clock = subject.modes[index], subject.record.clock
     rate = frequency_text(own.mean_frequency, clock.unit, clock.start is not None)
-    name = f"mode {index + 1}: {rate}, period {period_text(own.mean_frequency, clock.unit)}"
+    name = f"mode {index}: {rate}, period {period_text(own.mean_frequency, clock.unit)}"
     _series(panel, subject, subject.values(own), name, mode_colour(index))
 
 
@@ -106,14 +106,14 @@ def tracks(panel: Axes, subject: Subject, alpha: float) -> None:
         mesh.set_clim(max(10 * np.log10(noise / found.energy.max()), mesh.get_clim()[0]))
     for index, band in enumerate(bands):
         colour = mode_colour(index)
-        _band(panel, subject, band, factor, colour, label=f"mode {index + 1}")
+        _band(panel, subject, band, factor, colour, label=f"mode {index}")
         if (present := np.flatnonzero(band.middle > 0)).size:
             # Each number has its own place along the tracks, so that close ones stay apart.
             place = present[present.size * (2 * index + 1) // (2 * len(bands))]
             at: Any = shown_times(band.times[place], clock), factor * band.middle[place]
             halo = withStroke(linewidth=3, foreground=ground)
             panel.annotate(
-                str(index + 1), at, (0, 3), textcoords="offset points", ha="center", va="bottom",
+                str(index), at, (0, 3), textcoords="offset points", ha="center", va="bottom",
                 color=colour, weight="bold", path_effects=[halo],
             )  # fmt: skip
     set_title(panel, f"frequency ({unit}), over the max-squeezed energy")

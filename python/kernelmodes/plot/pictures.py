@@ -59,7 +59,7 @@ def plot_decomposition(
             panel.tick_params(labelbottom=False)
     if kind == "waveforms":
         for index, panel in enumerate(axes):
-            set_title(panel, f"mode {index + 1}: {panel.get_title('left')}")
+            set_title(panel, f"mode {index}: {panel.get_title('left')}")
     if ylabel:
         axes[0].set_ylabel(ylabel, **VERBATIM)
     if title:
