@@ -15,6 +15,7 @@ else()
 endif()
 set(KERNELMODES_LEVELS "${all_levels}" CACHE STRING "Instruction sets to build; baseline is needed")
 option(KERNELMODES_OPENMP "Use OpenMP where the compiler has it" ON)
+option(KERNELMODES_SANITIZE "Check addresses and undefined behaviour; see tools/sanitize.sh" OFF)
 option(KERNELMODES_BENCHMARKS "Build bench/kernels.cpp, which needs Google Benchmark" OFF)
 
 if(MSVC)
@@ -28,6 +29,16 @@ else()
     # GCC 12 warns about the deliberately undefined registers in its own AVX-512 intrinsics.
     list(APPEND flags_avx512 -Wno-maybe-uninitialized -Wno-uninitialized)
   endif()
+endif()
+
+if(KERNELMODES_SANITIZE)
+  if(MSVC)
+    message(FATAL_ERROR "KERNELMODES_SANITIZE needs GCC or Clang. Turn it off for MSVC.")
+  endif()
+  # These follow the build type's flags, so Eigen and the standard library check indices too.
+  add_compile_options(-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer -O1 -g1 -UNDEBUG -D_GLIBCXX_ASSERTIONS)
+  add_link_options(-fsanitize=address,undefined)
 endif()
 
 # Headers come from the system or from the build requirements. Nothing is downloaded.

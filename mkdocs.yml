@@ -18,3 +18,4 @@ nav:
   - From the paper to the code: paper.md
   - Accuracy: accuracy.md
   - Benchmarks: benchmarks.md
+  - Contributing: contributing.md
