@@ -54,7 +54,7 @@ def test_json_is_all_that_is_printed(run, flags, unit, frequency):
 
 
 def test_modes_are_numbered_from_0(run):
-    assert "\n   0   12.5 Hz" in run("tone.csv", "--fs", 200)[1]
+    assert "rms 0 12.5 Hz" in " ".join(run("tone.csv", "--fs", 200)[1].split())
 
 
 def test_a_csv_holds_the_parts_to_the_last_digit(run):
@@ -62,7 +62,7 @@ def test_a_csv_holds_the_parts_to_the_last_digit(run):
     source = km.read(CO2)
     result = km.decompose(source.signal, t=source.t, waveform="cosine")
     parts = {"signal": source.signal, "trend": result.trend, "residual": result.residual}
-    for name, wanted in {**parts, "mode 0": result.modes[0]}.items():
+    for name, wanted in {**parts, "mode_0": result.modes[0]}.items():
         found = km.read("parts.CSV", column=name)
         np.testing.assert_array_equal(found.signal, wanted)
         np.testing.assert_array_equal(found.t, source.t)
@@ -74,7 +74,13 @@ def test_a_name_does_not_become_a_formula(run, name):
     assert run("named.npz", "--out", "parts.csv")[0] == 0
     header = Path("parts.csv").read_text("utf-8-sig").splitlines()[0]
     cells = header.replace(";", ",").split(",")
-    assert [cell.split()[0] for cell in cells] == ["sample", "signal", "mode", "trend", "residual"]
+    assert [cell.split()[0] for cell in cells] == [
+        "sample",
+        "signal",
+        "mode_0",
+        "trend",
+        "residual",
+    ]
     assert name[-1] in cells[1]
 
 

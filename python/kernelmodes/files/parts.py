@@ -19,7 +19,7 @@ def write_parts(
 ) -> None:
     """Write a row per sample, atomically. Numbers keep every digit, and a gap is an empty cell."""
     axis, times = _times(recording)
-    names = [axis, _signal_name(recording.name), *(f"mode {i}" for i in range(len(modes)))]
+    names = [axis, _signal_name(recording.name), *(f"mode_{i}" for i in range(len(modes)))]
     parts = [recording.signal, *modes, trend, residual]
     with replacing(path) as file:
         # Without the mark, spreadsheets take UTF-8 for a code page.
