@@ -15,6 +15,7 @@ nav:
   - Saved results: format.md
   - The API: api.md
   - Coming from EMD or VMD: from-emd.md
+  - Kernels and networks: gp.md
   - From the paper to the code: paper.md
   - Accuracy: accuracy.md
   - Benchmarks: benchmarks.md

@@ -1,5 +1,6 @@
 """Find the oscillations in a recording, by Kernel Mode Decomposition."""
 
+from . import gp
 from ._native import build_info
 from .api import decompose
 from .batch import BatchError, decompose_many
@@ -27,6 +28,7 @@ __all__ = [
     "decompose_long",
     "decompose_many",
     "gabor",
+    "gp",
     "load",
     "microlocal",
     "plot_gabor",
