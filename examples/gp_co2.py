@@ -11,7 +11,7 @@ signal, years = co2 - np.nanmean(co2), np.arange(co2.size) * 14 / 365.25
 rest = {"trend": 900 * gp.gaussian(50) + gp.matern(2), "noise": gp.white_noise(0.3)}
 
 # Offer every frequency, and let the energies say which of them the record holds.
-plane = gp.wavelets((0, years[-1]), (0.6, 4), alpha=40)
+plane = gp.wavelets((0, years[-1]), (0.6, 6), alpha=40)
 energies = gp.energy(plane, gp.recover(signal, {"plane": 0.05 * plane, **rest}, t=years))
 rows = gp.project(plane.frequencies)
 frequencies, by_row = np.unique(plane.frequencies), gp.aggregate(energies, rows)

@@ -68,7 +68,7 @@ def test_exact_energies_approach_the_l2_ones_as_the_noise_grows():
         assert_allclose(exact.sum(), found.energy["plane"])
         misses.append(np.abs(sigma**4 * exact - l2).max() / l2.max())
     assert_allclose(np.divide(misses[:-1], misses[1:]), 100, rtol=0.2)
-    assert_allclose(l2[500], signal @ plane[500](T[:, None], T) @ signal, rtol=1e-6)
+    assert_allclose(l2[200], signal @ plane[200](T[:, None], T) @ signal, rtol=1e-6)
 
 
 @pytest.mark.parametrize("alignment", ["exact", "l2"])
@@ -92,7 +92,7 @@ def test_algorithm_1_keeps_its_levels():
 def test_algorithm_1_cuts_the_plane_of_wavelets():
     t = np.linspace(0, 1, 500)
     modes = np.cos(2 * np.pi * np.array([30 * t + 4 * t**2, 80 * t - 5 * t**2]))
-    plane, cut = gp.wavelets((0, 1), (15, 150), alpha=15), partial(gp.graph_cut, floor=1e-3)
+    plane, cut = gp.wavelets((0, 1), (15, 150), alpha=15), partial(gp.graph_cut, floor=0.02)
     found = gp.partition(modes.sum(0), plane, plane.edges(), t=t, noise=1.0, cuts=[cut])
     assert len(found.modes) == 3
     assert max(np.std(found.modes[i] - modes[i]) for i in range(2)) < 0.1

@@ -159,16 +159,16 @@ def test_a_solve_that_does_not_converge_warns(monkeypatch):
 @pytest.mark.parametrize("harmonics", [1, 2, 3])
 def test_the_aggregated_kernel_is_a_multiple_of_the_identity_inside_its_band(harmonics):
     rng = np.random.default_rng(harmonics)
-    wave = Waveform.from_fourier(*rng.uniform(0.5, 1, (2, harmonics)))
+    weights = rng.uniform(0.5, 1, (2, harmonics))
+    wave, alphas = Waveform.from_fourier(*weights), 25 * np.arange(1, harmonics + 1)
+    multiple = 1000 * np.pi * np.average(1 + 1 / alphas**2, weights=(weights**2).sum(0))
     t = np.arange(2000) / 1000
     plane = gp.wavelets((0, 2), (20, 150), waveform=wave)
 
     def miss(frequencies):
         tones = np.cos(2 * np.pi * frequencies * t[:, None] + rng.uniform(0, 6, frequencies.size))
         signal = tones.sum(1) * np.exp(-(((t - 1) / 0.25) ** 2))
-        return np.linalg.norm(plane.apply(t, t, signal) / (1000 * np.pi) - signal) / np.linalg.norm(
-            signal
-        )
+        return np.std(plane.apply(t, t, signal) / multiple - signal) / np.std(signal)
 
     assert miss(rng.uniform(1.4 * 20 * harmonics, 120, 5)) < 1e-3
     assert miss(np.array([0.75 * 20 * harmonics])) > 0.1

@@ -98,7 +98,7 @@ class Atoms(Kernel):
 
     def by_distance(self, distances: Array) -> Array:
         """k(t, t + distance) of a steady kernel, with each row's sum over τ as an integral."""
-        firsts = np.flatnonzero(np.diff(self.widths, prepend=0))
+        firsts = np.flatnonzero(np.diff(self.centres, prepend=np.inf) < 0)
         out = np.zeros(distances.size)
         for rate, width, weight in zip(
             self.rates[firsts], self.widths[firsts], self.weights[firsts], strict=True
@@ -153,8 +153,8 @@ def wavelets(
     """The Gabor kernels K(τ, ω) for a record from `span[0]` to `span[1]` (sections 4.5 and 7).
 
     The result is both a family of kernels and their sum. Well inside its band, that sum acts on
-    samples Δt apart as π/Δt times the identity, whatever the waveform: its mean is left out, and
-    its RMS taken as a cosine's. Harmonics above the frequency `highest` are left out too.
+    samples Δt apart as π/Δt times the identity, within 1/α², whatever the waveform: its RMS is
+    taken as a cosine's. Its mean is left out, as are harmonics above the frequency `highest`.
     """
     start, stop = _check_ends("span", span, -np.inf)
     low, high = _check_ends("frequency_range", frequency_range, 0)
@@ -183,6 +183,15 @@ def wavelets(
     )
     out.harmonics = harmonics.astype(int)
     return out
+
+
+def slow_wavelets(start: float, stop: float, lowest: float, alpha: float) -> Atoms:
+    """Continues `wavelets` from their lowest frequency down to 0, under their widest window."""
+    width, count = alpha / (TURN * lowest), math.ceil(alpha / STEP)
+    centres, spacing = lattice(start, stop, width), TURN * lowest / count
+    rates = np.repeat((np.arange(count) + 0.5) * spacing, centres.size)
+    widths, weights = np.outer([width, spacing * STEP / math.sqrt(TURN)], np.ones(rates.size))
+    return Atoms(rates, widths, np.tile(centres, count), weights, lambda t: t - start, steady=True)
 
 
 def smooth_atoms(start: float, stop: float, length: float) -> Atoms:

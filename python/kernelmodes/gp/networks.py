@@ -14,7 +14,7 @@ from ..model.arrays import TURN, Array
 from ..model.record import Record, Samples, check_frequency_range, check_positive, check_record
 from ..spectrum.gabor import Gabor, gabor
 from ..spectrum.search import MIN_CYCLES, Spectrum
-from .atoms import Atoms, Wavelets, harmonic_shares, smooth_atoms, wavelets
+from .atoms import Atoms, Wavelets, harmonic_shares, slow_wavelets, smooth_atoms, wavelets
 from .kernels import Kernel, Sum, white_noise
 from .modules import aggregate, compose, is_exact, pull_back
 from .recovery import Group, Posterior, Recovery
@@ -36,7 +36,7 @@ def partition_network(problem: Problem) -> NetworkRecovery:
     """Section 4.5: cut the whole plane between the ridges, and sum the kernels of each part."""
     plane, peaks = problem.plane, problem.peaks
     parts = compose(nearest(plane, peaks, list(problem.shares)), peaks.modes)
-    outside = plane.part(np.setdiff1d(np.arange(len(plane)), parts.sources))
+    outside = problem.below + plane.part(np.setdiff1d(np.arange(len(plane)), parts.sources))
     # The sum of the kernels has not changed, so neither has f.
     return problem.result(aggregate(plane, parts), problem.rest + outside, problem.first)
 
@@ -46,12 +46,12 @@ def domain_network(problem: Problem) -> NetworkRecovery:
     peaks = problem.peaks
     plane = problem.wavelets(problem.waveform)
     domains = compose(sausages(plane, peaks), peaks.modes)
-    return problem.result(aggregate(plane, domains), problem.rest + problem.trend)
+    return problem.result(aggregate(plane, domains), problem.rest)
 
 
 def phase_network(problem: Problem) -> NetworkRecovery:
     """Section 5.4, second network: build each mode's kernel on the phase along its ridge."""
-    along, rest = problem.peaks.modes.reversed(), problem.rest + problem.trend
+    along, rest = problem.peaks.modes.reversed(), problem.rest
     models = [pull_back(partial(problem.phase_kernel, widths=x), along) for x in _LENGTHS]
     return problem.result(max(models, key=lambda x: problem.likelihood(Sum([*x, rest]))), rest)
 
@@ -110,26 +110,28 @@ class Problem:
     def plane(self) -> Wavelets:
         """K_u, with the signal's variance. Any waveform has the same sum (section 7)."""
         plane = self.wavelets("cosine")
-        plane.weights *= self._standard[2] ** 2 * self.record.clock.step / np.pi
+        plane.weights *= self._level / np.pi
         return plane
 
     @cached_property
     def rest(self) -> Kernel:
-        """White noise, and what is slower than the plane, at the plane's spectral level."""
-        length = self._slow_length
-        level = self._standard[2] ** 2 * self.record.clock.step / (math.sqrt(np.pi) * length)
-        return white_noise(self.noise) + level * smooth_atoms(*self._span, length)
+        """White noise, and room for an offset or a drift, which would bend the modes' ends."""
+        _, mean, scale = self._standard
+        # The first one's spectrum is e⁻⁴ where the plane starts, and e⁻¹⁶ at the ridges.
+        length = 4 / (TURN * self._lowest)
+        slow = self._level / (math.sqrt(np.pi) * length) * smooth_atoms(*self._span, length)
+        trend = (mean**2 + scale**2) * smooth_atoms(*self._span, 4 * length)
+        return white_noise(self.noise) + slow + trend
 
     @cached_property
-    def trend(self) -> Kernel:
-        """Room for an offset or a drift, which would otherwise bend the modes' ends."""
-        _, mean, scale = self._standard
-        return (mean**2 + scale**2) * smooth_atoms(*self._span, 4 * self._slow_length)
+    def below(self) -> Kernel:
+        """With these the plane is nearly the identity (section 6), and quick to solve with."""
+        return self._level / np.pi * slow_wavelets(*self._span, self._lowest, self.alpha)
 
     @cached_property
     def first(self) -> Posterior:
         """The regression on the whole plane."""
-        return Posterior(self.record, Group({"plane": self.plane, "noise": self.rest}))
+        return Posterior(self.record, Group({"plane": self.plane, "noise": self.rest + self.below}))
 
     @cached_property
     def peaks(self) -> Peaks:
@@ -138,7 +140,8 @@ class Problem:
             return self._l2_peaks
         clock, scale = self.record.clock, self._standard[2]
         grid = np.arange(math.floor(self.record.ticks[-1]) + 1.0)
-        values = self.plane.apply(clock.times(grid), self.first.times, self.first.dual) / scale
+        waves = self.plane + self.below
+        values = waves.apply(clock.times(grid), self.first.times, self.first.dual) / scale
         spectrum = Spectrum(Samples(grid, values, float(grid[-1]), True))
         return find_peaks(spectrum, clock, self.alpha, self.shares, scale)
 
@@ -197,9 +200,9 @@ class Problem:
         return min(slowest, self.record.clock.nyquist) / 2
 
     @property
-    def _slow_length(self) -> float:
-        """The spectrum of this Gaussian is e⁻⁴ where the plane starts, and e⁻¹⁶ at the ridges."""
-        return 4 / (TURN * self._lowest)
+    def _level(self) -> float:
+        """The spectral density of white noise with the signal's variance."""
+        return self._standard[2] ** 2 * self.record.clock.step
 
     @property
     def _span(self) -> tuple[float, float]:

@@ -46,7 +46,7 @@ def solve(kernels: Mapping[Any, Kernel], times: Array, values: Array) -> Array:
         start = None
         if steady := all(x.steady for x in atoms):
             start, done = _iterate(
-                total, times, values, _banded(atoms, variance, times), _FEW_STEPS
+                total, times, values, _steady(atoms, variance, times), _FEW_STEPS
             )
             if done:
                 return start
@@ -54,7 +54,7 @@ def solve(kernels: Mapping[Any, Kernel], times: Array, values: Array) -> Array:
         # Building the matrix from the atoms costs about as much as factoring it.
         if frontal.operations < times.size**3 or _dense_bytes(times) > installed_memory():
             if steady and frontal.bytes > installed_memory() / 4:
-                inverse = _banded(atoms, variance, times)
+                inverse = _steady(atoms, variance, times)
             else:
                 inverse, start = _factored(frontal).solve, None
             found, done = _iterate(total, times, values, inverse, _MOST_STEPS, start)
@@ -148,6 +148,24 @@ def _factored(frontal: Frontal) -> Frontal:
     except np.linalg.LinAlgError:
         raise ValueError(_SINGULAR) from None
     return frontal
+
+
+def _steady(atoms: list[Atoms], variance: float, times: Array) -> Callable[[Array], Array]:
+    """About the inverse of B + T, where a band B holds the waves, but not the long trends T.
+
+    It is P/c + P(B⁻¹ - 1/c)P with P = (1 + T/c)⁻¹: positive definite, and exact where B is c.
+    """
+    banded = _banded([x for x in atoms if x.rates.any()], variance, times)
+    if not (trends := [x for x in atoms if not x.rates.any()]):
+        return banded
+    level = 1 / float(banded(np.ones(times.size)).mean())
+    frontal = _factored(Frontal(trends, level, times))
+
+    def inverse(values: Array) -> Array:
+        first = frontal.solve(values)
+        return first + level * frontal.solve(level * banded(first) - first)
+
+    return inverse
 
 
 def _banded(atoms: list[Atoms], variance: float, times: Array) -> Callable[[Array], Array]:
