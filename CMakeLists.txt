@@ -85,6 +85,8 @@ foreach(level IN LISTS KERNELMODES_LEVELS)
   pybind11_add_module(_${level} NO_EXTRAS OPT_SIZE ${binding_sources})
   target_compile_definitions(_${level} PRIVATE KERNELMODES_MODULE=_${level})
   target_link_libraries(_${level} PRIVATE kernels_${level})
+  # Parsing these is most of a file's compile time.
+  target_precompile_headers(_${level} PRIVATE <pybind11/numpy.h> <Eigen/Core> <xsimd/xsimd.hpp>)
   install(TARGETS _${level} DESTINATION kernelmodes/_native)
 endforeach()
 

@@ -9,7 +9,7 @@ struct Step {
   double before = 0;  // the cost
   double after = 0;
   double misfit = 0;    // Σ residual², after
-  double length = 0;  // the share of the full step that was taken; 0 if none helped
+  double length = 0;    // the share of the full step that was taken; 0 if none helped
   double foreseen = 0;  // the cost after a full step, had the model been linear
 };
 
