@@ -28,14 +28,17 @@ _ALPHAS = 6.0, 2000.0
 _SPARSEST = 50
 # The least noise that is assumed, over the signal's RMS. The lattice of wavelets is no more exact.
 _LEAST_NOISE = 1e-3
+# While modes pass for noise, a round lowers the estimate severalfold. Its own scatter is a tenth.
+_NOISE_ROUNDS = 6
+_SETTLED = 0.8
 # The lengths γ that the phase network tries, in window widths. The paper's is one to five.
-_LENGTHS = 8.0, 4.0, 2.0, 1.0
+_LENGTHS = 1.0, 2.0, 4.0, 8.0, 16.0, 32.0
 
 
 def partition_network(problem: Problem) -> NetworkRecovery:
     """Section 4.5: cut the whole plane between the ridges, and sum the kernels of each part."""
     plane, peaks = problem.plane, problem.peaks
-    parts = compose(nearest(plane, peaks, list(problem.shares)), peaks.modes)
+    parts = compose(nearest(plane, peaks, problem.shares), peaks.modes)
     outside = problem.below + plane.part(np.setdiff1d(np.arange(len(plane)), parts.sources))
     # The sum of the kernels has not changed, so neither has f.
     return problem.result(aggregate(plane, parts), problem.rest + outside, problem.first)
@@ -43,17 +46,14 @@ def partition_network(problem: Problem) -> NetworkRecovery:
 
 def domain_network(problem: Problem) -> NetworkRecovery:
     """Section 5.4, first network: sum the kernels in a sausage about each ridge, and recover."""
-    peaks = problem.peaks
-    plane = problem.wavelets(problem.waveform)
-    domains = compose(sausages(plane, peaks), peaks.modes)
-    return problem.result(aggregate(plane, domains), problem.rest)
+    return problem.result(problem.domains(problem.peaks), problem.rest)
 
 
 def phase_network(problem: Problem) -> NetworkRecovery:
     """Section 5.4, second network: build each mode's kernel on the phase along its ridge."""
-    along, rest = problem.peaks.modes.reversed(), problem.rest
-    models = [pull_back(partial(problem.phase_kernel, widths=x), along) for x in _LENGTHS]
-    return problem.result(max(models, key=lambda x: problem.likelihood(Sum([*x, rest]))), rest)
+    along = problem.peaks.modes.reversed()
+    choices = [pull_back(partial(problem.phase_kernel, widths=x), along) for x in _LENGTHS]
+    return problem.result(problem.likeliest(choices), problem.rest)
 
 
 NETWORKS: dict[str, Callable[[Problem], NetworkRecovery]] = {
@@ -101,10 +101,18 @@ class Problem:
         if self.given_noise is not None:
             return self.given_noise
         samples, _, scale = self._standard
-        # Closing the gaps keeps white noise white, where filling them would smooth it.
-        count = samples.values.size
-        closed = Samples(np.arange(count, dtype=float), samples.values, count - 1.0, True)
-        return scale * max(math.sqrt(Spectrum(closed).white_noise(self.alpha)), _LEAST_NOISE)
+        noise = scale * _white_level(samples.values, self.alpha)
+        if samples.even:
+            return noise
+        # Gaps and uneven times make the modes look like noise, so measure again without them.
+        modes = Sum([*self.domains(self._l2_peaks), self._slow])
+        for _ in range(_NOISE_ROUNDS):
+            model = Group({"modes": modes, "noise": white_noise(noise)})
+            left = noise**2 * Posterior(self.record, model).dual / scale
+            before, noise = noise, scale * _white_level(left, self.alpha)
+            if noise > _SETTLED * before:
+                break
+        return noise
 
     @cached_property
     def plane(self) -> Wavelets:
@@ -115,13 +123,8 @@ class Problem:
 
     @cached_property
     def rest(self) -> Kernel:
-        """White noise, and room for an offset or a drift, which would bend the modes' ends."""
-        _, mean, scale = self._standard
-        # The first one's spectrum is e⁻⁴ where the plane starts, and e⁻¹⁶ at the ridges.
-        length = 4 / (TURN * self._lowest)
-        slow = self._level / (math.sqrt(np.pi) * length) * smooth_atoms(*self._span, length)
-        trend = (mean**2 + scale**2) * smooth_atoms(*self._span, 4 * length)
-        return white_noise(self.noise) + slow + trend
+        """All that is no mode."""
+        return white_noise(self.noise) + self._slow
 
     @cached_property
     def below(self) -> Kernel:
@@ -138,12 +141,18 @@ class Problem:
         """The ridges of the energy. The exact one is that of K_u·f, the sum of the finest modes."""
         if not self.exact:
             return self._l2_peaks
-        clock, scale = self.record.clock, self._standard[2]
-        grid = np.arange(math.floor(self.record.ticks[-1]) + 1.0)
-        waves = self.plane + self.below
-        values = waves.apply(clock.times(grid), self.first.times, self.first.dual) / scale
-        spectrum = Spectrum(Samples(grid, values, float(grid[-1]), True))
-        return find_peaks(spectrum, clock, self.alpha, self.shares, scale)
+        peaks = self._peaks_of(self.plane + self.below, self.first)
+        if self._standard[0].even or not peaks.times.size:
+            return peaks
+        # The whole plane expects 0 between the samples, so gaps make ridges. Sausages bridge them.
+        modes = Sum(self.domains(peaks))
+        model = Group({"modes": modes, "noise": self.rest})
+        return self._peaks_of(modes, Posterior(self.record, model))
+
+    def domains(self, peaks: Peaks) -> list[Kernel]:
+        """For each mode, the sum of the wavelets' kernels in a sausage about its ridge."""
+        plane = self.wavelets(self.waveform)
+        return aggregate(plane, compose(sausages(plane, peaks), peaks.modes))
 
     def wavelets(self, waveform: Any) -> Wavelets:
         top = self.record.clock.nyquist
@@ -169,8 +178,22 @@ class Problem:
             for n, share in self.shares.items()
         )
 
-    def likelihood(self, kernel: Kernel) -> float:
-        return log_likelihood(kernel, self.first.times, self.first.values)
+    def likeliest(self, choices: list[list[Kernel]]) -> list[Kernel]:
+        """Each mode's kernel from one of the lists: it moves on while the likelihood rises."""
+
+        def likelihood(modes: list[Kernel]) -> float:
+            return log_likelihood(Sum([*modes, self.rest]), self.first.times, self.first.values)
+
+        modes, best = choices[0], likelihood(choices[0])
+        moving = list(range(len(modes)))
+        for choice in choices[1:]:
+            for i in moving.copy():
+                trial = [*modes[:i], choice[i], *modes[i + 1 :]]
+                if (found := likelihood(trial)) > best:
+                    modes, best = trial, found
+                else:
+                    moving.remove(i)
+        return modes
 
     def result(
         self, modes: list[Kernel], rest: Kernel, solved: Posterior | None = None
@@ -182,6 +205,23 @@ class Problem:
         kernels: dict[Any, Kernel] = dict(enumerate(modes[i] for i in np.flatnonzero(inside)))
         kernels["noise"] = Sum([rest, *(modes[i] for i in np.flatnonzero(~inside))])
         return NetworkRecovery(solved or Posterior(self.record, Group(kernels)), kernels, self)
+
+    def _peaks_of(self, kernel: Kernel, posterior: Posterior) -> Peaks:
+        """The ridges of that kernel's mode, recovered on an even grid."""
+        clock, scale = self.record.clock, self._standard[2]
+        grid = np.arange(math.floor(self.record.ticks[-1]) + 1.0)
+        values = kernel.apply(clock.times(grid), posterior.times, posterior.dual) / scale
+        spectrum = Spectrum(Samples(grid, values, float(grid[-1]), True))
+        return find_peaks(spectrum, clock, self.alpha, self.shares, scale)
+
+    @cached_property
+    def _slow(self) -> Kernel:
+        """Room for an offset or a drift, which would otherwise bend the modes' ends."""
+        _, mean, scale = self._standard
+        # The first one's spectrum is e⁻⁴ where the plane starts, and e⁻¹⁶ at the ridges.
+        length = 4 / (TURN * self._lowest)
+        drift = self._level / (math.sqrt(np.pi) * length) * smooth_atoms(*self._span, length)
+        return drift + (mean**2 + scale**2) * smooth_atoms(*self._span, 4 * length)
 
     @cached_property
     def _standard(self) -> tuple[Samples, float, float]:
@@ -207,6 +247,12 @@ class Problem:
     @property
     def _span(self) -> tuple[float, float]:
         return float(self.record.t[0]), float(self.record.t[-1])
+
+
+def _white_level(values: Array, alpha: float) -> float:
+    """Closing the gaps keeps white noise white, where filling them would smooth it."""
+    closed = Samples(np.arange(values.size, dtype=float), values, values.size - 1.0, True)
+    return max(math.sqrt(Spectrum(closed).white_noise(alpha)), _LEAST_NOISE)
 
 
 def decompose(

@@ -88,20 +88,22 @@ def sausages(plane: Wavelets, peaks: Peaks) -> Relation:
     )
 
 
-def nearest(plane: Wavelets, peaks: Peaks, harmonics: list[int]) -> Relation:
+def nearest(plane: Wavelets, peaks: Peaks, shares: dict[int, float]) -> Relation:
     """wavelet ⇝ the nearest peak, or harmonic of one, in bandwidths and window widths.
 
-    Wavelets an octave or more beyond all the ridges are left out.
+    The squared distance to a weak harmonic is lengthened by as much as lowers a ridge's energy
+    to its share. Wavelets an octave or more beyond all the ridges are left out.
     """
-    band = peaks.rates.min(initial=np.inf) / 2, 2 * max(harmonics) * peaks.rates.max(initial=0)
+    band = peaks.rates.min(initial=np.inf) / 2, 2 * max(shares) * peaks.rates.max(initial=0)
     inside = np.flatnonzero((plane.rates > band[0]) & (plane.rates < band[1]))
     rates, alphas = plane.rates[inside], (plane.rates * plane.widths)[inside]
     found, distances = [np.zeros(0, int)], [np.zeros(0)]
     for own in peaks.modes.ancestors():
         peak, overhang = (x[inside] for x in _concurrent(plane, peaks, own))
-        ratio = np.min([np.abs(np.log(rates / (n * peaks.rates[peak]))) for n in harmonics], axis=0)
+        apart = np.log(rates / peaks.rates[peak])
+        squares = [(alphas * (apart - np.log(n))) ** 2 - 2 * np.log(x) for n, x in shares.items()]
         found.append(peak)
-        distances.append(np.hypot(alphas * ratio, 2 * overhang))
+        distances.append(np.min(squares, axis=0) + (2 * overhang) ** 2)
     candidates = relate(np.tile(inside, peaks.modes.shape[1]), len(plane))
     best = argmax(-np.concatenate(distances), candidates)
     shape = len(plane), peaks.times.size
