@@ -107,7 +107,8 @@ def graph_cut(energies: Any, edges: Any, *, saddle: float = 0.5, floor: float = 
         if min(level[i], level[j]) >= saddle * level[low]:
             parents[low] = high
     parts = np.full(heights.size, -1)
-    parts[kept] = np.unique([peak(i) for i in np.flatnonzero(kept)], return_inverse=True)[1]
+    tops = np.array([peak(i) for i in np.flatnonzero(kept).tolist()])
+    parts[kept] = np.unique(tops, return_inverse=True)[1]
     return relate(parts)
 
 
