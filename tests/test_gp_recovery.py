@@ -113,7 +113,7 @@ def test_a_singular_sum_asks_for_noise():
 
 
 def test_a_dense_problem_too_large_is_refused_with_its_size():
-    with pytest.raises(ValueError, match=r"2000000 by 2000000 samples need \d+ GB"):
+    with pytest.raises(ValueError, match=r"2000000 by 2000000 samples needs about \S+ GB"):
         gp.recover(np.zeros(2_000_000), {"a": gp.gaussian(9), "noise": gp.white_noise()})
 
 
@@ -149,7 +149,7 @@ def test_a_solve_without_a_matrix_equals_the_dense_one(whole, noise):
 
 
 def test_a_solve_that_does_not_converge_warns(monkeypatch):
-    monkeypatch.setattr(solving, "installed_memory", lambda: 1)
+    monkeypatch.setattr(solving, "memory_bytes", lambda: 1)
     monkeypatch.setattr(solving, "_MOST_STEPS", 2)
     kernels = {"band": gp.wavelets((0, 599), (0.02, 0.03)), "noise": gp.white_noise(1e-4)}
     with pytest.warns(RuntimeWarning, match="did not converge"):

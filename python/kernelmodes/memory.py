@@ -24,9 +24,13 @@ def memory_bytes() -> float:
     return min(x for x in limits if x > 0)
 
 
+class TooLargeError(MemoryError, ValueError):
+    """The request is at fault, and callers may know it by either name."""
+
+
 def check_memory(needed: float, request: str, remedy: str) -> None:
     if needed > memory_bytes():
-        raise MemoryError(
+        raise TooLargeError(
             f"{request} needs about {needed / 1e9:.3g} GB of memory, and there are "
             f"{memory_bytes() / 1e9:.3g} GB. {remedy}"
         )

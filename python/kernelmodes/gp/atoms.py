@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from .._native import kernels, threads
+from ..memory import check_memory
 from ..model.arrays import TURN, Array
 from ..model.record import check_positive
 from ..model.waveform import series_of
 from ..options import check_waveform
 from .kernels import Kernel
-from .memory import check_memory
 
 REACH: float = kernels.ATOM_REACH
 # An atom's energy is a Gaussian of deviation ½ width in time and 1/α in log frequency. Sums at 1.5
@@ -164,7 +164,9 @@ def wavelets(
         # Under the same window, harmonic n resolves frequencies n times as finely.
         if (extent := math.log(min(high, highest / harmonic) / low)) > 0:
             count = math.ceil(extent * alpha * harmonic / STEP)
-            check_memory(count * _BYTES_PER_ATOM, f"{count} frequencies", "Give a lower alpha.")
+            check_memory(
+                count * _BYTES_PER_ATOM, f"A kernel of {count} frequencies", "Give a lower alpha."
+            )
             rates = TURN * low * np.exp((np.arange(count) + 0.5) * extent / count)
             # χ² has the factor √(2/π)/width, Δτ is STEP·width/2, and n·Δω evens out the harmonics.
             weights = share * STEP / math.sqrt(TURN) * harmonic * rates * extent / count
@@ -174,7 +176,9 @@ def wavelets(
     table = np.concatenate(rows, axis=1)
     count = int(np.sum(2 * (stop - start) / (STEP * table[2])))
     check_memory(
-        count * _BYTES_PER_ATOM, f"{count} wavelets", "Give a shorter span or a narrower band."
+        count * _BYTES_PER_ATOM,
+        f"A kernel of {count} wavelets",
+        "Give a shorter span or a narrower band.",
     )
     centres = [lattice(start, stop, width) for width in table[2]]
     harmonics, rates, widths, weights = np.repeat(table, [x.size for x in centres], axis=1)

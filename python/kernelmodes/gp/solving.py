@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ..memory import check_memory, memory_bytes
 from ..model.arrays import Array, sum_of_squares
 from .atoms import Atoms
 from .frontal import Frontal
 from .kernels import Kernel, Sum, White
-from .memory import check_memory, installed_memory
 
 # Up to here a matrix and its factor take less time than setting up an iteration.
 _SMALL = 512
@@ -52,8 +52,8 @@ def solve(kernels: Mapping[Any, Kernel], times: Array, values: Array) -> Array:
                 return start
         frontal = Frontal(atoms, variance, times)
         # Building the matrix from the atoms costs about as much as factoring it.
-        if frontal.operations < times.size**3 or _dense_bytes(times) > installed_memory():
-            if steady and frontal.bytes > installed_memory() / 4:
+        if frontal.operations < times.size**3 or _dense_bytes(times) > memory_bytes():
+            if steady and frontal.bytes > memory_bytes() / 4:
                 inverse = _steady(atoms, variance, times)
             else:
                 inverse, start = _factored(frontal).solve, None
@@ -78,7 +78,7 @@ def dense_factor(kernels: Mapping[Any, Kernel], times: Array) -> Array:
 
     check_memory(
         _dense_bytes(times),
-        f"Dense matrices of {times.size} by {times.size} samples",
+        f"A dense solve of {times.size} by {times.size} samples",
         "Give fewer samples. Only the modes of gp.wavelets and gp.decompose need no matrix.",
     )
     total = np.zeros((times.size, times.size))
@@ -140,7 +140,7 @@ def _atoms_and_noise(total: Kernel) -> tuple[list[Atoms], float]:
 def _factored(frontal: Frontal) -> Frontal:
     check_memory(
         frontal.bytes,
-        f"The factors for {frontal.times.size} samples",
+        f"The factor for {frontal.times.size} samples",
         "Give a shorter record, or a waveform with fewer harmonics.",
     )
     try:

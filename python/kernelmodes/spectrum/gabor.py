@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-import os
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._native import kernels, threads
+from ..memory import check_memory
 from ..model.arrays import TURN, Array, read_only
 from ..model.axes import check_row, check_times
 from ..model.record import Clock, Record, check_frequency_range, check_positive, check_record
@@ -180,13 +180,6 @@ def _spacings(ticks: Array) -> Array:
 
 
 def _check_memory(rows: int, columns: int) -> None:
-    try:
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):
-        return  # Windows has no sysconf, but refuses at once an array that it cannot hold.
-    if (needed := rows * columns * BYTES_PER_CELL) > memory > 0:
-        raise ValueError(
-            f"{rows} frequencies at {columns} times need {needed / 1e9:.0f} GB, and this computer "
-            f"has {memory / 1e9:.0f} GB of memory. Give fewer times, a narrower frequency_range or "
-            "a lower alpha."
-        )
+    request = f"A grid of {rows} frequencies at {columns} times"
+    remedy = "Give fewer times, a narrower frequency_range or a lower alpha."
+    check_memory(rows * columns * BYTES_PER_CELL, request, remedy)
