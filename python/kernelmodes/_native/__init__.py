@@ -9,7 +9,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 LEVELS = ("baseline", "avx2", "avx512")
 
@@ -26,7 +26,10 @@ def _pick_level() -> str:
 
 
 _level = _pick_level()
-kernels: Any = importlib.import_module(f"._{_level}", __name__)
+if TYPE_CHECKING:
+    from . import _baseline as kernels
+else:
+    kernels = importlib.import_module(f"._{_level}", __name__)
 
 
 def build_info() -> dict[str, Any]:

@@ -1,0 +1,142 @@
+"""The extension, the same for each instruction set. cpp/include says what each computes."""
+
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
+
+from ..model.arrays import Array
+from ..model.curve import Curve
+from ..model.oscillation import Oscillation
+from ..model.waveform import Waveform
+
+_Modes: TypeAlias = Sequence[Oscillation]
+_CurveFields: TypeAlias = tuple[float, float, Array, int, float, float, float]
+
+HAS_OPENMP: bool
+
+def supported_level() -> str: ...
+def curve_at(curve: Curve, times: Array, derivative: int, threads: int, /) -> Array: ...
+def waveform_at(waveform: Waveform, phase: Array, threads: int, /) -> Array: ...
+def model_into(
+    modes: _Modes, trend: Curve | None, times: Array, out: Array, threads: int
+) -> None: ...
+def less_model(
+    modes: _Modes, trend: Curve | None, times: Array, values: Array, threads: int, /
+) -> Array: ...
+def fit_curve(
+    times: Array, values: Array, weights: Array, start: float, stop: float, intervals: int, /
+) -> _CurveFields: ...
+def choose_curve(
+    times: Array,
+    values: Array,
+    weights: Array,
+    start: float,
+    stop: float,
+    most_intervals: int,
+    lowest_order: int,
+    least_noise: float,
+    /,
+) -> _CurveFields: ...
+def adapt_curves(
+    modes: _Modes,
+    trend: Curve | None,
+    limits: Sequence[tuple[int, int, int, float]],
+    times: Array,
+    residual: Array,
+    threads: int,
+    /,
+) -> list[_CurveFields]: ...
+def joint_step(
+    modes: _Modes,
+    trend: Curve | None,
+    free_harmonics: Sequence[Iterable[int]],
+    times: Array,
+    values: Array,
+    threads: int,
+    /,
+) -> tuple[list[Array], list[Array], Array, float, float, float, float, float]: ...
+def covariances(
+    modes: _Modes, trend: Curve | None, times: Array, values: Array, threads: int, /
+) -> list[Array]: ...
+def spread_at(
+    curve: Curve, covariance: Array, times: Array, derivative: int, threads: int, /
+) -> Array: ...
+def harmonic_sums(
+    modes: _Modes,
+    times: Array,
+    values: Array,
+    edges: Array,
+    count: int,
+    multiple: float,
+    threads: int,
+    /,
+) -> tuple[Array, Array]: ...
+def halve(values: Array, threads: int, /) -> Array: ...
+def survey(
+    levels: list[Array],
+    alpha: float,
+    bins: int,
+    first: int,
+    last: int,
+    times: Array,
+    threads: int,
+    /,
+) -> Array: ...
+def find_peaks(
+    levels: list[Array],
+    alpha: float,
+    bins: int,
+    first: int,
+    last: int,
+    thresholds: Array,
+    threads: int,
+    /,
+) -> Array: ...
+def project_gabor(
+    times: Array, values: Array, rates: Array, nodes: Array, alpha: float, threads: int, /
+) -> tuple[Array, ...]: ...
+def max_squeeze(edges: Array, energy: Array, frequency: Array, threads: int, /) -> Array: ...
+def synchrosqueeze(edges: Array, energy: Array, frequency: Array, threads: int, /) -> Array: ...
+def fit_microlocal(
+    times: Array,
+    values: Array,
+    phase: Array,
+    nodes: Array,
+    widths: Array,
+    degree: int,
+    threads: int,
+    /,
+) -> tuple[Array, ...]: ...
+def fit_local_harmonics(
+    times: Array,
+    values: Array,
+    amplitude: Array,
+    phase: Array,
+    nodes: Array,
+    widths: Array,
+    harmonics: int,
+    threads: int,
+    /,
+) -> Array: ...
+def analyse_atoms(
+    rates: Array,
+    widths: Array,
+    centres: Array,
+    times: Array,
+    phases: Array,
+    values: Array,
+    threads: int,
+    /,
+) -> Array: ...
+def synthesise_atoms(
+    rates: Array,
+    widths: Array,
+    centres: Array,
+    times: Array,
+    phases: Array,
+    weights: Array,
+    threads: int,
+    /,
+) -> Array: ...
+def tabulate_atoms(
+    rates: Array, widths: Array, centres: Array, times: Array, phases: Array, /
+) -> Array: ...
