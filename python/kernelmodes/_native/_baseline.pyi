@@ -11,7 +11,9 @@ from ..model.waveform import Waveform
 _Modes: TypeAlias = Sequence[Oscillation]
 _CurveFields: TypeAlias = tuple[float, float, Array, int, float, float, float]
 
+ATOM_REACH: float
 HAS_OPENMP: bool
+MAX_LOCAL_DEGREE: int
 
 def supported_level() -> str: ...
 def curve_at(curve: Curve, times: Array, derivative: int, threads: int, /) -> Array: ...

@@ -112,7 +112,7 @@ class Atoms(Kernel):
             (self.centres > times[0] - reach) & (self.centres < times[-1] + reach)
         )
 
-    def _at(self, times: Array) -> tuple[Array, ...]:
+    def _at(self, times: Array) -> tuple[Array, Array, Array, Array, Array]:
         return self.rates, self.widths, self.centres, times, self.phase(times)
 
     def _roots(self) -> Array:
