@@ -20,7 +20,7 @@ def test_the_examples_of_a_page_run_in_order(name, tmp_path, monkeypatch, caplog
     monkeypatch.chdir(tmp_path)
     caplog.set_level(logging.WARNING, "kernelmodes")  # and back after the test, whatever it sets
     pyplot.switch_backend("agg")
-    text, names = PAGES[name], {}
+    text, names = PAGES[name], {"__name__": "page"}
     for block in PYTHON.finditer(text):
         above = "\n" * text.count("\n", 0, block.start(1))  # so that errors give the page's line
         exec(compile(above + block[1], ROOT / name, "exec"), names)

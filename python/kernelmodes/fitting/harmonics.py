@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,6 +35,7 @@ def anchor(waveform: Waveform) -> tuple[int, complex]:
     return number, complex(series[number])
 
 
+@lru_cache(maxsize=64)
 def sharpness(waveform: Waveform) -> float:
     """The RMS harmonic number: 1 for a cosine, 1.1 for a triangle, 6 for the EKG wave."""
     power = np.abs(series_of(waveform)[1:]) ** 2

@@ -88,13 +88,14 @@ def adapt(fit: Fit, freedom: Freedom, leap: bool = False) -> Fit:
     # No curve chases what white noise of the residual's size would hide. Without noise every knot
     # seems to help, and neighbours with spare knots trade parts of each other unseen.
     drowned = fit.misfit / count
-    clean = drowned < (10 * ROUGH) ** 2  # Then knots only come, and rarely go.
+    clean = drowned < (10 * ROUGH) ** 2
+    growth = 2 if clean else _GROWTH  # Twice the knots fit a smooth curve 256 times better.
     if freedom.supple and drowned > ROUGH**2:
         drowned /= 10  # This is noise, and its colour may leave a mode's own band quieter.
 
     def allow(curve: Curve, most: float, lowest_order: int) -> None:
-        most = max(1, int(most if leap else min(most, max(32, _GROWTH * curve.intervals))))
-        fewest = 2 ** int(np.log2(max(1, min(most, curve.intervals) // (2 if clean else _GROWTH))))
+        most = max(1, int(most if leap else min(most, max(8 * growth, growth * curve.intervals))))
+        fewest = 2 ** int(np.log2(max(1, min(most, curve.intervals) // growth)))
         limits.append((fewest, most, lowest_order, drowned + freedom.exact**2 * count / (3 * most)))
 
     for mode in fit.modes:

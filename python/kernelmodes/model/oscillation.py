@@ -12,7 +12,7 @@ from .._native import kernels, threads
 from .arrays import Array
 from .curve import Curve
 from .record import Samples
-from .waveform import Waveform, series_of
+from .waveform import Waveform
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +69,7 @@ class Oscillation:
     @cached_property
     def energy(self) -> float:
         """∫ mode² dt, taking the mean over each cycle."""
-        power = np.abs(series_of(self.waveform)) ** 2
-        return float(power[0] + power[1:].sum() / 2) * sum(piece.weight for piece in self.pieces)
+        return self.waveform._power * sum(piece.weight for piece in self.pieces)
 
     @cached_property
     def outline(self) -> tuple[Array, Array, Array]:

@@ -59,6 +59,12 @@ class Waveform:
         return f"<Waveform: {self._shape.kind.name.lower()}>"
 
     @cached_property
+    def _power(self) -> float:
+        """The mean of y²."""
+        squares = np.abs(self._series) ** 2
+        return float(squares[0] + squares[1:].sum() / 2)
+
+    @cached_property
     def _series(self) -> Array:
         """c with y = Re Σ c[k] exp(ikθ)."""
         if self._shape.kind == Kind.FOURIER:

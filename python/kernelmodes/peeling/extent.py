@@ -10,7 +10,7 @@ from ..fitting.joint import Fit
 from ..fitting.support import extended, joined, trimmed, welded
 from ..model.arrays import sum_of_squares
 from ..model.oscillation import Oscillation, total
-from .stage import Stage
+from .stage import FAINTEST, Stage
 from .trace import trace
 
 # A ridge is seen to within a few windows of where its mode ends, and each pass gains two.
@@ -52,6 +52,9 @@ def _is_borne_out(longer: Oscillation, mode: Oscillation, fit: Fit) -> bool:
 
 
 def fit_supports(fit: Fit, stage: Stage) -> Fit:
+    exact = fit.misfit < FAINTEST**2 * fit.samples.values.size
+    if exact and all(x.outline[1].min() > 1e-3 * x.outline[1].max() for x in fit.modes):
+        return fit
     alpha, growing, times = stage.alpha, True, fit.samples.times
     for _ in range(_PASSES):
         before = sum(x.duration for x in fit.modes)

@@ -51,7 +51,7 @@ def fraction(
     phases = None
     for q in denominators:
         j = round(ratio * q)
-        if j and abs(ratio * q / j - 1) < 0.5 / track.alpha:
+        if j and abs(ratio * q / j - 1) < 0.5 * slip / track.alpha:
             phases = track.phase_at(other.times) if phases is None else phases
             difference = other.phases - phases * j / q
             if _holds(difference, other, slip):
