@@ -14,7 +14,7 @@ nav:
   - Many signals and long ones: scale.md
   - Saved results: format.md
   - The API: api.md
-  - Coming from EMD or VMD: from-emd.md
+  - Coming from EMD or VMD: from_emd.md
   - Kernels and networks: gp.md
   - From the paper to the code: paper.md
   - Accuracy: accuracy.md

@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 from scipy.signal import chirp
+from kernelmodes.model.curve import Curve
+from kernelmodes.model.oscillation import Oscillation, Piece
+from kernelmodes.tracking.kinship import is_leftover
+from kernelmodes.tracking.segments import Track
 from tones import FS, T, assert_modes, frequencies, noise, swaying, tone
 
 import kernelmodes as km
@@ -60,3 +64,14 @@ def test_the_papers_loop_has_error_bars_that_cover_its_errors():
     result = km.decompose(tone(40) + noise(0.2), FS, waveform="cosine", refine="microlocal")
     assert np.mean(np.abs(result.amplitude - 1) < 3 * result.amplitude_std) > 0.8
     assert np.median(result.amplitude_std) < 0.05
+
+
+@pytest.mark.parametrize(("ratio", "leftover"), [(2.05, True), (2.5, False)])
+def test_a_faint_overtone_that_outlasts_its_mode_is_no_new_mode(ratio, leftover):
+    wave = km.Waveform.from_fourier([1, 0.5, 0.3])
+    phase = Curve.through(0, 50_000, np.arange(50_000.0), 0.1 * np.arange(50_000.0), 1)
+    mode = Oscillation((Piece(Curve.constant(0, 50_000, 1), phase),), wave, learned=True)
+    times = np.arange(49_000.0, 54_000, 250)
+    ones = np.ones(times.size)
+    track = Track(100, times, 0.1 * ratio * ones, 0.1 * ones, 0.1 * ratio * times, 1e-4 * ones)
+    assert is_leftover(track, [mode], share=0.01, overtones=True) == leftover

@@ -94,7 +94,7 @@ def adapt(fit: Fit, freedom: Freedom, leap: bool = False) -> Fit:
         drowned /= 10  # This is noise, and its colour may leave a mode's own band quieter.
 
     def allow(curve: Curve, most: float, lowest_order: int) -> None:
-        most = max(1, int(most if leap else min(most, max(8 * growth, growth * curve.intervals))))
+        most = max(1, int(most if leap else min(most, max(32, growth * curve.intervals))))
         fewest = 2 ** int(np.log2(max(1, min(most, curve.intervals) // growth)))
         limits.append((fewest, most, lowest_order, drowned + freedom.exact**2 * count / (3 * most)))
 

@@ -20,6 +20,8 @@ from .segments import Track
 _WEAK = 0.3
 # No real mode is known to better than this share of its size.
 _FAINT = 0.01
+# A ratio of frequencies is this near a whole number by chance a quarter of the time.
+_NEAR_WHOLE = 0.12
 # The paper (section 10.1) keeps ridges of ten cycles or more. Here they are the stronger mode's.
 _HOST_CYCLES = 10
 # A pitch is heard from harmonics up to about the fifth; above it, most pairs of tones have a ratio
@@ -152,6 +154,14 @@ def is_leftover(track: Track, modes: Sequence[Oscillation], share: float, overto
             return True
         amplitude, phase, rate = mode.at(track.times)
         present = rate > 0
+        # Overtones may outlast their fundamental, so this holds however faint the mode has become.
+        if mode.learned and share < 0.1 and present.sum() >= 3:
+            ratios = track.rates[present] / rate[present]
+            # A long window splits their changes into lines, which lie as far off as curves reach.
+            reach = 0.25 if track.alpha > USUAL_ALPHA else _NEAR_WHOLE
+            among = 0.7 < median(ratios) < series_of(mode.waveform).size
+            if among and _on_harmonic(ratios, reach):
+                return True
         if weights[present].sum() < 0.7 * weights.sum() or present.sum() < 3:
             continue
         own = track if present.all() else track[present]
@@ -225,6 +235,11 @@ def _is_overtone(track: Track, phase: Array, rate: Array) -> bool:
     return False
 
 
+def _on_harmonic(ratios: Array, reach: float = _NEAR_WHOLE) -> bool:
+    """Whether they are near whole numbers most of the time."""
+    return bool(np.mean(np.abs(ratios - np.round(ratios)) < reach) > 0.6)
+
+
 def _is_modulation(
     track: Track, ratios: Array, sizes: Array, share: float, mode: Oscillation
 ) -> bool:
@@ -243,7 +258,7 @@ def _is_modulation(
     if ratio < 0.7 or not near.size or (resolved and near.max() < 0.5):
         return False
     steady = _is_steady(track, mode)
-    if np.mean(np.abs(ratios - np.round(ratios)) < 0.12) > 0.6:
+    if _on_harmonic(ratios):
         return not (steady and share > 0.5)
     return not (steady or (resolved and share > 0.25))
 
