@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 from scipy.signal import chirp
-from kernelmodes.model.curve import Curve
-from kernelmodes.model.oscillation import Oscillation, Piece
-from kernelmodes.tracking.kinship import is_leftover
-from kernelmodes.tracking.segments import Track
 from tones import FS, T, assert_modes, frequencies, noise, swaying, tone
 
 import kernelmodes as km
 import signals
+from kernelmodes.model.curve import Curve
+from kernelmodes.model.oscillation import Oscillation, Piece
+from kernelmodes.tracking.kinship import is_leftover
+from kernelmodes.tracking.segments import Track
 
 
 @pytest.mark.parametrize(("second", "size"), [(105, 1), (102, 0.8)])
