@@ -213,8 +213,9 @@ void peaks(benchmark::State& state) {
   const Analysis analysis{
       {octaves.levels.begin(), octaves.levels.end()}, kAlpha, kBins, 0, Octaves::kCount};
   const Numbers thresholds(kBins * Octaves::kCount, kLeastEnergy);
-  measure(state,
-          [&] { benchmark::DoNotOptimize(find_peaks(analysis, thresholds, record.threads)); });
+  measure(state, [&] {
+    benchmark::DoNotOptimize(find_peaks(analysis, thresholds, thresholds, 0, record.threads));
+  });
 }
 
 void by_size_and_threads(benchmark::internal::Benchmark* family) {

@@ -10,7 +10,7 @@ import signals
 from kernelmodes.model.curve import Curve
 from kernelmodes.model.oscillation import Oscillation, Piece
 from kernelmodes.tracking.kinship import is_leftover
-from kernelmodes.tracking.segments import Track
+from kernelmodes.tracking.track import Track
 
 
 @pytest.mark.parametrize(("second", "size"), [(105, 1), (102, 0.8)])
@@ -73,5 +73,7 @@ def test_a_faint_overtone_that_outlasts_its_mode_is_no_new_mode(ratio, leftover)
     mode = Oscillation((Piece(Curve.constant(0, 50_000, 1), phase),), wave, learned=True)
     times = np.arange(49_000.0, 54_000, 250)
     ones = np.ones(times.size)
-    track = Track(100, times, 0.1 * ratio * ones, 0.1 * ones, 0.1 * ratio * times, 1e-4 * ones)
+    track = Track(
+        100, np.array([times, 0.1 * ratio * ones, 0.1 * ones, 0.1 * ratio * times, 1e-4 * ones])
+    )
     assert is_leftover(track, [mode], share=0.01, overtones=True) == leftover

@@ -22,7 +22,9 @@ def levels_of(values, threads=2):
 
 def peaks_of(values, least_amplitude, threads=2):
     thresholds = np.full(RATES.size, least_amplitude**2)
-    return kernels.find_peaks(levels_of(values), ALPHA, BINS, 0, OCTAVES, thresholds, threads)
+    return kernels.find_peaks(
+        levels_of(values), ALPHA, BINS, 0, OCTAVES, thresholds, thresholds / 3, 0, threads
+    )
 
 
 def turns_apart(a, b):
@@ -76,6 +78,21 @@ def test_peaks_give_a_tones_rate_amplitude_and_phase(rate):
 def test_only_peaks_above_the_threshold_are_found(least, expected):
     times, rates, *_ = peaks_of(np.cos(0.3 * TICKS) + 0.1 * np.cos(0.9 * TICKS), least)
     assert set(rates[(times > 1000) & (times < 11_000)].round(2)) == expected
+
+
+def test_peaks_are_the_surveys_local_maxima_with_their_flanks_in_their_noise():
+    values = np.random.default_rng(2).standard_normal(TICKS.size)
+    times, rates, amplitudes, _, noise = peaks_of(values, 0.2)
+    columns = np.arange(0, TICKS.size, 96.0)  # those that every octave has
+    energy = kernels.survey(levels_of(values), ALPHA, BINS, 0, OCTAVES, columns, 2)
+    tops = (energy[1:-1] > np.maximum(energy[:-2], 0.04)) & (energy[1:-1] >= energy[2:])
+    # An octave's edge is judged by its own margins, which the survey does not give.
+    inner = [(b + 1, c) for b, c in np.argwhere(tops) if 4 <= (b + 1) % BINS < BINS - 4]
+    assert len(inner) > 100
+    for b, c in inner:
+        (i,) = np.flatnonzero((times == columns[c]) & (abs(np.log2(rates / RATES[b])) < 0.5 / BINS))
+        assert 1 - 1e-5 < amplitudes[i] ** 2 / energy[b, c] < 4
+        assert noise[i] >= max(energy[b - 4 : b + 5, c].min(), 0.04 / 3) * (1 - 1e-5)
 
 
 def test_the_number_of_threads_changes_no_bit():

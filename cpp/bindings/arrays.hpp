@@ -4,7 +4,9 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <Eigen/Core>
 #include <chrono>
+#include <memory>
 #include <stdexcept>
 #include <string>
 
@@ -31,6 +33,16 @@ Span<T> output(ArrayOf<T>& array) {
 template <class T>
 ArrayOf<T> to_array(const std::vector<T>& values) {
   return ArrayOf<T>(size_of(values), values.data());
+}
+
+// Takes the matrix over, with no copy.
+template <int kRows>
+Array to_array(Eigen::Matrix<double, kRows, Eigen::Dynamic, Eigen::RowMajor>&& matrix) {
+  using Matrix = std::decay_t<decltype(matrix)>;
+  auto owned = std::make_unique<Matrix>(std::move(matrix));
+  const py::capsule owner(owned.get(), [](void* x) { delete static_cast<Matrix*>(x); });
+  const Matrix& kept = *owned.release();
+  return Array({kept.rows(), kept.cols()}, kept.data(), owner);
 }
 
 inline void require(bool holds, const char* message) {

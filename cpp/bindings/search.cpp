@@ -36,25 +36,14 @@ Floats surveyed(const py::list& levels, double alpha, Index bins, Index first, I
   return energy;
 }
 
-// A row for each field of Peak.
 Array peaks(const py::list& levels, double alpha, Index bins, Index first, Index last,
-            const Array& thresholds, int threads) {
+            const Array& thresholds, const Array& background, double least_rate, int threads) {
   const Analysis analysis = to_analysis(levels, alpha, bins, first, last);
-  require(thresholds.size() == (last - first) * bins, "give a threshold for each bin");
-  const auto found = without_gil([&] { return find_peaks(analysis, view(thresholds), threads); });
-  const Index count = size_of(found);
-  Array out({Index{7}, count});
-  const Vector into = output(out);
-  for (Index i = 0; i < count; ++i) {
-    const Peak& peak = found[i];
-    Index at = i;
-    for (const double x :
-         {peak.time, peak.rate, peak.amplitude, peak.phase, peak.flank, peak.level, peak.bin}) {
-      into[at] = x;
-      at += count;
-    }
-  }
-  return out;
+  require(thresholds.size() == (last - first) * bins && background.size() == thresholds.size(),
+          "give a threshold and a background for each bin");
+  return to_array(without_gil([&] {
+    return find_peaks(analysis, view(thresholds), view(background), least_rate, threads);
+  }));
 }
 
 const Registration registration([](py::module_& module) {

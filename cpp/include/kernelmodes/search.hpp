@@ -7,7 +7,7 @@
 // exp(-(ω t / α)²), scaled so that a cosine's energy is its amplitude².
 #pragma once
 
-#include "kernelmodes/core.hpp"
+#include "kernelmodes/peaks.hpp"
 
 namespace kernelmodes {
 
@@ -26,19 +26,12 @@ struct Analysis {
 // The energy of each bin of the octaves at the given times: a row for each bin.
 void survey(const Analysis& analysis, ConstVector times, Span<float> energy, int threads);
 
-// A local maximum of the energy over frequency, at one τ.
-struct Peak {
-  double time;
-  double rate;  // radians per sample
-  double amplitude;
-  double phase;  // at τ
-  double flank;  // the least energy within four bins of the peak
-  double level;  // the lower quartile of energy / threshold in its octave, over eight windows
-  double bin;    // counted from the Nyquist frequency
-};
-
-// The peaks whose energy exceeds their bin's threshold, by time. `thresholds` starts at the first
-// octave. The τ are 0.35 to 0.7 window widths α/ω apart.
-std::vector<Peak> find_peaks(const Analysis& analysis, ConstVector thresholds, int threads);
+// The peaks above `least_rate` whose energy exceeds their bin's threshold, by time.
+//   thresholds, background  one energy for each bin from the first octave on
+// Noise may be louder at some times, and a click lifts both flanks of any peak that it makes. So a
+// peak's noise is the most of its bin's background, the least energy within four bins, and the
+// level that the lower quartile of its octave shows over eight windows.
+PeakTable find_peaks(const Analysis& analysis, ConstVector thresholds, ConstVector background,
+                     double least_rate, int threads);
 
 }  // namespace kernelmodes

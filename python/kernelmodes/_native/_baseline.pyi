@@ -90,8 +90,27 @@ def find_peaks(
     first: int,
     last: int,
     thresholds: Array,
+    background: Array,
+    least_rate: float,
     threads: int,
     /,
+) -> Array: ...
+def hops(rates: Array, alpha: float, /) -> Array: ...
+def sort_ridges(
+    table: Array, alpha: float, numbers: Array, threads: int, /
+) -> tuple[Array, Array]: ...
+def sum_segments(
+    table: Array, alpha: float, bounds: Array, doubt: float, price: float, threads: int, /
+) -> Array: ...
+def unbend(table: Array, alpha: float, bounds: Array, threads: int) -> None: ...
+def cut_at_encounters(
+    table: Array, alpha: float, bounds: Array, reach: float, rival: float, threads: int, /
+) -> Array: ...
+def bridge(
+    table: Array, alpha: float, bounds: Array, whole: bool, miss: float, /
+) -> tuple[bool, int, int, int]: ...
+def near_links(
+    table: Array, alpha: float, bounds: Array, tries: int, miss: float, threads: int, /
 ) -> Array: ...
 def project_gabor(
     times: Array, values: Array, rates: Array, nodes: Array, alpha: float, threads: int, /

@@ -10,7 +10,7 @@ from ..model.arrays import Array
 from ..model.record import Clock
 from ..spectrum.search import Spectrum
 from ..tracking.candidates import find_tracks
-from ..tracking.segments import Track
+from ..tracking.track import Track
 from .atoms import STEP, Wavelets
 from .modules import Relation, argmax, relate
 

@@ -14,7 +14,7 @@ from ..model.curve import Curve
 from ..model.oscillation import Oscillation, total
 from ..model.record import Samples
 from ..tracking.grouping import bridged
-from ..tracking.segments import Track
+from ..tracking.track import Track
 from .stage import Stage, advantage
 from .trace import trace
 

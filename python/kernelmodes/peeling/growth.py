@@ -17,7 +17,7 @@ from ..spectrum.search import USUAL_ALPHA, Spectrum
 from ..tracking.beats import find_beats
 from ..tracking.candidates import Candidate, find_tracks, next_candidates, steady_tracks
 from ..tracking.kinship import is_comb, is_leftover, is_sideband
-from ..tracking.segments import Track
+from ..tracking.track import Track
 from .extent import carry_on
 from .stage import EXACT, Stage, advantage, unexplained
 from .trace import trace, trace_candidates
@@ -173,7 +173,7 @@ def _alphas(spectrum: Spectrum, stage: Stage) -> Iterator[float]:
 
 def _is_whole(track: Track, span: float) -> bool:
     """Whether it is sharp and unbroken from one end of the record to the other."""
-    unbroken = track.durations.sum() > 0.9 * (track.stop - track.start) and track.blur < 1
+    unbroken = track.duration > 0.9 * (track.stop - track.start) and track.blur < 1
     ends = track.start < 2 * track.width(0) and track.stop > span - 2 * track.width(-1)
     return unbroken and ends and track.alpha / track.rate < span / 8
 

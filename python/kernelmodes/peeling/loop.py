@@ -14,7 +14,7 @@ from ..model.curve import Curve
 from ..model.oscillation import Oscillation
 from ..model.record import Samples
 from ..options import Options
-from ..tracking.segments import Track
+from ..tracking.track import Track
 from .clicks import lone_spikes, outliers, without
 from .crossings import untangle
 from .extent import fit_supports

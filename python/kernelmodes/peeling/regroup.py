@@ -12,7 +12,7 @@ from ..fitting.joint import Fit
 from ..model.oscillation import Oscillation
 from ..model.segment import Segment
 from ..tracking.grouping import join
-from ..tracking.segments import Track
+from ..tracking.track import Track
 from .crossings import encounters
 from .extent import fit_supports
 from .stage import Stage

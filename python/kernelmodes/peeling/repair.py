@@ -20,7 +20,7 @@ from ..model.waveform import COSINE, from_series, series_of
 from ..spectrum.search import USUAL_ALPHA, Spectrum
 from ..tracking.candidates import Candidate, find_tracks, steady_tracks
 from ..tracking.kinship import family
-from ..tracking.segments import Track
+from ..tracking.track import Track
 from .growth import start
 from .stage import FAINTEST, Stage, advantage, unexplained
 from .trace import trace

@@ -23,16 +23,34 @@ _LOOKS = 64
 _QUARTILE = np.log(4 / 3)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Peaks:
-    """Local maxima of the energy over frequency, by time. Rates are in radians per tick."""
+    """Local maxima of the energy over frequency, as the columns of a table."""
 
     alpha: float
-    times: Array
-    rates: Array
-    amplitudes: Array
-    phases: Array
-    noise: Array  # the energy, amplitude², that each would have without its oscillation
+    table: Array
+
+    @property
+    def times(self) -> Array:
+        return self.table[0]
+
+    @property
+    def rates(self) -> Array:
+        """In radians per tick."""
+        return self.table[1]
+
+    @property
+    def amplitudes(self) -> Array:
+        return self.table[2]
+
+    @property
+    def phases(self) -> Array:
+        return self.table[3]
+
+    @property
+    def noise(self) -> Array:
+        """The energy, amplitude², that each would have without its oscillation."""
+        return self.table[4]
 
 
 class Spectrum:
@@ -52,7 +70,7 @@ class Spectrum:
         self._surveys: dict[float, tuple[Array, Array]] = {}
 
     def peaks(self, alpha: float, least_amplitude: float) -> Peaks:
-        """All peaks above the background and above `least_amplitude`."""
+        """All peaks above the background and above `least_amplitude`, by time."""
         background = self.background(alpha)
         thresholds = np.maximum(PEAK_LEVEL * background, least_amplitude**2)
         # The top octaves are most of the work. Beside a strong ridge, quiet ones are passed over.
@@ -60,22 +78,19 @@ class Spectrum:
         if least_amplitude > 0.02 * self.loudest > 0:
             heard = self._survey(USUAL_ALPHA)[0][:, -1] > (1.5 * least_amplitude) ** 2
             first = max(0, int(heard.argmax()) - 2) // _bins(USUAL_ALPHA)
-        fields = kernels.find_peaks(
+        bins = _bins(alpha)
+        table = kernels.find_peaks(
             self.levels,
             alpha,
-            _bins(alpha),
+            bins,
             first,
             self.octaves,
-            thresholds[first * _bins(alpha) :],
+            thresholds[first * bins :],
+            background[first * bins :],
+            0.9 * TURN * MIN_CYCLES / self.span,  # A peak's rate is good to a tenth here.
             threads(),
         )
-        times, found, amplitudes, phases, flanks, levels, bins = fields.compress(
-            fields[1] * self.span > 0.9 * TURN * MIN_CYCLES, axis=1
-        )
-        # Noise may be louder at some times, and a click lifts both flanks of any peak it makes.
-        local = levels * thresholds[bins.astype(int)] / _QUARTILE
-        noise = np.maximum(background[bins.astype(int)], np.maximum(local, flanks))
-        return Peaks(alpha, times, found, amplitudes, phases, noise)
+        return Peaks(alpha, table)
 
     def background(self, alpha: float) -> Array:
         """The mean energy of the noise in each bin.

@@ -145,7 +145,7 @@ def _beat_rates(envelope: Samples) -> Array | None:
         tracks = [x for x in tracks if x.amplitude > 0.5 * tracks[0].amplitude]
         for track in sorted(tracks, key=lambda x: x.rate):
             parts = [x for x in tracks if 0.75 < x.rate / track.rate < 1.4]
-            if sum(x.durations.sum() for x in parts) > 0.3 * envelope.span:
+            if sum(x.duration for x in parts) > 0.3 * envelope.span:
                 times, rates = np.concatenate([[x.times, x.rates] for x in parts], axis=1)
                 order = np.argsort(times)
                 return np.interp(envelope.times, times[order], _running_median(rates[order]))

@@ -12,7 +12,8 @@ from ..spectrum.search import Spectrum
 from ..spectrum.tones import steady_tones
 from .grouping import group
 from .kinship import fraction, harmonic_number, is_sideband
-from .segments import Track, cut_at_encounters, ridges
+from .segments import segments_of
+from .track import Track
 
 # A slower track with a fifth of the strongest one's RMS is peeled first: its overtones may be what
 # lies above it. A weaker one does little harm, and is clearer once the strong ones are gone.
@@ -49,22 +50,17 @@ def needed_evidence(spectrum: Spectrum) -> float:
     return float(np.log(spectrum.span)) + 5
 
 
-def find_segments(spectrum: Spectrum, alpha: float, least_amplitude: float) -> list[Track]:
-    """Segments of the ridges that are strong enough to matter in this step."""
-    needed = needed_evidence(spectrum)
-    found = ridges(spectrum.peaks(alpha, least_amplitude), _SEGMENT_EVIDENCE * needed, needed)
-    return cut_at_encounters(found)
-
-
 def find_tracks(spectrum: Spectrum, alpha: float, least_amplitude: float) -> list[Track]:
     """The tracks that noise cannot explain, strongest first."""
-    segments = find_segments(spectrum, alpha, least_amplitude)
     needed = needed_evidence(spectrum)
-    sure = [x for x in segments if x.evidence > needed]
-    least = _GROUPED * max(sure, key=lambda x: x.energy).amplitude if sure else 0.0
-    tracks = group([x for x in segments if x.amplitude >= least])
-    tracks += [x for x in segments if x.amplitude < least]
-    return sorted((x for x in tracks if x.evidence > needed), key=lambda x: -x.energy)
+    peaks = spectrum.peaks(alpha, least_amplitude)
+    segments = segments_of(peaks, _SEGMENT_EVIDENCE * needed, needed)
+    strong = segments.reach(_GROUPED, needed)
+    joined, alone = group(segments[strong])
+    tracks = [x for x in joined if x.evidence > needed]
+    for single in (alone, segments[~strong]):
+        tracks += single[single.evidence > needed]
+    return sorted(tracks, key=lambda x: -x.energy)
 
 
 def steady_tracks(spectrum: Spectrum, least_amplitude: float) -> list[Track]:
@@ -72,9 +68,9 @@ def steady_tracks(spectrum: Spectrum, least_amplitude: float) -> list[Track]:
     times = np.linspace(0, spectrum.span, 17)
     tracks = []
     for rate, size, phase, noise in steady_tones(spectrum.levels[0], needed_evidence(spectrum)):
-        rates, sizes, noises = np.outer([rate, size, noise], np.ones(times.size))
+        table = np.array(np.broadcast_arrays(times, rate, size, phase + rate * times, noise))
         alpha = rate * spectrum.span / 8  # the window for which these times are half a width apart
-        tracks.append(Track(alpha, times, rates, sizes, phase + rate * times, noises))
+        tracks.append(Track(alpha, table))
     return [x for x in tracks if x.amplitude > least_amplitude]
 
 
@@ -140,7 +136,7 @@ def _may_be_overtone(track: Track, other: Track) -> bool:
     """Whether it runs along a multiple of the other for much of its length."""
     if other.rate > 0.7 * track.rate:
         return False
-    ratio = track.rates / np.interp(track.times, other.times, other.rates)
+    ratio = track.sample.rates / np.interp(track.sample.times, other.times, other.rates)
     return bool(
         np.mean(np.abs(ratio / np.maximum(2, np.round(ratio)) - 1) < 0.25 / track.alpha) > 0.4
     )
@@ -155,10 +151,11 @@ def _is_beside(track: Track, other: Track) -> bool:
 
 def _is_covered(track: Track, chosen: Sequence[Track], residual: Samples, band: float) -> bool:
     """Whether stronger tracks account for it: it lies on their path, or is their modulation."""
-    crowded = np.zeros(track.times.size, bool)
+    own = track.sample
+    crowded = np.zeros(own.times.size, bool)
     for other in chosen:
         if is_sideband(track, other, residual, band):
             return True
-        rates = np.interp(track.times, other.times, other.rates, left=0, right=0)
-        crowded |= np.abs(rates - track.rates) < 3 * track.rates / track.alpha
+        rates = np.interp(own.times, other.times, other.rates, left=0, right=0)
+        crowded |= np.abs(rates - own.rates) < 3 * own.rates / track.alpha
     return bool(crowded.mean() > 0.7)

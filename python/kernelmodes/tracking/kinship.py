@@ -14,7 +14,7 @@ from ..model.oscillation import Oscillation, Piece
 from ..model.record import Samples
 from ..model.waveform import COSINE, series_of
 from ..spectrum.search import USUAL_ALPHA
-from .segments import Track
+from .track import Track
 
 # A model's errors are a fraction of it, so a track above this share of it is not one of them.
 _WEAK = 0.3
@@ -45,6 +45,7 @@ def fraction(
     track: Track, other: Track, denominators: Sequence[int], slip: float = 1.0
 ) -> tuple[int, int] | None:
     """The first (j, q) for which `other` keeps step with j/q times the track's phase."""
+    other = other.sample
     inside = (other.times >= track.start) & (other.times <= track.stop)
     if inside.sum() < max(3, 0.5 * inside.size):
         return None
@@ -146,7 +147,7 @@ def is_leftover(track: Track, modes: Sequence[Oscillation], share: float, overto
     `share` is the track's part of the residual's energy, white noise aside. With `overtones`, a
     mode owns whatever keeps step with a multiple of its phase.
     """
-    track = track[:: 1 + track.times.size // 512]
+    track = track.sample
     weights = track.amplitudes**2
     hosts = []
     for mode in modes:
