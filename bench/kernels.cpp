@@ -52,7 +52,7 @@ struct Record {
       const auto phase = [&](double t) { return rate * t + 20 * std::sin(rate * t / 250); };
       model.terms.push_back({curve_of(count, amplitude), curve_of(count, phase)});
     }
-    subtract_model(model, {times, {}}, values, threads);
+    evaluate_model(model, times, 1, values, threads);
   }
 
   Samples samples() const { return {times, values}; }

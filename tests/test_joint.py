@@ -119,7 +119,8 @@ def test_less_model_subtracts_every_piece_and_the_trend(sampling, with_trend):
     trend = trend if with_trend else None
     values = np.cos(times)
     expected = values - linearised(modes, trend, times)[0]
-    found = kernels.less_model(modes, trend, times, values, 2)
+    found, misfit = kernels.less_model(modes, trend, times, values, 2)
+    assert misfit == pytest.approx(found @ found, rel=1e-12)
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-11)
 
 
@@ -216,7 +217,7 @@ def test_harmonic_sums_are_plain_sums_over_each_block(sampling, multiple):
 
 def test_the_number_of_threads_changes_no_bit():
     times, (modes, trend) = np.linspace(0, SPAN, 300_001), random_model()
-    values = np.cos(times) - kernels.less_model(modes, trend, times, 0 * times, 1)
+    values = np.cos(times) - kernels.less_model(modes, trend, times, 0 * times, 1)[0]
     edges = np.arange(0, times.size, 1000)
 
     def results(threads):
@@ -227,7 +228,7 @@ def test_the_number_of_threads_changes_no_bit():
         return [
             *coefficients, *weights, *rest, *bands,
             kernels.spread_at(trend, bands[-1], times, 1, threads),
-            kernels.less_model(modes, trend, times, values, threads),
+            *kernels.less_model(modes, trend, times, values, threads),
             *kernels.harmonic_sums(modes[:1], times, values, edges, 5, 1.0, threads),
         ]  # fmt: skip
 

@@ -28,7 +28,7 @@ def test_a_signal_stops_a_kernel_before_its_end(threads):
     try:
         signal.setitimer(signal.ITIMER_REAL, 0.1)
         with pytest.raises(KeyboardInterrupt):
-            kernels.model_into([mode], None, times, out, threads)
+            kernels.model_into([mode], None, times, 1.0, out, threads)
     finally:
         signal.signal(signal.SIGALRM, previous)
     assert np.isnan(out[-1])

@@ -14,7 +14,8 @@ WEIGHTS = np.random.default_rng(2).uniform(0.1, 4, TIMES.size)
 
 def chosen(values, weights=None, most=256, lowest_order=1, least_noise=0.0):
     weights = np.ones(TIMES.size) if weights is None else weights
-    fields = kernels.choose_curve(TIMES, values, weights, 0, 1000, most, lowest_order, least_noise)
+    problem = values, weights, lowest_order, least_noise
+    (fields,) = kernels.choose_curves(TIMES, [problem], 0, 1000, most, 2)
     return Curve(*fields)
 
 

@@ -1,5 +1,6 @@
 #include "kernelmodes/joint.hpp"
 
+#include "kernelmodes/harmonics.hpp"
 #include "kernelmodes/normal_equations.hpp"
 #include "kernelmodes/project.hpp"
 #include "model.hpp"

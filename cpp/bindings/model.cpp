@@ -24,29 +24,29 @@ Array waveform_at(py::handle given, const Array& phase, int threads) {
   return out;
 }
 
-void model_into(const py::sequence& modes, py::handle trend, const Array& times, Array out,
-                int threads) {
+void model_into(const py::sequence& modes, py::handle trend, const Array& times, double scale,
+                Array out, int threads) {
   require(times.size() == out.size(), "times and out differ in length");
   const Model model = to_model(modes, trend);
   const Vector into = output(out);
-  without_gil([&] { subtract_model(model, {view(times), {}}, into, threads); });
+  without_gil([&] { evaluate_model(model, view(times), scale, into, threads); });
 }
 
-Array less_model(const py::sequence& modes, py::handle trend, const Array& times,
-                 const Array& values, int threads) {
+py::tuple less_model(const py::sequence& modes, py::handle trend, const Array& times,
+                     const Array& values, int threads) {
   const Samples samples = samples_of(times, values);
   const Model model = to_model(modes, trend);
   Array out(times.size());
   const Vector into = output(out);
-  without_gil([&] { subtract_model(model, samples, into, threads); });
-  return out;
+  const double misfit = without_gil([&] { return subtract_model(model, samples, into, threads); });
+  return py::make_tuple(out, misfit);
 }
 
 const Registration registration([](py::module_& module) {
   module.def("curve_at", &curve_at);
   module.def("waveform_at", &waveform_at);
   module.def("model_into", &model_into, py::arg("modes"), py::arg("trend"), py::arg("times"),
-             py::arg("out").noconvert(), py::arg("threads"));
+             py::arg("scale"), py::arg("out").noconvert(), py::arg("threads"));
   module.def("less_model", &less_model);
 });
 

@@ -21,17 +21,28 @@ py::tuple fitted(const Array& times, const Array& values, const Array& weights, 
   return fields_of({without_gil([&] { return fit_curve(points, start, stop, intervals); })});
 }
 
-py::tuple chosen(const Array& times, const Array& values, const Array& weights, double start,
-                 double stop, Index most_intervals, Index lowest_order, double least_noise) {
+// Each problem is (values, weights, lowest order, least noise).
+py::list chosen(const Array& times, const py::sequence& given, double start, double stop,
+                Index most_intervals, int threads) {
   require(start < stop && most_intervals >= 1, "a curve needs one interval or more");
-  const Points points = to_points(times, values, weights);
-  const Smoothness limits{1, most_intervals, lowest_order, least_noise};
-  return fields_of(without_gil([&] { return choose_curve(points, start, stop, limits); }));
+  std::vector<Smoothing> problems;
+  for (const auto& item : given) {
+    const auto row = item.cast<py::tuple>();
+    problems.push_back({to_points(times, row[0].cast<Array>(), row[1].cast<Array>()),
+                        start,
+                        stop,
+                        {1, most_intervals, row[2].cast<Index>(), row[3].cast<double>()}});
+  }
+  py::list out;
+  for (const auto& fit : without_gil([&] { return choose_curves(problems, threads); })) {
+    out.append(fields_of(fit));
+  }
+  return out;
 }
 
 const Registration registration([](py::module_& module) {
   module.def("fit_curve", &fitted);
-  module.def("choose_curve", &chosen);
+  module.def("choose_curves", &chosen);
 });
 
 }  // namespace

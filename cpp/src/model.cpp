@@ -1,57 +1,67 @@
 #include "kernelmodes/model.hpp"
 
 #include <numeric>
+#include <tuple>
 
 namespace kernelmodes {
 namespace {
 
-// Adds sign · term to out[first, last).
-void add_term(const Model& model, const Term& term, ConstVector times, Index first, Index last,
-              double sign, Vector out) {
-  Row run;
-  TermRows rows;
-  for (; first < last; first += kRun) {
-    const Index count = std::min(kRun, last - first);
-    run.assign(times.data + first, count, times[first]);
-    rows.set_curves(term, run, count);
-    waveform_row(model.waveforms[term.waveform], rows.phase, count, rows.value, nullptr);
-    for (Index i = 0; i < count; ++i) out[first + i] += sign * rows.amplitude[i] * rows.value[i];
+// Calls finish(first, count, values) with the model on each run of the times [begin, end).
+template <class Finish>
+void for_runs(const Model& model, ConstVector all, Index begin, Index end, const Finish& finish) {
+  const ConstVector own(all.data + begin, end - begin);
+  std::vector<std::tuple<const Term*, Index, Index>> present;
+  for (const Term& term : model.terms) {
+    if (term.phase.start > own[own.size - 1] || term.phase.stop < own[0]) continue;
+    present.emplace_back(&term, term.phase.start <= own[0] ? 0 : term.first(own),
+                         term.phase.stop >= own[own.size - 1] ? own.size : term.last(own));
   }
-}
-
-void add_curve(const Curve& curve, ConstVector times, Index first, Index last, double sign,
-               Vector out) {
-  Row run;
-  Row values;
-  for (; first < last; first += kRun) {
-    const Index count = std::min(kRun, last - first);
-    run.assign(times.data + first, count, times[first]);
-    curve_row(curve, run, 0, count, values);
-    for (Index i = 0; i < count; ++i) out[first + i] += sign * values[i];
+  Row times;
+  Row sum;
+  TermRows rows;
+  for (Index at = 0; at < own.size; at += kRun) {
+    const Index count = std::min(kRun, own.size - at);
+    std::fill_n(sum.values, Row::kSize, 0.0);
+    times.assign(own.data + at, count, own[at]);
+    if (model.trend) curve_row(*model.trend, times, 0, count, sum);
+    Index loaded = 0;  // the sample of the run that `times` starts with
+    for (const auto& [term, first, last] : present) {
+      const Index from = std::max<Index>(first - at, 0);
+      const Index size = std::min(last - at, count) - from;
+      if (size <= 0) continue;
+      if (from != loaded) times.assign(own.data + at + from, count - from, own[at + from]);
+      loaded = from;
+      rows.set_curves(*term, times, size);
+      waveform_row(model.waveforms[term->waveform], rows.phase, size, rows.value, nullptr);
+      for (Index i = 0; i < size; i += kLanes) {
+        sum.set(from + i,
+                xsimd::fma(rows.amplitude.pack(i), rows.value.pack(i), sum.pack(from + i)));
+      }
+    }
+    finish(begin + at, count, sum);
   }
 }
 
 }  // namespace
 
-double subtract_model(const Model& model, Samples samples, Vector out, int threads) {
-  const ConstVector times = samples.times;
-  const bool alone = samples.values.size == 0;
-  const double sign = alone ? 1 : -1;
-  std::vector<double> squares(divide_up(times.size, kGrain));
+void evaluate_model(const Model& model, ConstVector times, double scale, Vector out, int threads) {
   parallel_ranges(times.size, kGrain, threads, [&](Index begin, Index end) {
-    const ConstVector own(times.data + begin, end - begin);
-    for (Index i = begin; i < end; ++i) out[i] = alone ? 0 : samples.values[i];
-    for (const Term& term : model.terms) {
-      add_term(model, term, times, begin + term.first(own), begin + term.last(own), sign, out);
-    }
-    if (model.trend) add_curve(*model.trend, times, begin, end, sign, out);
-    Row run;  // The sum goes through a row so that the array's alignment cannot change its order.
+    for_runs(model, times, begin, end, [&](Index first, Index count, const Row& values) {
+      for (Index i = 0; i < count; ++i) out[first + i] = scale * values[i];
+    });
+  });
+}
+
+double subtract_model(const Model& model, Samples samples, Vector out, int threads) {
+  std::vector<double> squares(divide_up(samples.times.size, kGrain));
+  parallel_ranges(samples.times.size, kGrain, threads, [&](Index begin, Index end) {
     Pack sum(0.0);
-    for (Index first = begin; first < end; first += kRun) {
-      const Index count = std::min(kRun, end - first);
-      run.assign(out.data + first, count, 0);
-      for (Index i = 0; i < count; i += kLanes) sum = xsimd::fma(run.pack(i), run.pack(i), sum);
-    }
+    for_runs(model, samples.times, begin, end, [&](Index first, Index count, Row& left) {
+      for (Index i = 0; i < count; ++i)
+        out[first + i] = left[i] = samples.values[first + i] - left[i];
+      left.pad(count, 0);
+      for (Index i = 0; i < count; i += kLanes) sum = xsimd::fma(left.pack(i), left.pack(i), sum);
+    });
     squares[begin / kGrain] = xsimd::reduce_add(sum);
   });
   return std::accumulate(squares.begin(), squares.end(), 0.0);

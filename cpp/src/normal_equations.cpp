@@ -49,23 +49,34 @@ struct Partition {
   std::vector<Index> stretches;  // the first cell of each, and the end
 };
 
+// first_from, for a time after that of sample `at`. Samples lie about 1 apart, which spares a
+// search.
+Index first_from_near(ConstVector times, Index at, double time) {
+  if (at == times.size || times[at] >= time) return at;
+  const double ahead = std::min(std::ceil(time - times[at]), static_cast<double>(times.size));
+  const Index guess = std::min(at + static_cast<Index>(ahead), times.size - 1);
+  if (guess > at && times[guess - 1] < time && time <= times[guess]) return guess;
+  Index reach = 16;
+  while (at + reach < times.size && times[at + reach] < time) reach *= 2;
+  return at + first_from({times.data + at, std::min(reach, times.size - at)}, time);
+}
+
 Partition partition(const Model& model, ConstVector times) {
   std::vector<std::pair<Index, Index>> cuts{{0, 0}, {times.size, 0}};  // sample, and 0 for an edge
   for (Index i = kGrain; i < times.size; i += kGrain) cuts.emplace_back(i, 1);
   for (const Term& term : model.terms) {
     cuts.insert(cuts.end(), {{term.first(times), 0}, {term.last(times), 0}});
   }
+  std::sort(cuts.begin(), cuts.end());
   const auto curves = curves_of(model);
   for (const Curve* curve : curves) {
     Index at = first_from(times, curve->start);
     for (Index i = 1; i < curve->intervals(); ++i) {
-      Index reach = 16;  // The next knot is near: gallop, which spares the cache.
-      while (at + reach < times.size && times[at + reach] < curve->knot(i)) reach *= 2;
-      at += first_from({times.data + at, std::min(reach, times.size - at)}, curve->knot(i));
+      at = first_from_near(times, at, curve->knot(i));
       cuts.emplace_back(at, 1);
     }
+    std::inplace_merge(cuts.begin(), cuts.end() - (curve->intervals() - 1), cuts.end());
   }
-  std::sort(cuts.begin(), cuts.end());
   // A stretch ends when its knots have added about as many unknowns as one cell has.
   const Index most_knots = kSupport * std::min<Index>(size_of(curves), 6);
   Partition out;
@@ -200,7 +211,7 @@ class Stretch {
                              Row* columns) {
     if (harmonics.empty()) return;
     for (Index i = 0; i < count; i += kLanes) {
-      const auto [sin, cos] = xsimd::sincos(wrapped(term.phase.pack(i)));
+      const auto [sin, cos] = sin_and_cos(term.phase.pack(i));
       Pack re = term.amplitude.pack(i);
       Pack im(0.0);
       Index reached = 0;
@@ -320,13 +331,13 @@ Unknowns::Unknowns(const Model& model) {
     }
     std::inplace_merge(ends.begin(), ends.end() - curve.size(), ends.end());
   }
+  std::vector<Index> reached(curves.size());  // the first column of each curve's latest row
   for (const auto& [end, c, j] : ends) {
     // B-splines that only touch count as overlapping: a sample may lie on the knot.
     const double start = curves[c]->knot(std::max<Index>(j - kDegree, 0)) - 1e-3;
     of_curve[c][j] = size_of(firsts);
-    const auto before = ends.begin() + size_of(firsts);
-    firsts.push_back(std::lower_bound(ends.begin(), before, std::tuple{start, Index{0}, Index{0}}) -
-                     ends.begin());
+    while (std::get<0>(ends[reached[c]]) < start) ++reached[c];
+    firsts.push_back(reached[c]);
   }
   for (const Waveform& waveform : model.waveforms) {
     of_waveform.push_back(size_of(firsts));

@@ -114,7 +114,7 @@ std::vector<Smoothed> adapt_curves(const Model& model, Samples residual,
     const Index first = term != nullptr ? term->first(residual.times) : 0;
     const Index last = term != nullptr ? term->last(residual.times) : residual.times.size;
     bins.emplace_back(first, last, limits[c]);
-    const Index grain = std::max(8 * kGrain, (last - first) / 8);
+    const Index grain = std::max(2 * kGrain, (last - first) / 32);
     for (Index at = first; c % 2 == 0 && at < last; at += grain) {
       tasks.push_back({c, at, std::min(last, at + grain)});
     }
@@ -123,63 +123,20 @@ std::vector<Smoothed> adapt_curves(const Model& model, Samples residual,
     const auto [c, begin, end] = tasks[i];
     fill_bins(model, term_of(c), residual, begin, end, &bins[c]);
   });
-  std::vector<Smoothed> out(curves.size());
-  parallel_for(size_of(curves), threads, [&](Index c) {
-    const Curve& curve = *curves[c];
-    const Points points = bins[c].finish(curve);
-    out[c] = points.times.size() < 4 ? Smoothed{curve}
-                                     : choose_curve(points, curve.start, curve.stop, limits[c]);
-  });
+  std::vector<Points> points(curves.size());
+  parallel_for(size_of(curves), threads, [&](Index c) { points[c] = bins[c].finish(*curves[c]); });
+  std::vector<Smoothing> problems;
+  std::vector<Index> places;
+  std::vector<Smoothed> out;
+  for (Index c = 0; c < size_of(curves); ++c) {
+    out.push_back({*curves[c]});
+    if (points[c].times.size() < 4) continue;
+    problems.push_back({std::move(points[c]), curves[c]->start, curves[c]->stop, limits[c]});
+    places.push_back(c);
+  }
+  std::vector<Smoothed> chosen = choose_curves(problems, threads);
+  for (Index i = 0; i < size_of(places); ++i) out[places[i]] = std::move(chosen[i]);
   return out;
-}
-
-void harmonic_sums(const std::vector<Term>& terms, Samples samples, Span<const Index> edges,
-                   double multiple, Span<std::complex<double>> sums, Vector weights, int threads) {
-  const Index harmonics = sums.size / weights.size;
-  std::fill(sums.begin(), sums.end(), 0);
-  std::fill(weights.begin(), weights.end(), 0);
-  parallel_for(weights.size, threads, [&](Index block) {
-    const ConstVector own(samples.times.data + edges[block], edges[block + 1] - edges[block]);
-    Row times;
-    Row re;
-    Row im;
-    TermRows rows;  // `value` and `slope` hold cos θ and sin θ
-    for (const Term& term : terms) {
-      const Index last = edges[block] + term.last(own);
-      for (Index at = edges[block] + term.first(own); at < last; at += kRun) {
-        const Index count = std::min(kRun, last - at);
-        times.assign(samples.times.data + at, count, samples.times[at]);
-        re.assign(samples.values.data + at, count, 0);
-        rows.set_curves(term, times, count);
-        Pack weight(0.0);
-        for (Index i = 0; i < count; i += kLanes) {
-          const auto [sin, cos] = xsimd::sincos(wrapped(rows.phase.pack(i) * multiple));
-          rows.value.set(i, cos);
-          rows.slope.set(i, sin);
-          re.set(i, re.pack(i) * rows.amplitude.pack(i));
-          im.set(i, Pack(0.0));
-          weight = xsimd::fma(rows.amplitude.pack(i), rows.amplitude.pack(i), weight);
-        }
-        weights[block] += xsimd::reduce_add(weight);
-        for (Index k = 0; k < harmonics; ++k) {
-          Pack sum_re(0.0);
-          Pack sum_im(0.0);
-          for (Index i = 0; i < count; i += kLanes) {
-            const Pack cos = rows.value.pack(i);
-            const Pack sin = rows.slope.pack(i);
-            const Pack next_re = xsimd::fma(re.pack(i), cos, im.pack(i) * sin);
-            const Pack next_im = xsimd::fms(im.pack(i), cos, re.pack(i) * sin);
-            re.set(i, next_re);
-            im.set(i, next_im);
-            sum_re += next_re;
-            sum_im += next_im;
-          }
-          sums[block * harmonics + k] +=
-              std::complex{xsimd::reduce_add(sum_re), xsimd::reduce_add(sum_im)};
-        }
-      }
-    }
-  });
 }
 
 }  // namespace kernelmodes

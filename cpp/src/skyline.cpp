@@ -1,5 +1,6 @@
 #include "kernelmodes/skyline.hpp"
 
+#include <Eigen/Core>
 #include <cmath>
 #include <utility>
 
@@ -21,6 +22,23 @@ double dot(const double* a, const double* b, Index count) {
   return xsimd::reduce_add(sum + xsimd::select(inside, load(a + i) * load(b + i), Pack(0.0)));
 }
 
+constexpr Index kPanel = 8;
+using Panel = Eigen::Matrix<double, kPanel, 1>;
+
+// Column `count` less Σ weights[k] · column k, in four sums that do not wait for each other.
+Panel less_products(const double* columns, const double* weights, Index count) {
+  const auto column = [&](Index k) { return Eigen::Map<const Panel>(columns + k * kPanel); };
+  std::array<Panel, 4> sums{column(count), Panel::Zero(), Panel::Zero(), Panel::Zero()};
+  Index k = 0;
+  for (; k + 4 < count; k += 4) {
+#pragma GCC unroll 4
+    for (Index i = 0; i < 4; ++i) sums[i] -= weights[k + i] * column(k + i);
+  }
+  Panel sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+  for (; k < count; ++k) sum -= weights[k] * column(k);
+  return sum;
+}
+
 }  // namespace
 
 Skyline::Skyline(std::vector<Index> firsts) : firsts_(std::move(firsts)), origins_(firsts_.size()) {
@@ -32,16 +50,28 @@ Skyline::Skyline(std::vector<Index> firsts) : firsts_(std::move(firsts)), origin
   entries_.assign(count + kLanes, 0.0);
 }
 
+// Rows are factored a panel at a time, side by side in vector lanes, so no sum runs across lanes.
 void Skyline::factor() {
   Skyline& self = *this;
-  for (Index i = 0; i < size(); ++i) {
-    for (Index j = first(i); j < i; ++j) {
-      const Index from = std::max(first(i), first(j));
-      self(i, j) = (self(i, j) - dot(&self(i, from), &self(j, from), j - from)) * self(j, j);
+  std::vector<double> panel;  // column after column
+  for (Index top = 0; top < size(); top += kPanel) {
+    const Index end = std::min(top + kPanel, size());
+    const Index left = *std::min_element(firsts_.begin() + top, firsts_.begin() + end);
+    panel.assign((end - left) * kPanel, 0.0);
+    const auto column = [&](Index j) { return panel.data() + (j - left) * kPanel; };
+    for (Index i = top; i < end; ++i) {
+      for (Index j = first(i); j <= i; ++j) column(j)[i - top] = self(i, j);
     }
-    const double* row = &self(i, first(i));
-    const double pivot = self(i, i) - dot(row, row, i - first(i));
-    self(i, i) = pivot > kLostPivot * self(i, i) ? 1 / std::sqrt(pivot) : 0;
+    for (Index j = left; j < end; ++j) {
+      for (Index k = first(j); j >= top && k < j; ++k) self(j, k) = column(k)[j - top];
+      const Index from = std::max(left, first(j));
+      const Panel rest = less_products(column(from), &self(j, from), j - from);
+      if (j >= top) {
+        const double pivot = rest[j - top];
+        self(j, j) = pivot > kLostPivot * self(j, j) ? 1 / std::sqrt(pivot) : 0;
+      }
+      Panel::Map(column(j)) = rest * self(j, j);
+    }
   }
 }
 

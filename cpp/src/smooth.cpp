@@ -1,71 +1,17 @@
 #include "kernelmodes/smooth.hpp"
 
+#include <deque>
 #include <limits>
-#include <numeric>
-#include <optional>
+#include <memory>
+
+#include "kernelmodes/band.hpp"
 
 namespace kernelmodes {
 namespace {
 
-// Row j of a symmetric matrix from its diagonal on: band[j][d] is the entry (j, j + d).
-using Band = std::vector<Local>;
-
 // A penalty may outweigh the data, or a gap may weaken it, by this much before double precision
 // leaves fewer than five digits in a step.
 constexpr double kWidestRatio = 1e10;
-// Added to the diagonal, relatively: some hundred roundings, which keeps every pivot positive.
-constexpr double kRidge = 1e-13;
-
-// L D Lᵀ in place: band[j][0] becomes 1 / D_j, and the rest column j of L.
-void factor(Band& band) {
-  const Index n = size_of(band);
-  for (Local& row : band) row[0] *= 1 + kRidge;
-  for (Index j = 0; j < n; ++j) {
-    const Local row = band[j];
-    const double inverse = row[0] > 0 ? 1 / row[0] : 0;
-    for (Index d = 1; d < std::min(kSupport, n - j); ++d) {
-      const double multiple = row[d] * inverse;
-      for (Index e = d; e < kSupport; ++e) band[j + d][e - d] -= multiple * row[e];
-    }
-    band[j] *= inverse;
-    band[j][0] = inverse;
-  }
-}
-
-// `right` has kDegree zeros after its end.
-void solve(const Band& factored, std::vector<double>& right) {
-  const Index n = size_of(factored);
-  for (Index j = 0; j < n; ++j) {
-    const double value = right[j];
-    for (Index d = 1; d < kSupport; ++d) right[j + d] -= factored[j][d] * value;
-  }
-  for (Index j = n - 1; j >= 0; --j) {
-    double value = right[j] * factored[j][0];
-    for (Index d = kDegree; d > 0; --d) value -= factored[j][d] * right[j + d];
-    right[j] = value;
-  }
-}
-
-// trace(M⁻¹ gram), from the band of M⁻¹ by Takahashi's recurrence.
-double trace_with(const Band& factored, const Band& gram) {
-  LocalMatrix inverse = LocalMatrix::Zero();  // of rows j to j + 7, each in place (row mod 8)
-  double trace = 0;
-  for (Index j = size_of(factored) - 1; j >= 0; --j) {
-    const Index own = j % kSupport;
-    Local row = Local::Zero();
-    for (Index d = 1; d < kSupport; ++d) row -= factored[j][d] * inverse.col((j + d) % kSupport);
-    double diagonal = factored[j][0];
-    for (Index d = 1; d < kSupport; ++d) {
-      diagonal -= factored[j][d] * row[(j + d) % kSupport];
-      trace += 2 * gram[j][d] * row[(j + d) % kSupport];
-    }
-    row[own] = diagonal;
-    inverse.col(own) = row;
-    inverse.row(own) = row.transpose();
-    trace += gram[j][0] * diagonal;
-  }
-  return trace;
-}
 
 struct Candidate {
   Curve curve;
@@ -80,7 +26,7 @@ struct Candidate {
 class Level {
  public:
   Level(const Points& points, double start, double stop, Index intervals)
-      : points_(points), gram_(intervals + kDegree, Local::Zero()) {
+      : points_(points), gram_(intervals + kDegree) {
     reference_.curve = {start, stop, std::vector<double>(intervals + kDegree), 1, 0};
     const Curve& curve = reference_.curve;
     basis_.reserve(points.times.size());
@@ -104,6 +50,8 @@ class Level {
     add_block(block, current);
     gap_ = std::max(gap_, intervals - last_filled_);
     settle();
+    basis_ = decltype(basis_)();  // Many levels are held at once, and only settle() needs these.
+    intervals_ = decltype(intervals_)();
   }
 
   const Candidate& reference() const { return reference_; }
@@ -117,7 +65,7 @@ class Level {
   }
 
   Candidate fit(Index order, double stiffness) const {
-    const Band factored = factored_with(order, stiffness);
+    Band factored = factored_with(order, stiffness);
     const std::vector<double> step = step_with(factored, order, stiffness);
     Candidate out = reference_;
     out.curve.order = order;
@@ -127,7 +75,8 @@ class Level {
       out.misfit += step[j] * (2 * ahead - gram_[j][0] * step[j] - 2 * gradient_[j]);
       out.curve.coefficients[j] += step[j];
     }
-    out.freedom = trace_with(factored, gram_);
+    factored.invert();
+    out.freedom = factored.trace_with(gram_);
     for (const double x : differences(out.curve.coefficients, order)) out.roughness += x * x;
     return out;
   }
@@ -147,14 +96,15 @@ class Level {
     curve.order =
         std::clamp<Index>(count / 2, 1, gap_ > 2 ? std::min<Index>(4, highest_order()) : 7);
     curve.stiffness = weight_ * (gap_ > 2 ? 1e-6 : 1 / kWidestRatio);
-    const Band factored = factored_with(curve.order, curve.stiffness);
+    Band factored = factored_with(curve.order, curve.stiffness);
     measure();
     for (int pass = 0; pass < 2; ++pass) {  // the second pass removes the rounding of the first
       const std::vector<double> step = step_with(factored, curve.order, curve.stiffness);
       for (Index j = 0; j < curve.size(); ++j) curve.coefficients[j] += step[j];
       measure();
     }
-    reference_.freedom = trace_with(factored, gram_);
+    factored.invert();
+    reference_.freedom = factored.trace_with(gram_);
   }
 
   void measure() {
@@ -179,12 +129,18 @@ class Level {
   Band factored_with(Index order, double stiffness) const {
     Band band = gram_;
     const Local weights = difference_weights(order);
+    LocalMatrix shares = LocalMatrix::Zero();  // column j: of the difference that starts j rows up
     for (Index j = 0; j <= order; ++j) {
-      Local row = Local::Zero();
-      row.head(order + 1 - j) = stiffness * weights[j] * weights.segment(j, order + 1 - j);
-      for (Index first = 0; first + order < size_of(band); ++first) band[first + j] += row;
+      shares.col(j).head(order + 1 - j) =
+          stiffness * weights[j] * weights.segment(j, order + 1 - j);
     }
-    factor(band);
+    const Local all = shares.rowwise().sum();
+    for (Index row = 0; row < band.size(); ++row) {
+      const Index first = std::max<Index>(0, row + order + 1 - band.size());
+      const Index count = std::min(row, order) + 1 - first;
+      band[row] += count > order ? all : Local(shares.middleCols(first, count).rowwise().sum());
+    }
+    band.factor();
     return band;
   }
 
@@ -195,7 +151,7 @@ class Level {
     for (Index first = 0; first < size_of(bends); ++first) {
       for (Index j = 0; j <= order; ++j) step[first + j] -= weights[j] * bends[first];
     }
-    solve(factored, step);
+    factored.solve(step);
     return step;
   }
 
@@ -262,45 +218,106 @@ Candidate likeliest(const Level& level, const Judge& judge, Index order) {
   return fit;
 }
 
+// One curve's choice, in steps that are parallel within: settle each level, pick, fit each order.
+class Choice {
+ public:
+  explicit Choice(const Smoothing& problem)
+      : problem_(problem), judge_(problem.points, problem.limits.least_noise) {
+    const Index most = std::clamp<Index>(static_cast<Index>(judge_.count() / 1.5) - kDegree, 1,
+                                         problem.limits.most_intervals);
+    counts_.push_back(std::min(problem.limits.fewest_intervals, most));
+    while (counts_.back() < most) counts_.push_back(std::min(2 * counts_.back(), most));
+    levels_.resize(counts_.size());
+    exact_ = size_of(counts_) - 1;
+  }
+
+  Index levels() const { return size_of(counts_); }
+  Index orders() const { return size_of(orders_); }
+
+  // Levels beyond an exact one are skipped, or ignored if another thread got there first.
+  void settle(Index level) {
+    if (level > exact_) return;
+    levels_[level] =
+        std::make_unique<Level>(problem_.points, problem_.start, problem_.stop, counts_[level]);
+    if (!judge_.is_exact(levels_[level]->reference())) return;
+    for (Index seen = exact_; level < seen && !exact_.compare_exchange_weak(seen, level);) continue;
+  }
+
+  void pick() {
+    for (Index i = 1; i <= exact_; ++i) {
+      if (judge_.score(levels_[i]->reference()) < judge_.score(plain())) best_ = i;
+    }
+    // A penalty on twice the knots beats a hard cut, unless the scatter is already negligible.
+    const bool exact = judge_.is_exact(plain());
+    level_ = levels_[exact ? best_ : std::min<Index>(best_ + 1, exact_)].get();
+    const bool too_few = judge_.count() < 24 || level_->reference().curve.intervals() < 4;
+    // With no scatter to speak of there is little to choose, and the highest order bends least.
+    const Index lowest =
+        exact && !too_few ? std::min<Index>(6, level_->highest_order() / 2 * 2) : 1;
+    for (const Index order : {1, 2, 3, 4, 6}) {
+      if (order < std::max(lowest, problem_.limits.lowest_order)) continue;
+      const bool too_high = order > level_->highest_order() || 2.0 * order > judge_.count();
+      if (!orders_.empty() && too_high) break;
+      orders_.push_back(order);
+    }
+    fits_.resize(orders_.size());
+  }
+
+  void fit(Index i) { fits_[i] = likeliest(*level_, judge_, orders_[i]); }
+
+  Smoothed result() const {
+    const auto chosen = std::min_element(fits_.begin(), fits_.end(), [&](auto& a, auto& b) {
+      return judge_.score(a) < judge_.score(b);
+    });
+    const bool dense = level_->gap() <= 2 && judge_.count() > 2.5 * plain().freedom;
+    // The plain fit has no prior to steady its ends, so it must win by more than one parameter
+    // does.
+    const Candidate& fit =
+        fits_.empty() || (dense && judge_.score(plain()) + 10 < judge_.score(*chosen)) ? plain()
+                                                                                       : *chosen;
+    return {fit.curve, judge_.noise(fit), fit.freedom};
+  }
+
+ private:
+  const Candidate& plain() const { return levels_[best_]->reference(); }
+
+  const Smoothing& problem_;
+  Judge judge_;
+  std::vector<Index> counts_;  // of intervals
+  std::vector<std::unique_ptr<Level>> levels_;
+  std::atomic<Index> exact_;  // the last level that counts
+  Index best_ = 0;
+  const Level* level_ = nullptr;
+  std::vector<Index> orders_;
+  std::vector<Candidate> fits_;
+};
+
+// Calls (choice.*step)(i) for i < (choice.*count)(): first for i = 0 of every choice, and so on.
+void in_turns(std::deque<Choice>& choices, Index (Choice::*count)() const,
+              void (Choice::*step)(Index), int threads) {
+  std::vector<std::pair<Index, Choice*>> tasks;
+  for (Choice& choice : choices) {
+    for (Index i = 0; i < (choice.*count)(); ++i) tasks.emplace_back(i, &choice);
+  }
+  std::stable_sort(tasks.begin(), tasks.end(), [](auto& a, auto& b) { return a.first < b.first; });
+  parallel_for(size_of(tasks), threads, [&](Index i) { (tasks[i].second->*step)(tasks[i].first); });
+}
+
 }  // namespace
 
 Curve fit_curve(const Points& points, double start, double stop, Index intervals) {
   return Level(points, start, stop, intervals).reference().curve;
 }
 
-Smoothed choose_curve(const Points& points, double start, double stop, const Smoothness& limits) {
-  const Judge judge(points, limits.least_noise);
-  const Index most = std::clamp<Index>(static_cast<Index>(judge.count() / 1.5) - kDegree, 1,
-                                       limits.most_intervals);
-  std::vector<Level> levels;
-  levels.reserve(64);
-  Index best = 0;
-  for (Index count = std::min(limits.fewest_intervals, most);; count = std::min(2 * count, most)) {
-    levels.emplace_back(points, start, stop, count);
-    const Candidate& fit = levels.back().reference();
-    if (judge.score(fit) < judge.score(levels[best].reference())) best = size_of(levels) - 1;
-    if (count == most || judge.is_exact(fit)) break;
-  }
-  // A penalty on twice the knots beats a hard cut, unless the scatter is already negligible.
-  const bool exact = judge.is_exact(levels[best].reference());
-  const Level& level = levels[exact ? best : std::min(best + 1, size_of(levels) - 1)];
-  const bool too_few = judge.count() < 24 || level.reference().curve.intervals() < 4;
-  std::optional<Candidate> chosen;
-  for (const Index order : {1, 2, 3, 4, 6}) {
-    // With no scatter to speak of there is little to choose, and the highest order bends least.
-    const Index lowest = exact && !too_few ? std::min<Index>(6, level.highest_order() / 2 * 2) : 1;
-    if (order < std::max(lowest, limits.lowest_order)) continue;
-    const bool too_high = order > level.highest_order() || 2.0 * order > judge.count();
-    if (chosen && too_high) break;
-    Candidate fit = likeliest(level, judge, order);
-    if (!chosen || judge.score(fit) < judge.score(*chosen)) chosen = std::move(fit);
-  }
-  const Candidate& plain = levels[best].reference();
-  const bool dense = level.gap() <= 2 && judge.count() > 2.5 * plain.freedom;
-  // The plain fit has no prior to steady its ends, so it must win by more than one parameter does.
-  const Candidate& fit =
-      !chosen || (dense && judge.score(plain) + 10 < judge.score(*chosen)) ? plain : *chosen;
-  return {fit.curve, judge.noise(fit), fit.freedom};
+std::vector<Smoothed> choose_curves(const std::vector<Smoothing>& problems, int threads) {
+  std::deque<Choice> choices(problems.begin(), problems.end());
+  in_turns(choices, &Choice::levels, &Choice::settle, threads);
+  for (Choice& choice : choices) choice.pick();
+  in_turns(choices, &Choice::orders, &Choice::fit, threads);
+  std::vector<Smoothed> out;
+  out.reserve(choices.size());
+  for (const Choice& choice : choices) out.push_back(choice.result());
+  return out;
 }
 
 }  // namespace kernelmodes

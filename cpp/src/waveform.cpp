@@ -1,34 +1,72 @@
 #include "kernelmodes/waveform.hpp"
 
+#include <array>
 #include <cmath>
 #include <utility>
 
 namespace kernelmodes {
 namespace {
 
-// Horner's rule in z = exp(iθ), with the derivative by z beside it: y' = -Im(z p'(z)).
-template <bool kWithSlope>
-void fourier_row(const Waveform& waveform, const Row& phase, Index count, Row& value, Row* slope) {
-  const double* c = waveform.weights.data();
+// With U_k = sin (k + 1)θ / sin θ, a series is Σ even_k U_k + sin θ Σ odd_k U_k, as 2 cos kθ is
+// U_k - U_(k-2). One recurrence then serves the value and the slope, with 5 products a harmonic.
+// Near θ = 0 and π, harmonic k has about k² roundings of its weight: 1e-11 of it at k = 300.
+struct Weights {
+  std::array<double, 2> even;  // of the value and of the slope
+  std::array<double, 2> odd;
+};
+
+std::vector<Weights> weights_of(const Waveform& waveform) {
   const Index top = waveform.harmonics();
+  const auto re = [&](Index k) { return k <= top ? waveform.weights[2 * k] : 0; };
+  const auto im = [&](Index k) { return k <= top ? waveform.weights[2 * k + 1] : 0; };
+  std::vector<Weights> out(top + 1);
+  for (Index k = 0; k <= top; ++k) {
+    const auto n = static_cast<double>(k);
+    out[k] = {{((k == 0 ? 2 : 1) * re(k) - re(k + 2)) / 2, ((n + 2) * im(k + 2) - n * im(k)) / 2},
+              {-im(k + 1), -(n + 1) * re(k + 1)}};
+  }
+  return out;
+}
+
+// The value, and with kSums = 2 the slope.
+template <Index kSums>
+void fourier_row(const Waveform& waveform, const Row& phase, Index count, Row& value, Row* slope) {
+  // Packs side by side keep the processor busy while each waits for its own recurrence.
+  constexpr Index kPacks = 4 - kSums;
+  const std::vector<Weights> weights = weights_of(waveform);
+  Row sines;
+  Row doubled;  // 2 cos θ
   for (Index i = 0; i < count; i += kLanes) {
-    const auto [sin, cos] = xsimd::sincos(wrapped(phase.pack(i)));
-    Pack re(c[2 * top]);
-    Pack im(c[2 * top + 1]);
-    Pack slope_re(0.0);
-    Pack slope_im(0.0);
-    for (Index k = top - 1; k >= 0; --k) {
-      if constexpr (kWithSlope) {
-        const Pack next = xsimd::fma(slope_re, cos, xsimd::fnma(slope_im, sin, re));
-        slope_im = xsimd::fma(slope_re, sin, xsimd::fma(slope_im, cos, im));
-        slope_re = next;
+    const auto [sin, cos] = sin_and_cos(phase.pack(i));
+    sines.set(i, sin);
+    doubled.set(i, cos + cos);
+  }
+  const std::array out{&value, slope};
+  for (Index i = 0; i < count; i += kPacks * kLanes) {
+    const auto at = [&](Index p) { return std::min(i + p * kLanes, padded(count) - kLanes); };
+    std::array<Pack, kPacks> before;
+    std::array<Pack, kPacks> now;
+    std::array<Pack, kPacks * kSums> even;
+    std::array<Pack, kPacks * kSums> odd;
+    before.fill(Pack(0.0));
+    now.fill(Pack(1.0));
+    even.fill(Pack(0.0));
+    odd.fill(Pack(0.0));
+    for (const Weights& weight : weights) {
+#pragma GCC unroll 4
+      for (Index p = 0; p < kPacks; ++p) {
+#pragma GCC unroll 2
+        for (Index s = 0; s < kSums; ++s) {
+          even[p * kSums + s] = xsimd::fma(Pack(weight.even[s]), now[p], even[p * kSums + s]);
+          odd[p * kSums + s] = xsimd::fma(Pack(weight.odd[s]), now[p], odd[p * kSums + s]);
+        }
+        before[p] = std::exchange(now[p], xsimd::fms(doubled.pack(at(p)), now[p], before[p]));
       }
-      const Pack next = xsimd::fma(re, cos, xsimd::fnma(im, sin, Pack(c[2 * k])));
-      im = xsimd::fma(re, sin, xsimd::fma(im, cos, Pack(c[2 * k + 1])));
-      re = next;
     }
-    value.set(i, re);
-    if constexpr (kWithSlope) slope->set(i, -xsimd::fma(slope_re, sin, slope_im * cos));
+#pragma GCC unroll 8
+    for (Index k = 0; k < kPacks * kSums; ++k) {
+      out[k % kSums]->set(at(k / kSums), xsimd::fma(sines.pack(at(k / kSums)), odd[k], even[k]));
+    }
   }
 }
 
@@ -103,8 +141,7 @@ void table_row(const Waveform& waveform, const Row& phase, Index count, Row& val
 void waveform_row(const Waveform& waveform, const Row& phase, Index count, Row& value, Row* slope) {
   switch (waveform.kind) {
     case Waveform::Kind::kFourier:
-      (slope != nullptr ? fourier_row<true> : fourier_row<false>)(waveform, phase, count, value,
-                                                                  slope);
+      (slope != nullptr ? fourier_row<2> : fourier_row<1>)(waveform, phase, count, value, slope);
       break;
     case Waveform::Kind::kTriangle:
       triangle_row(phase, count, value, slope);

@@ -141,7 +141,11 @@ class Decomposition:
     @cached_property
     def modes(self) -> Array:
         """(K, N) The modes."""
-        return self._rows(Mode._values)
+        self._check_room(len(self) + _WORKING_ROWS)
+        out = np.empty((len(self), len(self._range)))
+        for mode, row in zip(self, out, strict=True):
+            mode._values(self._ticks, row)
+        return read_only(out)
 
     @cached_property
     def amplitude(self) -> Array:

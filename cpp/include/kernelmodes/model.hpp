@@ -40,8 +40,10 @@ struct TermRows {
   }
 };
 
-// out = values - model at rising times, or the model itself if `values` is empty.
-// Returns Σ out². `out` may alias the values.
+// out = scale · model at rising times.
+void evaluate_model(const Model& model, ConstVector times, double scale, Vector out, int threads);
+
+// out = values - model. Returns Σ out². `out` may alias the values.
 double subtract_model(const Model& model, Samples samples, Vector out, int threads);
 
 }  // namespace kernelmodes

@@ -1,7 +1,5 @@
-// What a residual says about each part of a model, the other parts held fixed.
+// What a residual says about each curve of a model, the other curves held fixed.
 #pragma once
-
-#include <complex>
 
 #include "kernelmodes/model.hpp"
 #include "kernelmodes/smooth.hpp"
@@ -14,11 +12,5 @@ namespace kernelmodes {
 //   limits  one for each curve, in the order of curves_of
 std::vector<Smoothed> adapt_curves(const Model& model, Samples residual,
                                    const std::vector<Smoothness>& limits, int threads);
-
-// For each block of samples [edges[b], edges[b + 1]), over the terms of one mode:
-//   sums     Σ value·a·exp(-ikθ·multiple) for k = 1 ... harmonics, a row for each block
-//   weights  Σ a²
-void harmonic_sums(const std::vector<Term>& terms, Samples samples, Span<const Index> edges,
-                   double multiple, Span<std::complex<double>> sums, Vector weights, int threads);
 
 }  // namespace kernelmodes

@@ -1,6 +1,7 @@
 // Vector registers, and rows of numbers that are short enough to stay in the first-level cache.
 #pragma once
 
+#include <utility>
 #include <xsimd/xsimd.hpp>
 
 #include "kernelmodes/core.hpp"
@@ -19,6 +20,10 @@ constexpr Index padded(Index count) { return divide_up(count, kLanes) * kLanes; 
 // The same angle in [-π, π].
 inline Pack wrapped(const Pack& angle) {
   return xsimd::fnma(xsimd::nearbyint(angle * (0.5 / kPi)), Pack(2 * kPi), angle);
+}
+
+inline std::pair<Pack, Pack> sin_and_cos(const Pack& angle) {
+  return xsimd::sincos(wrapped(angle));
 }
 
 // Kernels walk the samples in runs of this many: a dozen rows of them fill 24 kB.

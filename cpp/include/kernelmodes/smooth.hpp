@@ -25,11 +25,18 @@ struct Smoothness {
   double least_noise = 0;  // the noise is taken to have at least this variance
 };
 
+struct Smoothing {
+  Points points;
+  double start = 0;
+  double stop = 1;
+  Smoothness limits;
+};
+
 // Least squares on `intervals` intervals. Where there are no points, the curve bends least.
 Curve fit_curve(const Points& points, double start, double stop, Index intervals);
 
 // Doubles the intervals while the points support it. Then, for each order of penalty, finds the
 // stiffness of greatest marginal likelihood (REML), and keeps the order that predicts best.
-Smoothed choose_curve(const Points& points, double start, double stop, const Smoothness& limits);
+std::vector<Smoothed> choose_curves(const std::vector<Smoothing>& problems, int threads);
 
 }  // namespace kernelmodes

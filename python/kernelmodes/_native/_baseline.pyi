@@ -16,28 +16,28 @@ HAS_OPENMP: bool
 MAX_LOCAL_DEGREE: int
 
 def supported_level() -> str: ...
+def standardize(values: Array, threads: int, /) -> tuple[Array, float, float]: ...
+def counts_up(times: Array, threads: int, /) -> bool: ...
 def curve_at(curve: Curve, times: Array, derivative: int, threads: int, /) -> Array: ...
 def waveform_at(waveform: Waveform, phase: Array, threads: int, /) -> Array: ...
 def model_into(
-    modes: _Modes, trend: Curve | None, times: Array, out: Array, threads: int
+    modes: _Modes, trend: Curve | None, times: Array, scale: float, out: Array, threads: int
 ) -> None: ...
 def less_model(
     modes: _Modes, trend: Curve | None, times: Array, values: Array, threads: int, /
-) -> Array: ...
+) -> tuple[Array, float]: ...
 def fit_curve(
     times: Array, values: Array, weights: Array, start: float, stop: float, intervals: int, /
 ) -> _CurveFields: ...
-def choose_curve(
+def choose_curves(
     times: Array,
-    values: Array,
-    weights: Array,
+    problems: Sequence[tuple[Array, Array, int, float]],
     start: float,
     stop: float,
     most_intervals: int,
-    lowest_order: int,
-    least_noise: float,
+    threads: int,
     /,
-) -> _CurveFields: ...
+) -> list[_CurveFields]: ...
 def adapt_curves(
     modes: _Modes,
     trend: Curve | None,

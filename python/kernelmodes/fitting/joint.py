@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._native import kernels, threads
-from ..model.arrays import TURN, sum_of_squares
+from ..model.arrays import TURN
 from ..model.curve import Curve
 from ..model.oscillation import Oscillation, Piece, less
 from ..model.record import Samples
@@ -38,8 +38,8 @@ class Fit:
 
     @classmethod
     def of(cls, samples: Samples, modes: Sequence[Oscillation], trend: Curve) -> Fit:
-        residual = less(samples, modes, trend)
-        return cls(samples, tuple(modes), trend, residual, sum_of_squares(residual.values))
+        left, misfit = kernels.less_model(modes, trend, samples.times, samples.values, threads())
+        return cls(samples, tuple(modes), trend, samples.with_values(left), misfit)
 
     def with_modes(self, modes: Sequence[Oscillation]) -> Fit:
         return Fit.of(self.samples, modes, self.trend)

@@ -33,13 +33,10 @@ def smooth_piece(
     most = max(1, times.size // 2)
     power = float(np.mean(weights * amplitudes**2)) / 2
     least = _RIDGE_ERROR**2 * power
-    amplitude = kernels.choose_curve(
-        times, amplitudes, weights / 2, start, stop, most, 1, 9 * least + noise
-    )
-    phase = kernels.choose_curve(
-        times, phases, weights * amplitudes**2 / 2, start, stop, most, 2, least + noise
-    )
-    return Piece(Curve(*amplitude), Curve(*phase))
+    amplitude = amplitudes, weights / 2, 1, 9 * least + noise
+    phase = phases, weights * amplitudes**2 / 2, 2, least + noise
+    found = kernels.choose_curves(times, [amplitude, phase], start, stop, most, threads())
+    return Piece(*(Curve(*fields) for fields in found))
 
 
 def with_anchor(piece: Piece, waveform: Waveform) -> Piece:

@@ -110,14 +110,13 @@ class Mode:
         out[self._amplitude(ticks) == 0] = np.nan
         return out
 
-    def _values(self, ticks: Array) -> Array:
-        out = total([self._oscillation], None, ticks)
+    def _values(self, ticks: Array, out: Array | None = None) -> Array:
+        out = total([self._oscillation], None, ticks, out, self._scale)
         for piece, part in self._parts(ticks):
             if piece.amplitude.coefficients.min() < 0:  # Else the spline cannot be negative.
                 out[part][piece.amplitude(ticks[part]) <= 0] = 0
         for start, stop in self._oscillation.holes:
             out[slice(*np.searchsorted(ticks, [start, stop]))] = 0
-        out *= self._scale
         return out
 
 

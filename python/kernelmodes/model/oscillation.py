@@ -100,11 +100,15 @@ class Oscillation:
 
 
 def total(
-    modes: Sequence[Oscillation], trend: Curve | None, times: Array, out: Array | None = None
+    modes: Sequence[Oscillation],
+    trend: Curve | None,
+    times: Array,
+    out: Array | None = None,
+    scale: float = 1.0,
 ) -> Array:
-    """The sum of the modes and the trend at rising times."""
+    """The sum of the modes and the trend at rising times, times `scale`."""
     out = np.empty(len(times)) if out is None else out
-    kernels.model_into(modes, trend, times, out, threads())
+    kernels.model_into(modes, trend, times, scale, out, threads())
     return out
 
 
@@ -113,5 +117,5 @@ def less(samples: Samples, modes: Sequence[Oscillation], trend: Curve | None = N
     if not modes and trend is None:
         return samples
     return samples.with_values(
-        kernels.less_model(modes, trend, samples.times, samples.values, threads())
+        kernels.less_model(modes, trend, samples.times, samples.values, threads())[0]
     )

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, read_only, sum_of_squares
+from .._native import kernels, threads
+from .arrays import Array, read_only
 
 # The smoothest trend and one mode are three splines of eight coefficients; fewer samples than two
 # of them have cannot tell a mode from a trend.
@@ -76,24 +77,14 @@ class Record:
         known = ~np.isnan(self.signal)
         kept = slice(None) if known.all() else known
         times, span = self.ticks[kept], float(self.ticks[-1])
-        even = span == times.size - 1 and bool((times == np.rint(times)).all())
+        even = span == times.size - 1 and kernels.counts_up(times, threads())
         return Samples(times, self.signal[kept], span, even)
 
     def standardized(self) -> tuple[Samples, float, float]:
         """The finite samples as `offset + scale * values` with mean 0 and RMS 1, or all 0."""
         samples = self.samples()
-        low, high = float(samples.values.min()), float(samples.values.max())
-        if low == high:
-            return samples.with_values(np.zeros_like(samples.values)), low, 1.0
-        # Dividing by the range first keeps squares within floating point at any scale.
-        middle, reach = low / 2 + high / 2, max(high / 2 - low / 2, np.finfo(float).tiny)
-        values = samples.values - middle
-        values /= reach
-        mean = float(values.mean())
-        values -= mean
-        rms = np.sqrt(sum_of_squares(values) / values.size) or 1.0
-        values /= rms
-        return samples.with_values(values), middle + reach * mean, float(reach * rms)
+        values, offset, scale = kernels.standardize(samples.values, threads())
+        return samples.with_values(values), offset, scale
 
 
 def check_record(signal: Any, fs: Any = None, t: Any = None) -> Record:

@@ -20,7 +20,8 @@ _FEW = 0.01
 def lone_spikes(samples: Samples) -> Array:
     """The places of single samples that stand far out of the signal and of their neighbours."""
     values = samples.values
-    usual = _usual(values - np.median(values[:: 1 + values.size // 4096]))
+    some = _some(values)
+    usual = _usual(some - np.median(some))
     if max(values.max(), -values.min()) < _FAR * usual:
         return np.empty(0, int)
     rises, falls = np.diff(values, prepend=values[1]), -np.diff(values, append=values[-2])
@@ -51,7 +52,12 @@ def without(samples: Samples, places: Array) -> Samples:
     )
 
 
+def _some(values: Array) -> Array:
+    """Enough of them to find the usual size to a percent or two."""
+    return values[:: 1 + values.size // 8191]
+
+
 def _usual(values: Array) -> float:
-    some = np.abs(values[:: 1 + values.size // 8191])
+    some = np.abs(_some(values))
     place = int(_USUAL * some.size)
     return float(np.partition(some, place)[place])

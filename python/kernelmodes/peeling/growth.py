@@ -33,7 +33,8 @@ _CALM = 12
 def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
     """The fit with more modes, or None; and the tracks that were seen in the residual."""
     residual = unexplained(fit)
-    if sum_of_squares(residual.values) < stage.faintest**2 / 8 * residual.values.size:
+    misfit = fit.misfit if residual is fit.residual else sum_of_squares(residual.values)
+    if misfit < stage.faintest**2 / 8 * residual.values.size:
         return None, []
     spectrum = Spectrum(residual)
     best = _with_beats(fit, spectrum, stage) if stage.learning else None

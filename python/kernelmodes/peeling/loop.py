@@ -51,7 +51,7 @@ def peel(samples: Samples, options: Options) -> tuple[Fit, bool]:
 
 def _find_modes(samples: Samples, stage: Stage) -> tuple[Fit, bool]:
     """Find the slowest strong mode left, fit it, and subtract it, until none stands out."""
-    fit = descend(Fit.of(samples, [], Curve.constant(0, samples.span, 0)), 1, 0)
+    fit = descend(Fit(samples, (), Curve.constant(0, samples.span, 0), samples, np.inf), 1, 0)
     if stage.options.guesses is not None:
         return _fit_guesses(fit, stage, stage.options.guesses)
     repairs, finished, settled = Repairs(), False, False
