@@ -171,7 +171,7 @@ PeakTable find_peaks(const Analysis& analysis, ConstVector thresholds, ConstVect
   }
   // Column c of octave o lies c·2^o top hops from the start. A peak's place is the number of those
   // before it in all octaves, and at equal times the higher octaves come first.
-  PeakTable table(kFields, total);
+  PeakTable table = empty_table(total);
   parallel_for(size_of(tasks), threads, [&](Index i) {
     const Index o = tasks[i].octave;
     Index column = -1;

@@ -110,7 +110,7 @@ Ridges sort_ridges(const Peaks& peaks, Span<const Index> numbers, int threads) {
   for (Index i = 0; i < numbers.size; ++i) {
     if (places[numbers[i]] >= 0) order[places[numbers[i]]++] = i;
   }
-  out.table.resize(kFields, count);
+  out.table = empty_table(count);
   parallel_ranges(count, 4 * kPeakGrain, threads, [&](Index begin, Index end) {
     for (Index to = begin; to < end; ++to) {
       const Index i = order[to];

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "kernelmodes/pages.hpp"
 #include "kernelmodes/simd.hpp"
 
 namespace kernelmodes {
@@ -47,6 +48,8 @@ Skyline::Skyline(std::vector<Index> firsts) : firsts_(std::move(firsts)), origin
     origins_[i] = count - firsts_[i];
     count += i + 1 - firsts_[i];
   }
+  entries_.reserve(count + kLanes);
+  prefer_large_pages(entries_.data(), count);
   entries_.assign(count + kLanes, 0.0);
 }
 

@@ -4,7 +4,7 @@
 #include <Eigen/Core>
 #include <cmath>
 
-#include "kernelmodes/core.hpp"
+#include "kernelmodes/pages.hpp"
 
 namespace kernelmodes {
 
@@ -12,6 +12,13 @@ namespace kernelmodes {
 // is the energy, amplitude², that the peak would have without its oscillation.
 enum Field : Index { kTime, kRate, kAmplitude, kPhase, kNoise, kFields };
 using PeakTable = Eigen::Matrix<double, kFields, Eigen::Dynamic, Eigen::RowMajor>;
+
+// A table that is yet to be filled.
+inline PeakTable empty_table(Index count) {
+  PeakTable table(kFields, count);
+  prefer_large_pages(table.data(), table.size());
+  return table;
+}
 
 // A table that somebody else owns, and the window that it was found with.
 struct Peaks {

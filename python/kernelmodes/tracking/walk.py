@@ -29,12 +29,15 @@ def link(
     phase. A peak that continues no ridge starts one.
     """
     count: cython.Py_ssize_t = times.shape[0]
-    numbers = np.zeros(count, np.intp)
+    numbers = np.empty(count, np.intp)
     ridge_of: cython.Py_ssize_t[::1] = numbers
-    tips: cython.Py_ssize_t[::1] = np.zeros(count, np.intp)  # the last peak of each living ridge
-    suitor: cython.Py_ssize_t[::1] = np.full(count, -1, np.intp)  # a peak's best place in `tips`
-    costs: cython.double[::1] = np.full(count, np.inf)
-    slopes: cython.double[::1] = np.zeros(count)  # of the rate, smoothed along the ridge
+    # For each living ridge: its last peak, and the slope of its rate, smoothed along it.
+    tips: cython.Py_ssize_t[::1] = np.empty(count, np.intp)
+    slopes: cython.double[::1] = np.empty(count)
+    # For each peak of one time: its best place in `tips`, and that match's cost.
+    suitor: cython.Py_ssize_t[::1] = np.empty(count, np.intp)
+    costs: cython.double[::1] = np.empty(count)
+    per_alpha: cython.double = 1 / alpha
     living: cython.Py_ssize_t = 0
     ridges: cython.Py_ssize_t = 0
     first: cython.Py_ssize_t = 0
@@ -46,6 +49,7 @@ def link(
     while first < count:
         last = first
         while last < count and times[last] == times[first]:
+            suitor[last - first], costs[last - first] = -1, 1e300
             last += 1
         place = 0
         while place < living:
@@ -53,14 +57,15 @@ def link(
             lag: cython.double = times[first] - times[tip]
             if lag * rates[tip] > PATIENCE * alpha:
                 living -= 1
-                tips[place] = tips[living]
+                tips[place], slopes[place] = tips[living], slopes[living]
                 continue
-            expected: cython.double = rates[tip] + slopes[tip] * lag
+            expected: cython.double = rates[tip] + slopes[place] * lag
+            bandwidth: cython.double = rates[tip] * per_alpha
             least: cython.double = 1e300
             best = -1
             for peak in range(first, last):
-                miss: cython.double = (rates[peak] - expected) * alpha / rates[tip]
-                if abs(miss) < REACH:
+                if abs(rates[peak] - expected) < REACH * bandwidth:
+                    miss: cython.double = (rates[peak] - expected) / bandwidth
                     advance: cython.double = lag * (rates[peak] + rates[tip]) / 2
                     slip: cython.double = _wrapped(phases[peak] - phases[tip] - advance)
                     jump: cython.double = (amplitudes[peak] - amplitudes[tip]) / (
@@ -69,19 +74,19 @@ def link(
                     cost: cython.double = miss * miss + slip * slip + 8 * jump * jump
                     if cost < least and abs(slip) < 1.5:
                         least, best = cost, peak
-            if best >= 0 and least < costs[best]:
-                costs[best], suitor[best] = least, place
+            if best >= 0 and least < costs[best - first]:
+                costs[best - first], suitor[best - first] = least, place
             place += 1
         for peak in range(first, last):
-            place = suitor[peak]
+            place = suitor[peak - first]
             if place < 0:
-                ridge_of[peak], tips[living] = ridges, peak
+                ridge_of[peak], tips[living], slopes[living] = ridges, peak, 0
                 ridges += 1
                 living += 1
             else:
                 tip = tips[place]
                 slope: cython.double = (rates[peak] - rates[tip]) / (times[peak] - times[tip])
-                slopes[peak] = slopes[tip] + (slope - slopes[tip]) / 3
+                slopes[place] += (slope - slopes[place]) / 3
                 ridge_of[peak], tips[place] = ridge_of[tip], peak
         first = last
     return numbers
@@ -129,6 +134,6 @@ def beats(
 @cython.cfunc
 @cython.inline
 def _wrapped(angle: cython.double) -> cython.double:
-    turns: cython.double = angle / 6.283185307179586
+    turns: cython.double = angle * (1 / 6.283185307179586)
     whole: cython.longlong = cython.cast(cython.longlong, turns + (0.5 if turns > 0 else -0.5))
     return (turns - whole) * 6.283185307179586
