@@ -75,7 +75,7 @@ def test_calls_share_the_cores_and_few_are_drawn_ahead():
     drawn = []
     with Workers(None, None, 1) as alone, Workers(None, None, 10 * cores()) as crowd:
         assert (alone.threads, crowd.threads) == (cores(), 1)
-        next(alone.futures((drawn.append(i) or int,) for i in range(100)))
+        next(alone.futures(((drawn.append(i) or int,) for i in range(100)), 100, "Counting"))
     assert len(drawn) == 3
 
 

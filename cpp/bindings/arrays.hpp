@@ -54,6 +54,9 @@ inline Samples samples_of(const Array& times, const Array& values) {
   return {view(times), view(values)};
 }
 
+// A Python function that raises if the calling thread's work has been called off.
+inline py::handle watcher;
+
 // Lets Ctrl-C stop a kernel. Looking takes the GIL, so it is done five times a second.
 inline void check_signals() {
   static thread_local std::chrono::steady_clock::time_point next;
@@ -62,6 +65,7 @@ inline void check_signals() {
   next = now + std::chrono::milliseconds(200);
   const py::gil_scoped_acquire held;
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  if (watcher) watcher();
 }
 
 template <class Kernel>

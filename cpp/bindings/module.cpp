@@ -18,6 +18,9 @@ PYBIND11_MODULE(KERNELMODES_MODULE, module) {
   using kernelmodes::bindings::Registration;
   module.attr("HAS_OPENMP") = kernelmodes::kHasOpenMP;
   module.def("supported_level", &supported_level);
+  module.def("set_watcher", [](pybind11::function function) {
+    kernelmodes::bindings::watcher = function.release();  // for the life of the process
+  });
   for (const auto* entry = Registration::first; entry != nullptr; entry = entry->next) {
     entry->bind(module);
   }

@@ -80,14 +80,29 @@ def decompose(
     >>> [round(mode.mean_frequency, 6) for mode in result]
     [30.0, 77.0]
     """
+    result = fit_signal(
+        signal, fs, t=t, waveform=waveform, max_modes=max_modes, frequency_range=frequency_range,
+        guess=guess, alpha=alpha, refine=refine, group=group, threads=threads, progress=progress,
+    )  # fmt: skip
+    if not result.converged:
+        warnings.warn(
+            "The fit did not settle, so the modes may be off. Try another alpha, or give guess=.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return result
+
+
+def fit_signal(
+    signal: Any, fs: float | None, *, t: Any, threads: int | None, progress: bool, **given: Any
+) -> Decomposition:
+    """`decompose` with every option given, and with no warning: its callers word their own."""
     count = math.prod(getattr(signal, "shape", ()))
     check_memory(
         FIT_BYTES_PER_SAMPLE * count, f"A signal of {count} samples", "Use decompose_long."
     )
     record = check_record(signal, fs, t)
-    options = check_options(
-        record, waveform, max_modes, frequency_range, guess, alpha, refine, group
-    )
+    options = check_options(record, **given)
     with using_threads(threads), showing_progress(progress):
         samples, offset, scale = record.standardized()
         fit, converged = peel(samples, replace(options, scale=scale))
@@ -101,10 +116,4 @@ def decompose(
     low, high = options.rates
     modes = sorted((x for x in modes if low <= x.rate <= high), key=lambda x: -x.energy)
     modes = sorted(modes[: options.max_modes], key=lambda x: x.rate)
-    if not converged:
-        warnings.warn(
-            "The fit did not settle, so the modes may be off. Try another alpha, or give guess=.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
     return Decomposition(record, modes, fit.trend, offset, scale, scale * noise_std(fit), converged)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .api import decompose
+from .api import decompose, fit_signal
 from .model.record import MIN_SAMPLES, check_record
 from .options import Options, check_options
 from .result import Decomposition
@@ -49,7 +49,7 @@ def decompose_many(
         each column.
     fs, options
         As for `decompose`, and the same for all signals. `threads` is the total without an
-        executor, and the number for each signal with one.
+        executor, and the number for each signal with one. `progress` counts the signals.
     executor
         A `concurrent.futures.Executor` or a Dask client. None uses threads.
 
@@ -66,20 +66,22 @@ def decompose_many(
     [30.0, 77.0]
     """
     rows = _check_signals(signals)
+    options = with_defaults(options)
     # What depends on a signal's own times is checked with that signal.
     check_shared_options(fs, options | {"frequency_range": None, "guess": None})
     results: list[Any] = [None] * len(rows)
     errors = {}
-    with Workers(executor, options.pop("threads", None), max(1, len(rows))) as workers:
-        calls = ((partial(decompose, x, fs, threads=workers.threads, **options),) for x in rows)
-        for number, future in enumerate(workers.futures(calls)):
+    unit = "signals" if options["progress"] else None
+    with Workers(executor, options["threads"], max(1, len(rows)), unit) as workers:
+        own: dict[str, Any] = options | {"threads": workers.threads, "progress": False}
+        calls = ((partial(fit_signal, x, fs, **own),) for x in rows)
+        for number, future in enumerate(workers.futures(calls, len(rows), "Decomposing")):
             try:
                 results[number] = future.result()
             except Exception as error:
                 errors[number] = error
     if errors:
         raise BatchError(results, errors) from next(iter(errors.values()))
-    # A warning in another process does not reach the caller, and one in a thread names no signal.
     if unsettled := [i for i, result in enumerate(results) if not result.converged]:
         warnings.warn(
             f"The fits of signals {unsettled} did not settle.", RuntimeWarning, stacklevel=2
@@ -87,16 +89,20 @@ def decompose_many(
     return results
 
 
-def check_shared_options(fs: Any, options: dict[str, Any]) -> Options:
-    """Refuse at once the options of `decompose` that would fail on every signal."""
+def with_defaults(options: dict[str, Any]) -> dict[str, Any]:
+    """All the options of `decompose`, from those that were given."""
     known = inspect.signature(decompose).parameters
     defaults = {name: x.default for name, x in known.items() if x.kind is x.KEYWORD_ONLY}
     if unknown := sorted(options.keys() - defaults.keys()):
         raise TypeError(f"There is no option {unknown[0]!r}. Choose from {', '.join(defaults)}.")
-    given = defaults | options
+    return defaults | options
+
+
+def check_shared_options(fs: Any, options: dict[str, Any]) -> Options:
+    """Refuse at once the options that would fail on every signal."""
     names = list(inspect.signature(check_options).parameters)[1:]
     record = check_record(np.zeros(MIN_SAMPLES), fs)
-    return check_options(record, **{name: given[name] for name in names})
+    return check_options(record, **{name: options[name] for name in names})
 
 
 def _check_signals(signals: Any) -> list[Any]:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ._native import using_threads
-from .api import decompose
-from .batch import check_shared_options
+from .api import fit_signal
+from .batch import check_shared_options, with_defaults
 from .blocks import plan
 from .blocks.block import Block, Extent
 from .blocks.matching import is_doubtful, numbered
@@ -47,7 +47,7 @@ def decompose_long(
     fs, options
         As for `decompose`, but without `t` and `group`, and with numbers only in `guess`.
         `max_modes` and `frequency_range` choose among the stitched modes. `threads` is the total
-        without an executor, and the number for each block with one.
+        without an executor, and the number for each block with one. `progress` counts the blocks.
     block
         The samples fitted at once, overlap included; a million by default. It must hold 16 cycles
         of the slowest mode, and a worker needs about 150 bytes for each sample of it.
@@ -62,17 +62,20 @@ def decompose_long(
     (1, 1000)
     """
     size = check_source(signal)
+    options = with_defaults(options)
     checked = _check_options(signal, fs, options)
     block = plan.check_block(block, size, checked)
     rate = 1.0 if fs is None else float(np.asarray(fs).item())
     record = LongRecord(signal, file_of(signal), size, block, rate, checked.clock)
     extents, fit_bytes = plan.extents(size, block), FIT_BYTES_PER_SAMPLE * block
     most = max(1, int(min(len(extents), memory_bytes() / fit_bytes)))
-    with using_threads(options.get("threads")):
-        with Workers(executor, options.get("threads"), most) as workers:
+    unit = "blocks" if options["progress"] else None
+    with using_threads(options["threads"]):
+        with Workers(executor, options["threads"], most, unit) as workers:
             if not workers.on_dask:
                 check_memory(fit_bytes, f"A block of {block} samples", "Give a smaller block.")
-            own = options | {"max_modes": None, "frequency_range": None, "threads": workers.threads}
+            own = options | {"max_modes": None, "frequency_range": None, "progress": False}
+            own["threads"] = workers.threads
             fit, alpha = partial(_fit, fs, own), checked.alpha or USUAL_ALPHA
             blocks = _fit_blocks(record, extents, fit, checked, workers)
             blocks = numbered(_bridged(record, blocks, fit, alpha, workers), alpha)
@@ -83,17 +86,17 @@ def decompose_long(
 
 def _check_options(signal: Any, fs: Any, options: dict[str, Any]) -> Options:
     index = getattr(getattr(signal, "index", None), "dtype", None)
-    if options.get("t") is not None or (fs is None and getattr(index, "kind", "") in ("M", "m")):
+    if options["t"] is not None or (fs is None and getattr(index, "kind", "") in ("M", "m")):
         raise ValueError(
             "decompose_long takes even samples, and no t or index of dates. Give fs, with NaN in "
             "the gaps, or use decompose."
         )
-    if options.get("group") is not None:
+    if options["group"] is not None:
         raise ValueError(
             "group needs all segments at once, which blocks do not give. Leave it out, or use "
             "decompose."
         )
-    guess = options.get("guess")
+    guess = options["guess"]
     if np.iterable(guess):
         guess = list(islice(guess, MIN_SAMPLES))
         if len(guess) >= MIN_SAMPLES or any(np.ndim(x) for x in guess):
@@ -124,7 +127,7 @@ def _fit(fs: Any, options: dict[str, Any], extent: Extent, samples: Any) -> Bloc
     count = int(np.count_nonzero(known))
     if count < MIN_SAMPLES:
         return Block(extent, (), Curve.constant(0, values.size - 1, 0))
-    result = decompose(values, fs, **options)
+    result = fit_signal(values, fs, **options)
     with using_threads(options["threads"]):
         modes = tuple(measured(replace(mode._oscillation)) for mode in result)
     (trend,), offset, scale = result._trends, result._offset, result._scale
@@ -143,7 +146,7 @@ def _fit_blocks(
     calls = ((partial(fit, x), _samples(record, x, workers)) for x in extents)
     blocks: list[Block] = []
     opening, slow = min(plan.OPENING, len(extents)), []
-    for future in workers.futures(calls):
+    for future in workers.futures(calls, len(extents), "Decomposing"):
         blocks.append(future.result())
         if len(extents) > 1:
             slow += plan.slow_modes(blocks[-1])
@@ -172,7 +175,8 @@ def _bridged(
     extents = plan.bridged([x.extent for x in blocks], doubtful)
     fitted = {x.extent.first: x for x in blocks}
     new = [x for x in extents if x.first not in fitted]
-    futures = workers.futures((partial(fit, x), _samples(record, x, workers)) for x in new)
+    calls = ((partial(fit, x), _samples(record, x, workers)) for x in new)
+    futures = workers.futures(calls, len(new), "Checking seams")
     fitted |= {x.first: future.result() for x, future in zip(new, futures, strict=True)}
     return [replace(fitted[x.first], extent=x) for x in extents]
 
@@ -200,7 +204,7 @@ def _cut_blocks(
         samples = _samples(record, block.extent, workers) if again else None
         return partial(_cut, block, own, offset, scale, workers.threads), samples
 
-    done = [future.result() for future in workers.futures(map(call, blocks))]
+    done = [x.result() for x in workers.futures(map(call, blocks), len(blocks), "Stitching")]
     return [block for block, _ in done], [share for _, share in done]
 
 

@@ -10,15 +10,19 @@ from typing import Any
 _bar: ContextVar[Any] = ContextVar("bar", default=None)
 
 
+def new_bar(unit: str) -> Any:
+    from tqdm.auto import tqdm
+
+    return tqdm(desc="Decomposing", unit=f" {unit}", leave=False)
+
+
 @contextmanager
 def showing_progress(shown: bool) -> Iterator[None]:
     """Show the steps that this Python thread reports on a bar."""
     if not shown:
         yield
         return
-    from tqdm.auto import tqdm
-
-    with tqdm(desc="Decomposing", unit=" steps", leave=False) as bar:
+    with new_bar("steps") as bar:
         token = _bar.set(bar)
         try:
             yield

@@ -1,4 +1,4 @@
-"""The C++ kernels, in the build that suits this CPU, and the number of threads that they get."""
+"""The C++ kernels in the build that suits this CPU, their threads, and how they are stopped."""
 
 from __future__ import annotations
 
@@ -6,9 +6,11 @@ import importlib
 import importlib.util
 import numbers
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from contextvars import ContextVar
+from threading import Event
 from typing import TYPE_CHECKING, Any
 
 LEVELS = ("baseline", "avx2", "avx512")
@@ -71,3 +73,23 @@ def using_threads(count: int | None) -> Iterator[None]:
         yield
     finally:
         _requested.reset(token)
+
+
+_stop: ContextVar[Event | None] = ContextVar("stop", default=None)
+
+
+def run_until(stop: Event, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call the function, whose kernels raise once `stop` is set. Ctrl-C reaches only one thread."""
+    token = _stop.set(stop)
+    try:
+        return function(*arguments)
+    finally:
+        _stop.reset(token)
+
+
+def _check_stop() -> None:
+    if (stop := _stop.get()) is not None and stop.is_set():
+        raise CancelledError
+
+
+kernels.set_watcher(_check_stop)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..fitting.harmonics import normalized
+from ..fitting.harmonics import normalized, summit
 from ..fitting.joint import Fit, descend
 from ..fitting.uncertainty import noise_std
-from ..model.arrays import TURN, Array
+from ..model.arrays import Array
 from ..model.oscillation import Oscillation, Piece
 from ..model.record import Samples
 from ..model.waveform import Waveform, from_series, series_of
@@ -36,12 +36,7 @@ class Alignment(NamedTuple):
 def aligned(wave: Waveform, model: Waveform) -> Alignment:
     count = max(series_of(wave).size, series_of(model).size)
     own, other, numbers = _padded(wave, count), _padded(model, count), np.arange(count)
-    cross, points = own.conj() * other, 32 * count
-    shift = TURN * float(np.fft.irfft(cross, points).argmax()) / points
-    for _ in range(4):  # Newton's method
-        turned = cross * np.exp(1j * numbers * shift)
-        bend = float((numbers**2 * turned.real).sum())
-        shift -= float((numbers * turned.imag).sum()) / bend if bend > 0 else 0.0
+    shift = summit(own.conj() * other)
     other = other * np.exp(1j * numbers * shift)
     size = float((own.conj() * other).real.sum() / (np.abs(other) ** 2).sum())
     misfit = np.sqrt((np.abs(own - size * other) ** 2).sum() / (np.abs(own) ** 2).sum())

@@ -133,14 +133,19 @@ def relearn(
 def normalized(mode: Oscillation) -> Oscillation:
     """The same mode, with a waveform that has the RMS of a cosine and its maximum at phase 0."""
     series = series_of(mode.waveform)
+    return _regauged(mode, float(np.sqrt((np.abs(series) ** 2).sum())), summit(series))
+
+
+def summit(series: Array) -> float:
+    """The phase at which Re Σ series[k] exp(ikθ) is greatest."""
     numbers = np.arange(series.size)
-    points = 32 * series.size
+    points = 32 * series.size  # so near the top that each of Newton's steps doubles the digits
     top = TURN * float(np.fft.irfft(series, points).argmax()) / points
-    for _ in range(4):  # Newton's method
+    for _ in range(4):
         turned = series * np.exp(1j * numbers * top)
         bend = float((numbers**2 * turned.real).sum())
         top -= float((numbers * turned.imag).sum()) / bend if bend > 0 else 0.0
-    return _regauged(mode, float(np.sqrt((np.abs(series) ** 2).sum())), top)
+    return top
 
 
 def anchored(mode: Oscillation) -> Oscillation:
