@@ -32,6 +32,8 @@ _LAST_ROUNDS = 30
 _MENDING_PASSES = 20
 # Each pass takes in tracks down to a fifth of the last one's size, so this reaches a hundredth.
 _BYSTANDER_PASSES = 3
+# A residual with a thousandth of the faintest mode's RMS has neither made a mode nor hidden much.
+_HARMLESS = 1e-6
 
 
 def peel(samples: Samples, options: Options) -> tuple[Fit, bool]:
@@ -40,7 +42,7 @@ def peel(samples: Samples, options: Options) -> tuple[Fit, bool]:
     samples = without(samples, lone_spikes(samples))
     fit, settled = _find_modes(samples, stage)
     if (clicks := outliers(fit)).size:
-        fit, settled = _find_modes(without(samples, clicks), stage)
+        fit, settled = _without_clicks(fit, clicks, stage)
     if options.group is not None:
         slowest = min((x.rate for x in fit.modes), default=np.inf)
         stage = replace(stage, keeps_all=True, slowest=slowest)
@@ -76,6 +78,15 @@ def _find_modes(samples: Samples, stage: Stage) -> tuple[Fit, bool]:
             (fit, settled), finished = stage.settle(fit, _LAST_ROUNDS, 0.01), True
         trace("supple" if stage.supple else "stiff", fit)
     return replace(stage, supple=True).settle(fit, _LAST_ROUNDS, 0.01)[0], False
+
+
+def _without_clicks(fit: Fit, clicks: Array, stage: Stage) -> tuple[Fit, bool]:
+    """The fit of the other samples: found anew, unless the clicks were too faint to mislead it."""
+    samples = without(fit.samples, clicks)
+    if fit.misfit > _HARMLESS * min((x.energy for x in fit.modes), default=0):
+        return _find_modes(samples, stage)
+    stage = replace(stage, supple=True, keeps_all=stage.options.guesses is not None)
+    return stage.settle(Fit.of(samples, fit.modes, fit.trend), _LAST_ROUNDS, 0.01)
 
 
 def _fit_guesses(fit: Fit, stage: Stage, guesses: tuple[Curve, ...]) -> tuple[Fit, bool]:

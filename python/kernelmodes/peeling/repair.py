@@ -125,7 +125,8 @@ def _suspects(
     for mode in sorted(modes, key=lambda x: -blames[x])[:3]:
         if blames[mode] > max(0.02 * fit.misfit, 1e-6 * mode.energy):
             yield "retrack", [mode]
-    if (sharp := [x for x in modes if sharpness(x.waveform) > 1.4]) and _is_patchy(fit):
+    rough = fit.misfit > ROUGH**2 * fit.samples.values.size
+    if rough and (sharp := [x for x in modes if sharpness(x.waveform) > 1.4]) and _is_patchy(fit):
         yield from (("realign", [x]) for x in sharp[::-1][:3])
     for mode in modes:  # Deep in noise, a ridge shows only in parts, and follows the noise.
         if mode.energy < 0.1 * fit.misfit and (
@@ -136,7 +137,7 @@ def _suspects(
     for mode in strained:
         if any(y is not mode and _shadow(mode, y, stage) > 0 for y in modes):
             yield "retrack", [mode]
-    if strained and len(modes) > 1 and fit.misfit > ROUGH**2 * fit.samples.values.size:
+    if strained and len(modes) > 1 and rough:
         yield "stiffen", strained
 
 

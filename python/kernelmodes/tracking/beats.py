@@ -31,6 +31,8 @@ _LEAST_SHARE = 0.01
 _ENOUGH = 2**15
 # The places in each cycle where the walk may put a beat.
 _PLACES = 16
+# Samples of a band over which its floor is measured: a dozen spikes' widths, so none moves it.
+_STRETCH = 64
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ def _spikiest(
         first = max(0, (values.size - _ENOUGH) // 2)
         power = _band_power(values[first : first + _ENOUGH])
         if power.mean() / 2 > _LEAST_SHARE * variance:
-            power = _evened(power, (first + np.arange(power.size)) * 2.0**level, sharp)
+            power = _calmed(_evened(power, (first + np.arange(power.size)) * 2.0**level, sharp))
             known = np.sort(power[power > 1e-12 * variance])
             if (
                 known.size > 64
@@ -124,7 +126,7 @@ def _spikiest(
     power = _band_power(spectrum.levels[best])
     power[power < 1e-12 * variance] = 0  # gaps
     power = _evened(power, np.arange(power.size) * 2.0**best, sharp)
-    return 2.0**best, power, float(power.sum()) / 2 * 2**best
+    return 2.0**best, _calmed(power), float(power.sum()) / 2 * 2**best
 
 
 def _evened(power: Array, times: Array, modes: Sequence[Oscillation]) -> Array:
@@ -134,6 +136,18 @@ def _evened(power: Array, times: Array, modes: Sequence[Oscillation]) -> Array:
         profile = np.bincount(places, power, 48) / np.maximum(np.bincount(places, minlength=48), 1)
         power = power / np.maximum(profile / (np.median(profile) + 1e-300), 1)[places]
     return power
+
+
+def _calmed(power: Array) -> Array:
+    """The power with bursts of noise, such as a muscle's, turned down to the usual floor."""
+    if power.size < 4 * _STRETCH:
+        return power
+    windows = np.lib.stride_tricks.sliding_window_view(power, _STRETCH)[:: _STRETCH // 2]
+    floors = np.partition(windows, _STRETCH // 2)[:, _STRETCH // 2]
+    # A floor that is 20 dB below the spikes hides none of them, however it varies.
+    usual = max(np.quantile(floors, 0.25), np.quantile(windows.max(1), 0.75) / 100, 1e-300)
+    middles = (1 + np.arange(floors.size)) * (_STRETCH // 2)
+    return power / np.interp(np.arange(power.size), middles, np.maximum(floors / usual, 1))
 
 
 def _beat_rates(envelope: Samples) -> Array | None:
