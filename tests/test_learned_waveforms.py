@@ -103,6 +103,16 @@ def test_a_weak_beat_is_found_under_a_strong_one(seed):
     assert beat_score(result[1].peak_times(), weak) >= 0.95
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_beats_are_found_among_bursts_of_noise(seed):
+    case, beats = signals.ecg(seed, fs=500, rate=2.3, jitter=0.015, sigma=0.05)
+    bursts = np.sin(0.9 * case.t + seed) > 0.8  # a fifth of the time, and as high as the beats
+    hiss = np.convolve(noise(0.3, seed, case.t.size), np.hanning(7), "same")
+    result = km.decompose(case.signal + bursts * hiss, 500)
+    assert frequencies(result) == pytest.approx([2.3], rel=0.03)
+    assert beat_score(result[0].peak_times(), beats) >= 0.9
+
+
 @pytest.mark.parametrize("colour", [0, 1, 2], ids=["white", "pink", "brown"])
 @pytest.mark.parametrize("waveform", ["learn", "cosine"])
 @pytest.mark.parametrize("size", [300, 3000, 30_000])
