@@ -70,10 +70,16 @@ def find_beats(spectrum: Spectrum, modes: Sequence[Oscillation]) -> Beats | None
         if times.size >= _FEWEST:
             times = _matched(band, times, rates)
     times = times * band.spacing
-    # Beats that come at one phase of a known mode, half of the time or more, are its leftovers.
-    if times.size < _FEWEST or any(abs(np.exp(1j * x.at(times)[1]).mean()) > 0.5 for x in modes):
+    if times.size < _FEWEST or any(_are_locked(times, x) for x in modes):
         return None
     return Beats(times, np.pi / 2 / band.spacing, band.energy)
+
+
+def _are_locked(beats: Array, mode: Oscillation) -> bool:
+    """Whether half of them or more come at the same phases of the mode, as its corners do."""
+    phases = mode.at(beats)[1]
+    per_cycle = max(1, round(TURN / float(np.median(np.diff(beats))) / mode.rate))
+    return any(abs(np.exp(1j * k * phases).mean()) > 0.5 for k in (1, per_cycle))
 
 
 def _floor_and_spike(power: Array) -> Array:
