@@ -113,6 +113,16 @@ def test_beats_are_found_among_bursts_of_noise(seed):
     assert beat_score(result[0].peak_times(), beats) >= 0.9
 
 
+@pytest.mark.parametrize("waveform", ["learn", "cosine"])
+def test_gusts_of_noise_have_no_modes(waveform):
+    counts = []
+    for seed in range(8):
+        gusts = 0.15 + (np.convolve(noise(1, seed + 50), np.hanning(400), "same") > 12)
+        hiss = np.convolve(noise(1, seed), np.hanning(7), "same")
+        counts.append(len(km.decompose(gusts * hiss, waveform=waveform)))
+    assert counts == [0] * 8
+
+
 @pytest.mark.parametrize("colour", [0, 1, 2], ids=["white", "pink", "brown"])
 @pytest.mark.parametrize("waveform", ["learn", "cosine"])
 @pytest.mark.parametrize("size", [300, 3000, 30_000])

@@ -15,8 +15,9 @@ from ..model.oscillation import Oscillation, Piece
 from ..model.waveform import COSINE, from_series, series_of
 from ..spectrum.search import USUAL_ALPHA, Spectrum
 from ..tracking.beats import find_beats
-from ..tracking.candidates import Candidate, find_tracks, next_candidates, steady_tracks
+from ..tracking.candidates import Candidate, find_tracks, is_gust, next_candidates, steady_tracks
 from ..tracking.kinship import is_comb, is_leftover, is_sideband
+from ..tracking.spikes import energy_in_step
 from ..tracking.track import Track
 from .extent import carry_on
 from .stage import EXACT, Stage, advantage, unexplained
@@ -28,6 +29,9 @@ _WISP = 0.05
 _OUTSHONE = 0.035
 # An amplitude with fewer parameters than this cannot hold four beats.
 _CALM = 12
+# Bursts of noise have an envelope, but no waveform. Aligning their peaks explains under this share
+# of their band, or of all the energy that comes with them.
+_ALIGNED_NOISE = 0.15
 
 
 def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
@@ -108,15 +112,16 @@ def _with_beats(fit: Fit, spectrum: Spectrum, stage: Stage) -> Fit | None:
     if (beats := find_beats(spectrum, fit.modes)) is None:
         return None
     mode = relearn(beats.mode(spectrum.span), fit.residual, EXACT)
-    # Bursts of noise have an envelope, but no waveform: aligning their peaks explains little.
-    if mode.energy < 0.15 * beats.band_energy:
+    if mode.energy < _ALIGNED_NOISE * max(beats.band_energy, energy_in_step(fit.residual, mode)):
         return None
     trial, _ = stage.settle(fit.with_modes([*fit.modes, mode]), 2)
     trace("beats", trial)
     return trial if len(trial.modes) > len(fit.modes) else None
 
 
-def _candidates(tracks: list[Track], fit: Fit, spectrum: Spectrum, stage: Stage) -> list[Candidate]:
+def _candidates(
+    tracks: list[Track], fit: Fit, spectrum: Spectrum, stage: Stage, ridges: bool = True
+) -> list[Candidate]:
     white = spectrum.white_noise(stage.alpha)
     ordered = max(fit.misfit - white * fit.samples.values.size, fit.misfit / 10)
 
@@ -126,6 +131,7 @@ def _candidates(tracks: list[Track], fit: Fit, spectrum: Spectrum, stage: Stage)
             or (not stage.supple and track.energy < ordered / 4 and _may_be_modulation(track, fit))
             or is_leftover(track, fit.modes, track.energy / ordered, stage.overtones)
             or any(is_sideband(track, mode, fit.residual, stage.band) for mode in fit.modes)
+            or (ridges and track.energy < _WISP * fit.misfit and is_gust(track, spectrum))
         )
 
     return next_candidates(tracks, is_mode, fit.residual, stage.overtones, stage.band)
@@ -137,7 +143,7 @@ def _faint_tones(spectrum: Spectrum, fit: Fit, stage: Stage) -> list[Candidate]:
     # Every recording has faint lines. They are modes only if a tenth of its RMS is noise.
     if white < 0.01 or white * fit.samples.values.size < fit.misfit / 2:
         return []
-    found = _candidates(steady_tracks(spectrum, stage.faintest), fit, spectrum, stage)
+    found = _candidates(steady_tracks(spectrum, stage.faintest), fit, spectrum, stage, ridges=False)
     trace_candidates(np.inf, found, fit)
     return found
 

@@ -153,6 +153,17 @@ class Spectrum:
         tops = (inner > energy[:-2]) & (inner >= energy[2:]) & (inner > floor)
         return bool(np.mean(tops.sum(0) > 1) > 0.5)
 
+    def din(self, peaks: Peaks) -> Array:
+        """The noise's energy at each peak, from that moment alone: the median over two octaves."""
+        bins = _bins(peaks.alpha)
+        places = (np.log2(np.pi / peaks.rates) * bins).astype(int).clip(0, self.octaves * bins - 1)
+        first = max(0, int(places.min()) // bins - 1)
+        last = min(self.octaves, int(places.max()) // bins + 2)
+        energy = kernels.survey(self.levels, peaks.alpha, bins, first, last, peaks.times, threads())
+        near = _neighbours(places - first * bins, energy.shape[0], bins)
+        around = np.sort(energy[near, np.arange(places.size)[:, None]], axis=1)
+        return around[:, near.shape[1] // 2] / np.log(2)  # the median of an exponential
+
     @cached_property
     def loudest(self) -> float:
         """The amplitude of the strongest ridge that lasts for an eighth of the record, or 0."""
@@ -193,11 +204,13 @@ def _bins(alpha: float) -> int:
 
 
 def _running_median(values: Array, reach: int) -> Array:
-    """Over `reach` places to each side; towards the ends, over as many as both sides have."""
-    stride = max(1, reach // 16)
-    places = np.arange(values.size)[:, None]
-    room = np.clip(np.minimum(places, values.size - 1 - places), reach // 2, reach)
-    near = places + np.arange(-reach, reach + 1, stride) * room // reach
-    near = np.abs(near)
-    near = np.clip(np.where(near < values.size, near, 2 * (values.size - 1) - near), 0, None)
+    near = _neighbours(np.arange(values.size), values.size, reach)
     return np.sort(values[near], axis=1)[:, near.shape[1] // 2]
+
+
+def _neighbours(places: Array, size: int, reach: int) -> Array:
+    """A row of `reach` places to each side; towards the ends, of as many as both sides have."""
+    places = places[:, None]
+    room = np.clip(np.minimum(places, size - 1 - places), reach // 2, reach)
+    near = np.abs(places + np.arange(-reach, reach + 1, max(1, reach // 16)) * room // reach)
+    return np.clip(np.where(near < size, near, 2 * (size - 1) - near), 0, None)

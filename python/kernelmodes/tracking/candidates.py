@@ -28,6 +28,10 @@ _MOST = 12
 _GROUPED = 0.13
 # With this many times the noise's energy, a ridge's phase is good to a sixth of a radian.
 _PLAIN = 18
+# One moment gives the noise to about a third, so twice its usual level is a burst.
+_BURST = 2
+# Bursts of noise were seen to gather up to five times the needed evidence.
+_BEYOND_DOUBT = 10
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,19 @@ def find_tracks(spectrum: Spectrum, alpha: float, least_amplitude: float) -> lis
     for single in (alone, segments[~strong]):
         tracks += single[single.evidence > needed]
     return sorted(tracks, key=lambda x: -x.energy)
+
+
+def is_gust(track: Track, spectrum: Spectrum) -> bool:
+    """Whether its evidence goes once each peak is held against the noise of its own moment.
+
+    The search takes the noise over eight windows, which is too little for shorter bursts.
+    """
+    if track.evidence > _BEYOND_DOUBT * needed_evidence(spectrum):
+        return False
+    din = spectrum.din(track)
+    noise = np.where(din > _BURST * track.noise, din, track.noise)
+    judged = Track(track.alpha, np.vstack([track.table[:-1], noise]))
+    return judged.evidence < needed_evidence(spectrum)
 
 
 def steady_tracks(spectrum: Spectrum, least_amplitude: float) -> list[Track]:

@@ -10,6 +10,7 @@ import numpy as np
 from ..fitting.harmonics import sharpness
 from ..model.arrays import TURN, Array
 from ..model.oscillation import Oscillation
+from ..model.record import Samples
 from ..spectrum.search import Spectrum
 
 # The envelope's power at this quantile stands for the spikes: they fill a few percent of the time.
@@ -69,6 +70,15 @@ def spikiest_band(spectrum: Spectrum, modes: Sequence[Oscillation]) -> Band | No
     return Band(2.0**best, values, power, float(evened.sum()) / 2 * 2**best)
 
 
+def energy_in_step(samples: Samples, mode: Oscillation) -> float:
+    """The energy by which the samples rise above their usual level in each cycle of the mode."""
+    some = slice(None, None, 1 + samples.values.size // _ENOUGH)
+    times, values = samples.times[some], samples.values[some]
+    inside = (times >= mode.pieces[0].start) & (times <= mode.pieces[-1].stop)
+    profile = _folded(values[inside] ** 2, times[inside], mode)[1]
+    return float(profile.mean() - np.median(profile)) * mode.duration
+
+
 def _filtered(values: Array) -> tuple[Array, Array]:
     """The band, and its envelope² from that and a second filter a quarter cycle apart."""
     even, power = np.zeros((2, values.size))
@@ -82,11 +92,16 @@ def _filtered(values: Array) -> tuple[Array, Array]:
 def _evened(power: Array, times: Array, modes: Sequence[Oscillation]) -> Array:
     """The power without the rise that comes in every cycle of a known spiky mode: its leftovers."""
     for mode in modes:
-        places = (mode.at(times)[1] / TURN % 1 * _PHASES).astype(int).clip(0, _PHASES - 1)
-        counts = np.maximum(np.bincount(places, minlength=_PHASES), 1)
-        profile = np.bincount(places, power, _PHASES) / counts
+        places, profile = _folded(power, times, mode)
         power = power / np.maximum(profile / (np.median(profile) + 1e-300), 1)[places]
     return power
+
+
+def _folded(power: Array, times: Array, mode: Oscillation) -> tuple[Array, Array]:
+    """Each time's place in the mode's cycle, and the mean power at each place."""
+    places = (mode.at(times)[1] / TURN % 1 * _PHASES).astype(int).clip(0, _PHASES - 1)
+    counts = np.maximum(np.bincount(places, minlength=_PHASES), 1)
+    return places, np.bincount(places, power, _PHASES) / counts
 
 
 def _calmed(power: Array) -> Array:
