@@ -71,6 +71,16 @@ FORMS = {
     "zone": rows("%Y-%m-%dT05:30:00+05:30"),
     "twelve-hour clock": rows("%m/%d/%Y 12:00:00 AM"),
     "date and time apart": "Date,Time,v\n" + rows("%Y-%m-%d,00:00"),
+    "time before date": "Time,Date,v\n" + rows("00:00,%Y-%m-%d"),
+    "AM apart": rows("%m/%d/%Y 12:00 AM", " ", gap="NA"),
+    "YYYYMMDD and time": rows("%Y%m%d 00:00"),
+    "YYYYMMDD and time apart": "Date,Time,v\n" + rows("%Y%m%d,00:00"),
+    "basic ISO": rows("%Y%m%dT013000+0130"),
+    "a column for each field": "Year,Month,Day,v\n" + rows("%Y,%m,%d"),
+    "fields down to the hour": "YYYY MM DD HH v\n" + rows("%Y %m %d 0", " ", gap="NA"),
+    "single quotes": "'d','v'\n" + rows("'%Y-%m-%d'"),
+    "a date as the title": "Exported\n2021-03-04\n\nd,v\n" + rows(),
+    "numbers as the title": "1998,\n70,\nd,v\n" + rows(),
     "newest first": "".join(rows().splitlines(True)[::-1]),
     "row numbers": ",d,v\n" + "".join(f"{i},{x}" for i, x in enumerate(rows().splitlines(True))),
     **{f"gaps as {gap}": rows(gap=gap) for gap in ("NA", "n/a", "NaN", "#N/A", "NULL", "-")},
@@ -107,6 +117,7 @@ def test_a_code_page_is_an_assumption_that_can_be_overruled(load):
         ("0,5\n1,25\n2,5\n", {"decimal": ","}, [0.5, 1.25, 2.5], None),
         ("0 1.5\n1 2.5\n3 0.5\n", {}, [1.5, 2.5, 0.5], [0, 1, 3]),
         ("# t a b\n0 1 5\n1 2 4\n", {"column": "B"}, [5, 4], [0, 1]),
+        ("year,mm\n1,700\n2,650\n", {}, [700, 650], [1, 2]),
         ("v,Time (s)\n7,0.5\n8,0.75\n", {}, [7, 8], [0.5, 0.75]),
         ("a,b,c\n5,7,1\n3,2,2\n", {"column": 2, "time_column": "C"}, [7, 2], [1, 2]),
         ("time,T (°C)\n0,7\n1,2\n", {}, [7, 2], [0, 1]),
@@ -117,6 +128,12 @@ def test_a_code_page_is_an_assumption_that_can_be_overruled(load):
         ("t,v\n0,1\n1,inf\n2,2\n3,3\n", {"missing": "inf"}, [1, np.nan, 2, 3], [0, 1, 2, 3]),
         ("t,v\n0,4\n1,0\n", {"missing": "0"}, [4, np.nan], [0, 1]),
         (",0\n0,5\n1,3\n", {}, [5, 3], None),
+        ("t,v\n0,-999\n1,2\n", {"missing": -999}, [np.nan, 2], [0, 1]),
+        ("time,a,b\ns,mV,mV\n0,7,1\n1,2,3\n", {"column": "a"}, [7, 2], [0, 1]),
+        ("time,v\n3,7\n2,5\n1,6\n", {"fs": 10}, [6, 5, 7], None),
+        ("a,v\n3,7\n2,5\n1,6\n", {"fs": 10, "column": "v"}, [7, 5, 6], None),
+        ("7 März 2019,3.5\n8 März 2019,1.5\n", {}, [3.5, 1.5], None),
+        (",".join(["1.5", "-2"] * 8), {}, [1.5, -2] * 8, None),
     ],
 )
 def test_numbers_and_columns(load, content, choices, signal, t):
@@ -135,6 +152,8 @@ def test_numbers_and_columns(load, content, choices, signal, t):
         ("d", ["1958-12", "1959-01"], None, ["1958-12-01", "1959-01-01"]),
         ("d", ["195812", "195901"], None, ["1958-12-01", "1959-01-01"]),
         ("d", ["Dec-99", "Jan-00"], None, ["1999-12-01", "2000-01-01"]),
+        ("d", ["0026-12-01", "0027-01-01"], None, ["0026-12-01", "0027-01-01"]),
+        ("d", ["1958.12", "1959.01"], "%Y.%m", ["1958-12-01", "1959-01-01"]),
         ("Year", ["2000.5", "2001"], None, ["2000-07-02", "2001-01-01"]),
         ("x", ["2000.5", "2001"], "years", ["2000-07-02", "2001-01-01"]),
         ("d", ["36526", "36526.25"], "spreadsheet", ["2000-01-01", "2000-01-01T06"]),
@@ -149,7 +168,7 @@ def test_numbers_and_columns(load, content, choices, signal, t):
 )
 def test_dates(load, name, cells, form, dates):
     recording = load(f"{name},v\n{cells[0]},1.5\n{cells[1]},0.5\n", date_format=form)
-    np.testing.assert_array_equal(recording.t, np.array(dates, "datetime64[ns]"))
+    np.testing.assert_array_equal(recording.t, np.array(dates, "datetime64"))
 
 
 def test_times_of_day_are_durations(load):
@@ -161,6 +180,32 @@ def test_times_of_day_are_durations(load):
 def test_a_counter_of_eight_digits_is_not_dates(load):
     counts = 20000101 + np.arange(200)
     np.testing.assert_array_equal(load("".join(f"{n},0.5\n" for n in counts)).t, counts)
+
+
+@pytest.mark.parametrize("pattern", ["%y%m%d", "%d%m%Y", "%m%d%y", "%Y%j"])
+def test_dates_that_pass_for_numbers_are_not_taken_for_them(load, pattern):
+    with pytest.raises(ValueError, match=f"--date-format {pattern} or --date-format numbers"):
+        load("date,v\n" + rows(pattern))
+    assert_clean(load("date,v\n" + rows(pattern), date_format=pattern))
+
+
+def test_months_after_a_point_are_not_decimal_years(load):
+    months = np.arange("1990-01", "1993-01", dtype="datetime64[M]")
+    content = "Date,v\n" + "".join(f"{x.item():%Y.%m},0.5\n" for x in months)
+    with pytest.raises(ValueError, match=r"--date-format %Y\.%m"):
+        load(content)
+    np.testing.assert_array_equal(load(content, date_format="%Y.%m").t, months)
+    np.testing.assert_array_equal(
+        load(content.replace("Date", "year,month").replace(".", ",").replace("0,5", "1")).t, months
+    )
+
+
+def test_rounding_to_significant_digits_or_of_years_is_undone(load):
+    exact = np.arange(721) / 36
+    np.testing.assert_allclose(load("".join(f"{t:.5g},0.5\n" for t in exact)).t, exact, atol=1e-12)
+    years = 1990 + np.arange(121) / 12
+    short, full = ("year,v\n" + "".join(f"{x:.{n}f},1\n" for x in years) for n in (2, 12))
+    np.testing.assert_array_equal(load(short).t, load(full).t)
 
 
 def test_rounded_times_are_made_even_but_a_missing_row_is_kept(load):
@@ -179,6 +224,9 @@ def test_rounded_times_are_made_even_but_a_missing_row_is_kept(load):
         (FORMS["title"], "start on line 5"),
         ("1\n\n2\n3\n", "skipped (1)"),
         ("t,v\n0,1\n1,-999\n", "--missing"),
+        ("t,v\n0,1\n1,-9999.9\n", "--missing"),
+        ("when,v\n1990Q2,1\n1990Q1,3\n", "column 1 ('when') is left out"),
+        ("Jan-03,1\nFeb-03,3\n", "two-digit years"),
         ("2000.1 1\n2000.2 3\n", "--date-format years"),
         ("date,v\n36526,1\n36527,3\n", "--date-format spreadsheet"),
     ],
@@ -216,6 +264,14 @@ def test_assumptions_are_stated(load, content, said):
         ("t,v\n0,1\n", {"column": 1, "time_column": "t"}, "both name column 1"),
         ("t,v\n0,1\n", {"fs": 1, "time_column": 1}, "only one"),
         ("t,v\n0,1\n", {"encoding": "klingon"}, "klingon"),
+        ("06-Jan,1\n07-Jan,2\n", {}, "'06-Jan' has no year"),
+        (
+            "Date Time,v\n2020-01-06 00:00 EST,1.5\n2020-01-06 01:00 EST,2.5\n",
+            {},
+            "EST' is not a date",
+        ),
+        ("t,v\n0,1\nx,y\n2,3\n3,4\n4,5\n", {}, "Line 3.*not a number"),
+        ("t,v\n0,1\n", {"fs": -1}, "fs is -1"),
         ("t,v\n", {}, "no column of numbers"),
         ("", {}, "no data"),
         (b"RIFF\x24\0\0\0WAVEfmt ", {}, "not text"),

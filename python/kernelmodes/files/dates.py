@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import datetime
 import re
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +31,8 @@ _DATE = re.compile(
     rf"{_FIELD}{_BREAK}{_FIELD}(?:{_BREAK}{_FIELD})?(?:(?:t|_|,? +){_TIME} ?{_ZONE})?",
     re.IGNORECASE,
 )
+# ISO 8601's basic form, with a time: 20200131T2359, or 20200131 23:59.
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:T(\d\d):?|\s+(\d\d?):)(\d\d)(?::?(\d\d))?")
 # Two fields are a date only if they cannot be a number, or two numbers side by side.
 _NOT_A_DATE = re.compile(r"\d+[., ]+\d+|\d+[, ][\d,. ]*|\d+\.\d+[, ]+\d+|\d+\.\d{3}[., ]\d+")
 
@@ -39,10 +43,17 @@ _PACKED_FORMS = {n: "YYYYMMDDhhmmss"[:n] for n in (6, 8, 10, 12, 14)}
 # is dates with a slip in them.
 _MOSTLY = 0.9
 _NANOSECONDS = 10**9
+# Dates that pass for numbers: the pattern, and the digits before and after the point.
+_DISGUISES = (
+    ("%Y.%m", 4, 2), ("%m.%Y", 2, 4), ("%Y%j", 7, 0),
+    ("%y%m%d", 6, 0), ("%d%m%y", 6, 0), ("%m%d%y", 6, 0), ("%d%m%Y", 8, 0), ("%m%d%Y", 8, 0),
+)  # fmt: skip
+# Rows enough for daily dates to pass a new year, where such numbers jump.
+_DISGUISE_ROWS = 400
 
 
 def is_date(cell: str) -> bool:
-    return bool(_DATE.fullmatch(cell)) and not _NOT_A_DATE.fullmatch(cell)
+    return bool(_match_date(cell)) and not _NOT_A_DATE.fullmatch(cell)
 
 
 def is_clock(cell: str) -> bool:
@@ -54,16 +65,23 @@ def parse_dates(column: Column, order: str | None) -> tuple[Array, str]:
     fields = np.empty((len(column.cells), 3), np.int64)
     within = np.zeros(len(column.cells), np.int64)
     orders = set(ORDERS)
-    short_years = zoned = False
+    short = np.zeros(len(column.cells), bool)  # whose year has two digits
+    settled = np.zeros(len(column.cells), bool)
+    zoned = False
     for row, cell in enumerate(column.cells):
-        if not (match := _DATE.fullmatch(cell)):
-            raise column.fault(row, "is not a date. Correct it, or give --date-format.")
+        if not (match := _match_date(cell)):
+            raise column.fault(
+                row, "is not a date. Correct it, or give --date-format a pattern such as %d/%m/%Y."
+            )
+        if not (match[3] or match[2].isdecimal() or (len(match[1]) > 2 and match[1].isdecimal())):
+            raise column.fault(row, "has no year. Give --date-format a pattern such as %d-%b.")
         parts = _with_day(*match.group(1, 2, 3))
         fields[row] = [int(x) if x.isdecimal() else _MONTHS.get(x.lower(), 0) for x in parts]
         long = [len(x) > 2 and x.isdecimal() for x in parts]
-        short_years |= not any(long)
-        if long[0]:  # The year first settles the order, also among dates of another form.
-            fields[row] *= -1
+        short[row] = not any(long)
+        # The year first settles the order, also among dates of another form.
+        if long[0] or not match[3]:
+            settled[row] = True
         else:
             orders &= _possible_orders(parts, long[2], dotted=cell[len(parts[0])] == ".")
         if match[4]:
@@ -73,8 +91,6 @@ def parse_dates(column: Column, order: str | None) -> tuple[Array, str]:
             within[row] -= int(match[9] + "60") * minutes * _NANOSECONDS
             zoned = True
 
-    settled = fields[:, 0] < 0
-    fields = np.abs(fields)
     if settled.all():
         orders = {"year-first"}
     elif order:
@@ -82,10 +98,11 @@ def parse_dates(column: Column, order: str | None) -> tuple[Array, str]:
     readings = {}
     for name in sorted(orders or ORDERS):
         year, month, day = np.where(settled[:, None], fields, fields[:, ORDERS[name]]).T
-        readings[name] = _add(_days(_full_years(year), month, day), within)
+        year = np.where(short, _full_years(year), year)
+        readings[name] = _add(_days(year, month, day), within)
     name = _only_reading(column, readings)
-    remarks = ", two-digit years taken as the latest past ones" * short_years + ", in UTC" * zoned
-    return readings[name], f"{name} dates{remarks}"
+    remarks = ", two-digit years taken as the latest past ones" * bool(short.any())
+    return readings[name], f"{name} dates{remarks}" + ", in UTC" * zoned
 
 
 def parse_clock(column: Column) -> tuple[Array, str]:
@@ -126,6 +143,26 @@ def parse_packed(column: Column, numbers: Array) -> tuple[Array, str] | None:
     return None
 
 
+def check_not_disguised(column: Column, numbers: Array) -> None:
+    """Refuse numbers such as 1958.12, 1959.01 or 991231, 000101, whose steps are even as dates."""
+    some = numbers[:_DISGUISE_ROWS]
+    for pattern, whole, decimals in _DISGUISES:
+        width = whole + bool(decimals) + decimals
+        cells = [f"{x:0{width}.{decimals}f}" for x in some]
+        if any(len(cell) != width or float(cell) != x for cell, x in zip(cells, some, strict=True)):
+            continue
+        with suppress(ValueError):
+            found = parse_pattern(replace(column, cells=cells), pattern).astype(np.int64)
+            # Months differ by a tenth; a new month or year makes the numbers jump far more.
+            if 2 * _unevenness(found) < _unevenness(some):
+                break
+    else:
+        return
+    raise column.fault(
+        0, f"may be a date or a number. Give --date-format {pattern} or --date-format numbers."
+    )
+
+
 def parse_pattern(column: Column, pattern: str) -> Array:
     """Dates in the form of a `strptime` pattern."""
     dates = []
@@ -158,9 +195,23 @@ def from_count(column: Column, counts: Array, kind: str) -> Array:
     return np.datetime64(epoch, "us") + (grain * steps).astype("timedelta64[us]")
 
 
-def is_ordered(times: Array) -> bool:
+def _is_ordered(times: Array) -> bool:
     """Whether times rise throughout, or fall throughout."""
     return bool((times[1:] > times[:-1]).all() or (times[1:] < times[:-1]).all())
+
+
+def _unevenness(times: Array) -> float:
+    """The longest step over the shortest; infinite unless the times are in order."""
+    steps = np.abs(np.diff(times))
+    return float(steps.max()) / float(steps.min()) if steps.size and _is_ordered(times) else np.inf
+
+
+def _match_date(cell: str) -> re.Match[str] | None:
+    if compact := _COMPACT.match(cell):
+        year, month, day, hour, bare_hour, minute, second = compact.groups("")
+        time = f"{hour or bare_hour}:{minute}:{second or '00'}"
+        cell = f"{year}-{month}-{day} {time}{cell[compact.end() :]}"
+    return _DATE.fullmatch(cell)
 
 
 def _with_day(first: str, second: str, third: str | None) -> tuple[str, str, str]:
@@ -169,8 +220,7 @@ def _with_day(first: str, second: str, third: str | None) -> tuple[str, str, str
         return first, second, third
     if len(first) > 2 and first.isdecimal():
         return first, second, "1"
-    year = second if len(second) > 2 else str(_full_years(np.array(int(second))))
-    return year, first, "1"
+    return second, first, "1"
 
 
 def _possible_orders(parts: tuple[str, str, str], year_last: bool, dotted: bool) -> set[str]:
@@ -223,7 +273,7 @@ def _only_reading(column: Column, readings: dict[str, Array]) -> str:
         name = min(readings, key=lambda name: np.isnat(readings[name]).sum())
         row = int(np.isnat(readings[name]).argmax())
         raise column.fault(row, f"is not a {name} date. Correct it, or give --date-format.")
-    first, *others = [name for name in valid if is_ordered(readings[name])] or valid
+    first, *others = [name for name in valid if _is_ordered(readings[name])] or valid
     for other in others:
         if (differing := np.flatnonzero(readings[first] != readings[other])).size:
             row = differing[0]

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from ..model.record import check_positive
 from .edf import read_edf
 from .mat import read_mat
 from .npy import read_npy, read_npz
@@ -38,7 +39,7 @@ def read(
     fs: float | None = None,
     date_format: str | None = None,
     decimal: str | None = None,
-    missing: str | None = None,
+    missing: str | float | None = None,
     encoding: str | None = None,
     variable: str | int | None = None,
     sheet: str | int | None = None,
@@ -74,9 +75,10 @@ def read(
         raise ValueError("Both --fs and --time-column are given. Give only one of them.")
     if decimal not in (None, ".", ","):
         raise ValueError(f"--decimal is {decimal!r}. Give '.' or ','.")
-    choices = Choices(
-        column, time_column, fs, date_format, decimal, missing, encoding, variable, sheet
-    )
+    if fs is not None:
+        fs = check_positive("fs", fs, "the number of samples per second")
+    gap = None if missing is None else str(missing)
+    choices = Choices(column, time_column, fs, date_format, decimal, gap, encoding, variable, sheet)
     path = Path(path)
     reader, options = _READERS.get(path.suffix.lower(), (read_text, _TABLE | {"encoding"}))
     for name, value in vars(choices).items():

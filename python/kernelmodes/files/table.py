@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,19 +18,31 @@ from .recording import Choices, Recording
 
 _SAMPLE_CELLS = 200  # of a column, to tell what it holds; every cell of a used one is checked
 _YEAR_WORDS = "years?|yr|jahr|année|año|ano|anno|date|datum|fecha"
-_TIME_WORDS = "t|time|times|timestamp|datetime|zeit|temps|tiempo|seconds|secs?|days?|m?jd"
+_TIME_WORDS = "t|time|times|timestamp|date[ _/]?time|zeit|temps|tiempo|seconds|secs?|days?|m?jd"
 _YEAR_NAME = re.compile(rf"(?:dec(?:imal)?[\W_]*)?(?:{_YEAR_WORDS})(?:[\W_]*dec(?:imal)?\W*)?")
 # A word for time, perhaps with a unit; "T (°C)" is a temperature.
 _TIME_NAME = re.compile(
-    rf"(?:elapsed[\W_]*)?(?:{_TIME_WORDS})"
-    r"(?:[\W_]+(?:in )?(?:[mnuμ]?s|secs?|seconds|min|minutes|h|hours|d|days|utc)\W*)?"
+    rf"(?:elapsed[\W_]*)?(?P<word>{_TIME_WORDS})"
+    r"(?:[\W_]+(?:in )?(?P<unit>[mnuμ]?s|secs?|seconds?|min|minutes|h|hours|d|days|utc)\W*)?"
 )
+_UNITS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), "s"),
+    "ms": "ms", "us": "µs", "μs": "µs", "ns": "ns", "min": "minute", "minutes": "minute",
+    "h": "hour", "hours": "hour", **dict.fromkeys(("d", "day", "days", "jd", "mjd"), "day"),
+}  # fmt: skip
+# The names and the largest values of a date's fields, where each has a column.
+_DATE_FIELDS = {
+    "year|yr|yyyy": 9999, "month|mon?|mm": 12, "day|dy|dd": 31,
+    "hour|hr|hh": 24, "minute|min|mn": 59, "second|sec|ss": 60,
+}  # fmt: skip
 _DATE_FORMATS = (*dates.ORDERS, *dates.EPOCHS, "years", "numbers")
 # Under a name such as "year", smaller numbers are more likely years elapsed than calendar years.
 _CALENDAR_YEARS = 1000, 3000
 _COUNTS = {"spreadsheet": (1e4, 6e4), "unix": (1e8, 4e9)}  # 1927 to 2064, and 1973 to 2096
 # What weather and climate archives write in a gap.
-_GAP_CODES = (-9999.0, -999.99, -999.9, -999.0, -99.99, -99.9, 999.9, 9999.0, 99999.0)
+_GAP_CODE = re.compile(r"-9{2,}\.9+|-9{3,}|9{3,}\.9+|9{4,}")
+_YEARS = "decimal years"
+_REVERSED = "the newest row is first, so the rows are reversed"
 
 Numbers = Callable[[Column], Array]
 
@@ -54,29 +67,42 @@ def recording_of(
     if values is not None and values is times:
         raise ValueError(f"--column and --time-column both name {values}. Give two columns.")
     usable = [column for column in columns if column.filled(1) and not _is_index(column, columns)]
-    if times is None:
-        times = _find_times([x for x in usable if x is not values], values is None, form, numbers)
+    others = [x for x in usable if x is not values]
+    fields = _date_fields(others) if form is None else []
+    if fields and (times is fields[0] or (times is None and not _dated(others))):
+        times = _joined_fields(fields)
+        others = [x for x in others if x not in fields]
+    elif times is None:
+        times = _find_times(others, values is None, form, numbers)
+    others = [x for x in others if x is not times]
     if values is None:
-        values = _find_values([column for column in usable if column is not times])
+        values = _find_values(others)
     signal = mark_gaps(numbers(values), choices.missing, notes)
     notes.append(f"values from {values}")
 
     if times is None or choices.fs is not None:
         if times is not None:
             notes.append(f"--fs is used instead of the times in {times}")
-        if skipped := values.lines[-1] - values.lines[0] + 1 - signal.size:
+            if _falls_in_time(_with_time_of_day(times, others), form, numbers):
+                signal = signal[::-1]
+                notes.append(_REVERSED)
+        elif choices.fs is None and (unread := [x for x in others if _holds(x, _may_be_a_date)]):
+            notes.append(
+                f"{unread[0]} is left out; if it holds dates, give --date-format a pattern"
+            )
+        if (skipped := values.lines[-1] - values.lines[0] + 1 - signal.size) > 0:
             notes.append(f"lines without data are skipped ({skipped}); write NA for a gap")
         return Recording(signal, choices.fs, name=values.name, notes=tuple(notes))
 
-    times = _with_time_of_day(times, columns)
+    times = _with_time_of_day(times, others)
     if not all(times.cells):
         times, signal = _without_undated(times, signal)
     t, described = _parse_times(times, form, numbers)
     notes.append(f"times from {times}, as {described}")
-    if np.count_nonzero(t[1:] < t[:-1]) > t.size / 2:
+    if _mostly_falls(t):
         t, signal = t[::-1], signal[::-1]
         times = replace(times, cells=times.cells[::-1], lines=times.lines[::-1])
-        notes.append("the newest row is first, so the rows are reversed")
+        notes.append(_REVERSED)
     if (back := np.flatnonzero(t[1:] <= t[:-1])).size:
         row = back[0]
         raise times.fault(
@@ -84,7 +110,9 @@ def recording_of(
             f"is not after {times.cells[row]!r:.60} on line {times.lines[row]}. Sort the rows and "
             "drop those that repeat, or give --time-column or --fs.",
         )
-    if t.dtype.kind == "f":
+    if described == _YEARS:
+        t = dates.from_years(times, _unrounded(numbers(times), notes))
+    elif t.dtype.kind == "f":
         t = _unrounded(t, notes)
     return Recording(signal, None, t, values.name, times.name, tuple(notes))
 
@@ -142,14 +170,64 @@ def is_time_name(name: str) -> bool:
     return bool(_TIME_NAME.fullmatch(folded) or _YEAR_NAME.fullmatch(folded)) and name != "T"
 
 
+def time_unit(name: str) -> str | None:
+    """The unit that a name such as "Time (ms)" or "days" states."""
+    match = _TIME_NAME.fullmatch(_folded(name))
+    return _UNITS.get(match["unit"] or match["word"]) if match else None
+
+
+def _dated(columns: list[Column]) -> list[Column]:
+    return [x for x in columns if _holds(x, dates.is_date)]
+
+
+def _may_be_a_date(cell: str) -> bool:
+    return not is_number(cell) and any(map(str.isdecimal, cell))
+
+
+def _date_fields(columns: list[Column]) -> list[Column]:
+    """Columns of whole numbers named year, month, day and so on, if there are the first two."""
+    fields: list[Column] = []
+    for words, largest in _DATE_FIELDS.items():
+        named = [x for x in columns if re.fullmatch(words, _folded(x.name))]
+        sample = named[0].filled(_SAMPLE_CELLS) if len(named) == 1 else []
+        if not sample or not all(x.isdecimal() and float(x) <= largest for x in sample):
+            break
+        fields += named
+    return fields if len(fields) > 1 else []
+
+
+def _joined_fields(fields: list[Column]) -> Column:
+    form = "{}-{}-{} {}:{:0>2}:{:0>2}" if len(fields) > 3 else "{}-{}-{}"
+    rest = ("1", "0", "0", "0")[len(fields) - 2 :]
+    rows = zip(*(x.cells for x in fields), strict=True)
+    cells = [form.format(*row, *rest) if all(row) else "" for row in rows]
+    return replace(fields[0], name=" ".join(x.name for x in fields), cells=cells)
+
+
+def _mostly_falls(t: Array) -> bool:
+    return bool(np.count_nonzero(t[1:] < t[:-1]) > t.size / 2)
+
+
+def _falls_in_time(times: Column, form: str | None, numbers: Numbers) -> bool:
+    """Whether the newest row is first, by a column that surely holds times but may have faults."""
+    if not (is_time_name(times.name) or _dated([times]) or _holds(times, dates.is_clock)):
+        return False
+    with suppress(ValueError):
+        some = replace(times, cells=times.filled(_SAMPLE_CELLS))
+        return _mostly_falls(_parse_times(some, form, numbers)[0])
+    return False
+
+
 def _find_times(
     columns: list[Column], spare_one: bool, form: str | None, numbers: Numbers
 ) -> Column | None:
     """Dates, else a column named as time, else a first column whose numbers are in order."""
     if len(columns) <= spare_one:
         return None
-    dated = [x for x in columns if _holds(x, dates.is_date)]
-    dated = dated or [x for x in columns if _holds(x, dates.is_clock)]
+    dated = _dated(columns)
+    if not dated and (dated := [x for x in columns if _holds(x, dates.is_clock)]):
+        days = [x for x in columns if is_time_name(x.name) and _holds(x, _is_day)]
+        dated = days or dated  # YYYYMMDD beside its times of day
     named = [x for x in columns if is_time_name(x.name)]
     for found in (dated, named):
         if len(found) > 1:
@@ -209,19 +287,27 @@ def mark_gaps(signal: Array, missing: str | None, notes: list[str]) -> Array:
     if (code := gap_number(missing)) is not None:
         signal[signal == code] = np.nan
     for extreme in {np.fmin.reduce(signal), np.fmax.reduce(signal)}:
-        if extreme in _GAP_CODES:
+        if _GAP_CODE.fullmatch(f"{extreme:g}"):
             notes.append(f"{extreme:g} is read as a value; if it marks gaps, give --missing")
     return signal
 
 
-def _with_time_of_day(times: Column, columns: list[Column]) -> Column:
-    """Dates joined to the times of day in the next column, if there are any."""
-    if times.number == len(columns) or not _holds(clock := columns[times.number], dates.is_clock):
+def _is_day(cell: str) -> bool:
+    packed = cell.isdecimal() and len(cell) == len("YYYYMMDD")
+    return packed or (dates.is_date(cell) and not re.search(r":|\dT\d", cell))
+
+
+def _with_time_of_day(times: Column, others: list[Column]) -> Column:
+    """Dates joined to the times of day in the next column or the one before, and to AM or PM."""
+    by_place = {x.number - times.number: x for x in others}
+    place = next((i for i in (1, -1) if i in by_place and _holds(by_place[i], dates.is_clock)), 0)
+    if not place or not _holds(times, _is_day):
         return times
-    if not _holds(times, lambda cell: dates.is_date(cell) and ":" not in cell):
-        return times
-    cells = [f"{day} {time}".strip() for day, time in zip(times.cells, clock.cells, strict=True)]
-    return replace(times, name=f"{times.name} {clock.name}".strip(), cells=cells)
+    parts = [times, by_place[place]]
+    if (half := by_place.get(place + 1)) and _holds(half, lambda x: x.upper() in ("AM", "PM")):
+        parts.append(half)
+    cells = [" ".join(row).strip() for row in zip(*(x.cells for x in parts), strict=True)]
+    return replace(times, name=" ".join(x.name for x in parts).strip(), cells=cells)
 
 
 def _without_undated(times: Column, signal: Array) -> tuple[Column, Array]:
@@ -241,7 +327,7 @@ def _parse_times(column: Column, form: str | None, numbers: Numbers) -> tuple[Ar
     if form == "numbers":
         return numbers(column), "numbers"
     if form == "years":
-        return dates.from_years(column, numbers(column)), "decimal years"
+        return dates.from_years(column, numbers(column)), _YEARS
     if form is not None and form in dates.EPOCHS:
         return dates.from_count(column, numbers(column), form), f"{form} dates"
     if _holds(column, dates.is_clock):
@@ -253,9 +339,10 @@ def _parse_times(column: Column, form: str | None, numbers: Numbers) -> tuple[Ar
     t = numbers(column)
     if packed := dates.parse_packed(column, t):
         return packed
+    dates.check_not_disguised(column, t)
     if t.min() >= _CALENDAR_YEARS[0] and t.max() <= _CALENDAR_YEARS[1]:
         if _YEAR_NAME.fullmatch(_folded(column.name)):
-            return dates.from_years(column, t), "decimal years"
+            return dates.from_years(column, t), _YEARS
         return t, "numbers (if they are years, give --date-format years)"
     for kind, (low, high) in _COUNTS.items():
         if low <= t.min() and t.max() <= high:
@@ -270,7 +357,9 @@ def _unrounded(t: Array, notes: list[str]) -> Array:
     even = np.linspace(t[0], t[-1], t.size)
     noise = 4 * np.spacing(np.abs(t).max())
     off = np.abs(t - even).max()
-    digits = next((n for n in range(16) if np.abs(np.round(t, n) - t).max() <= noise), 0)
+    # Where a count of significant digits is written, the largest times have the fewest decimals.
+    large = t[np.abs(t) >= 10 ** np.floor(np.log10(0.9 * np.abs(t).max()))]
+    digits = next((n for n in range(16) if np.abs(np.round(large, n) - large).max() <= noise), 0)
     # A missing row puts some time half a step off, which must not pass for rounding.
     if digits and noise < off <= min(10.0**-digits, 0.4 * (even[1] - even[0])):
         notes.append(f"the times are even but for rounding to {digits} decimals, and taken as even")

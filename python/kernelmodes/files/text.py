@@ -12,10 +12,11 @@ from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 
+from ..model.record import MIN_SAMPLES
 from .cells import Column, gap_number, is_missing, is_number
 from .dates import is_clock, is_date
 from .recording import Choices, Recording
-from .table import recording_of
+from .table import is_time_name, recording_of, time_unit
 
 # Some fifty million rows of a time and a value, which take many gigabytes as Python strings.
 MAX_BYTES = 2**30
@@ -101,6 +102,8 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
     try:
         for raw in reader:
             cells = [cell.strip() for cell in raw]
+            if "'" in "".join(raw):  # Some exports put single quotes around names and times.
+                cells = [x[1:-1] if x[:1] == x[-1:] == "'" else x for x in cells]
             # A lone "" is how a gap in a single column is written.
             if any(cells) or (raw == [""] and separator == _NONE):
                 yield number, cells
@@ -142,9 +145,16 @@ def _find_separator(lines: list[str], choices: Choices) -> str:
         values = (cell for _, cells in tables[separator] for cell in cells if _is_value(cell))
         return sum(map(str.isdecimal, "".join(values)))
 
+    def hides_a_value(cell: str) -> bool:
+        return "," in cell and not _is_value(cell) and is_number(cell.rpartition(",")[2])
+
     for separator in "\t;|":
         if divides(separator):
             return separator
+    # Spaces that leave a cell such as "EST,3.2" are those within a date.
+    spaced = _body(tables[_SPACES])
+    if divides(",") and sum(any(map(hides_a_value, x)) for x in spaced) > len(spaced) / 2:
+        return ","
     # Commas and spaces also occur inside numbers, dates and remarks.
     best = max([*filter(divides, (",", _SPACES)), _NONE], key=digits_understood)
     body = [line.strip() for line in sample[len(sample) // 2 :]]
@@ -172,17 +182,18 @@ def columns_of(
     # Without a separator, a line of spaces is an empty row and not an empty cell.
     rows = _rows((x.strip() for x in lines) if separator == _NONE else lines, separator)
     sample = list(islice(rows, _SAMPLE_ROWS))
-    key = _key_column(_body(sample))
+    keys = _value_columns(_body(sample))
     # A number marks gaps only among the values: 0 may also be a time.
     gap = choices.missing if gap_number(choices.missing) is None else None
 
     def is_data(cells: list[str]) -> bool:
-        cell = cells[key] if key < len(cells) else ""
+        cell = cells[keys[0]] if keys[0] < len(cells) else ""
         if is_missing(cell) or cell == gap:
             return all(_is_value(x) or is_missing(x) or x == gap for x in cells)
         return _is_value(cell)
 
-    first = next((i for i, (_, cells) in enumerate(sample) if is_data(cells)), 0)
+    header_row = _header_row(sample, keys, gap)
+    first = next((i for i, (_, x) in enumerate(sample) if i > header_row and is_data(x)), 0)
     first += _is_numbered_header(sample[first][1])
     width = _width(_body(sample), separator)
     above = [cells for _, cells in sample[:first]]
@@ -217,21 +228,38 @@ def columns_of(
         notes.append(f"the data start on line {start}")
     if remarks:
         notes.append(f"the text from line {remarks[0][0]} on is left out")
+    if len(numbers) == 1 and width >= MIN_SAMPLES and not names:
+        notes.append("the only row is read as a column")
+        return [Column(1, "", [cells[0] for cells in cells_of], numbers * width)]
     names += [""] * (width - len(names))
     return [Column(i + 1, names[i], cells, numbers) for i, cells in enumerate(cells_of)]
 
 
-def _key_column(body: list[list[str]]) -> int:
-    """The first column that mostly holds numbers or dates: it tells data from titles."""
+def _header_row(sample: list[Row], keys: list[int], gap: str | None) -> int:
+    """The last row of names above the first full row of values, or -1.
+
+    What stands above it is a title, even if it is a date or a number.
+    """
+    found = -1
+    for row, (_, cells) in enumerate(sample):
+        own = [cells[i] if i < len(cells) else "" for i in keys]
+        if all(map(_is_value, own)):
+            return found
+        if not any(_is_value(x) or is_missing(x) or x == gap for x in own):
+            found = row
+    return -1
+
+
+def _value_columns(body: list[list[str]]) -> list[int]:
+    """The columns that mostly hold numbers or dates: they tell data from titles."""
     votes: Counter[int] = Counter()
     for cells in body:
         for i, cell in enumerate(cells):
             votes[i] += 0 if is_missing(cell) else 1 if _is_value(cell) else -1
-    for i in sorted(votes):
-        if votes[i] > 0:
-            return i
+    if found := [i for i in sorted(votes) if votes[i] > 0]:
+        return found
     if body and all(is_missing(cell) for cells in body for cell in cells):
-        return 0
+        return [0]
     shown = f", but rows such as {' '.join(body[-1])!r:.60}" if body else ""
     raise ValueError(
         f"The file has no column of numbers{shown}. Give a table with one row per sample, "
@@ -260,8 +288,12 @@ def _names(above: list[list[str]], lines: list[str], separator: str, width: int)
         names = next(_rows([bare], separator), (0, []))[1]
         return names if len(names) == width else []
     names = above[-1]
-    if len(above) > 1 and len(above[-2]) == len(names) and all(map(_UNIT.fullmatch, names)):
-        names = [f"{name} {unit}" for name, unit in zip(above[-2], names, strict=True)]
+    if len(above) > 1 and len(above[-2]) == len(names):  # perhaps names above their units
+        pairs = list(zip(above[-2], names, strict=True))
+        if all(map(_UNIT.fullmatch, names)):
+            names = [f"{name} {unit}" for name, unit in pairs]
+        elif any(is_time_name(name) and time_unit(f"{name} ({unit})") for name, unit in pairs):
+            names = [f"{name} ({unit})" if unit else name for name, unit in pairs]
     if separator == _SPACES and len(names) != width:  # The names hold spaces themselves.
         splits = (re.split(space, last.strip()) for space in (r"\s{2,}", r"\s+(?![\s(\[])"))
         names = next((split for split in splits if len(split) == width), [])
