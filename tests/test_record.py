@@ -72,6 +72,8 @@ def test_the_record_is_a_private_copy():
         (SIGNAL, STAMPS.tolist()),
         (SIGNAL, BERLIN),
         (SIGNAL, pd.Series(BERLIN)),
+        (SIGNAL, list(BERLIN)),
+        (pd.Series(SIGNAL, BERLIN.astype(object)), None),
         (SIGNAL, [x.to_pydatetime() for x in BERLIN]),
         (pd.Series(SIGNAL, BERLIN), None),
         (SIGNAL, np.ma.array(STAMPS, mask=False)),
@@ -94,6 +96,25 @@ def test_times_that_are_even_but_for_rounding_are_even(t):
     np.testing.assert_array_equal(check_record(SIGNAL, t=t).ticks, TICKS)
 
 
+def test_an_index_of_plain_dates_brings_its_times():
+    record = check_record(pd.Series(SIGNAL, pd.date_range("2024-02-01", periods=40).date))
+    np.testing.assert_array_equal(record.t, 86400 * TICKS)
+
+
+def test_times_may_span_more_than_their_type_holds():
+    dates = (np.datetime64("1700-01-01") + 3000 * np.arange(40)).astype("datetime64[ns]")
+    record = check_record(SIGNAL, t=dates)
+    np.testing.assert_array_equal(record.t, 3000 * 86400 * TICKS)
+    np.testing.assert_array_equal(record.clock.ticks(dates), TICKS)
+    record = check_record(SIGNAL, t=(1500 * TICKS - 30000).astype(np.int16))
+    assert (record.clock.origin, record.clock.step) == (-30000, 1500)
+
+
+def test_a_list_of_timestamps_keeps_its_nanoseconds():
+    record = check_record(SIGNAL, t=list(pd.date_range("2024", periods=40, freq="250ns")))
+    assert record.clock.step == pytest.approx(250e-9, rel=1e-12, abs=0)
+
+
 def test_uneven_times_stay_uneven():
     t = 5 + np.delete(np.arange(50), slice(20, 30)) / 4
     record = check_record(SIGNAL, t=t)
@@ -113,7 +134,7 @@ def test_standardizing_removes_scale_and_offset(scale, offset):
     ("signal", "options", "error", "message"),
     [
         (changed(SIGNAL, 12, -np.inf), {}, ValueError, r"signal\[12\] is -inf.*NaN"),
-        (np.ones((90, 160)), {}, ValueError, r"\(90, 160\).*one channel"),
+        (np.ones((90, 160)), {}, ValueError, r"\(90, 160\).*one channel.*decompose_many"),
         ([[1, 2], [3]], {}, ValueError, "different lengths"),
         (1j * SIGNAL, {}, TypeError, "complex.*real part"),
         (changed(SIGNAL.astype(object), 3, np.complex64(2j)), {}, TypeError, r"\[3\] is complex"),
@@ -137,6 +158,8 @@ def test_standardizing_removes_scale_and_offset(scale, offset):
         (SIGNAL, {"t": np.ma.masked_equal(np.arange(40), 7)}, ValueError, r"t\[7\] is nan"),
         (SIGNAL, {"t": np.ma.array(STAMPS, mask=TICKS == 7)}, ValueError, r"t\[7\] is NaT"),
         (SIGNAL, {"t": np.arange(40).astype("m8[M]")}, TypeError, r"timedelta64\[M\].*dates"),
+        (SIGNAL, {"t": changed(list(BERLIN), 7, pd.NaT)}, ValueError, r"t\[7\] is NaT"),
+        (SIGNAL, {"t": [*BERLIN[:9], *STAMPS[9:].tolist()]}, TypeError, "00:54:00 has none"),
         (SIGNAL, {"t": STAMPS.astype(str)}, TypeError, "numbers or datetimes"),
     ],
 )

@@ -16,6 +16,8 @@ from .arrays import Array, read_only
 # The smoothest trend and one mode are three splines of eight coefficients; fewer samples than two
 # of them have cannot tell a mode from a trend.
 MIN_SAMPLES = 16
+# In seconds. NumPy's 2⁶³ nanoseconds, about 292 years, wrap around without a warning.
+_NANOSECOND_REACH = 2**63 // 10**9 - 1
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,8 @@ class Clock:
         if given.dtype.kind == "M":
             if self.start is None:
                 raise TypeError("The times are dates, but the record's were not. Give numbers.")
-            given = given - self.start
+            given, start = _subtractable(given, self.start)
+            given = given - start
         if given.dtype.kind == "m":
             given = given / np.timedelta64(1, "s")
         return (given.astype(float) - self.origin) / self.step
@@ -90,8 +93,7 @@ class Record:
 def check_record(signal: Any, fs: Any = None, t: Any = None) -> Record:
     """Check and copy a signal with its sampling rate or its times."""
     index = getattr(signal, "index", None)
-    dated = getattr(getattr(index, "dtype", None), "kind", "") in ("M", "m") or _is_periods(index)
-    if t is None and fs is None and dated:
+    if t is None and fs is None and _holds_dates(index):
         t = index
     values = _check_signal(signal)
     if t is not None:
@@ -151,7 +153,8 @@ def _check_signal(signal: Any) -> Array:
         raise TypeError(f"The signal is {signal!r:.80}. Give an array of samples.")
     if given.size != max(given.shape) and given.size:
         raise ValueError(
-            f"The signal has shape {given.shape}. Give one channel at a time, such as signal[:, 0]."
+            f"The signal has shape {given.shape}. Give one channel at a time, such as "
+            "signal[:, 0], or give decompose_many a row for each channel."
         )
     if given.dtype.kind == "O":
         given = _check_objects(given)
@@ -193,6 +196,44 @@ def _is_periods(times: Any) -> bool:
     return str(getattr(times, "dtype", "")).startswith("period[")
 
 
+def _holds_dates(index: Any) -> bool:
+    """Whether a pandas index is of dates, durations or periods."""
+    kind = getattr(getattr(index, "dtype", None), "kind", "")
+    if kind == "O" and len(index) and isinstance(index[0], datetime.date):
+        return True
+    return kind in ("M", "m") or _is_periods(index)
+
+
+def _subtractable(dates: Array, start: np.datetime64) -> tuple[Array, np.datetime64]:
+    """The same dates, in microseconds if nanoseconds would not reach them or between them."""
+    if np.result_type(dates, start) == "datetime64[ns]":
+        seconds = dates[~np.isnat(dates)].astype("datetime64[s]").astype(np.int64)
+        first = start.astype("datetime64[s]").astype(np.int64)
+        if np.abs(np.r_[first, seconds, seconds - first]).max() > _NANOSECOND_REACH:
+            return dates.astype("datetime64[us]"), start.astype("datetime64[us]")
+    return dates, start
+
+
+def _from_datetimes(given: Array) -> Array:
+    """datetime64 of Python's dates and of pandas' Timestamps and NaT."""
+    known = [x for x in given.flat if x == x]
+    zoned = [getattr(x, "tzinfo", None) is not None for x in known]
+    if any(zoned) and not all(zoned):
+        raise TypeError(
+            f"The time {known[zoned.index(True)]} has a zone, but {known[zoned.index(False)]} has "
+            "none. Give all times a zone, or none."
+        )
+
+    def converted(date: Any) -> np.datetime64:
+        if hasattr(date, "to_datetime64"):
+            return date.to_datetime64()
+        if getattr(date, "tzinfo", None):
+            date = date.astimezone(datetime.UTC).replace(tzinfo=None)
+        return np.datetime64(date, "us")
+
+    return np.array([converted(x) for x in given.flat]).reshape(given.shape)
+
+
 def _as_times(times: Any) -> Array:
     """Numbers, datetime64 (in UTC, if a zone was given) or timedelta64.
 
@@ -212,11 +253,7 @@ def _as_times(times: Any) -> Array:
     given = np.asarray(times)
     if given.dtype.kind == "O" and given.size:
         if all(isinstance(x, datetime.date) for x in given.flat):
-            naive = [
-                x.astimezone(datetime.UTC).replace(tzinfo=None) if getattr(x, "tzinfo", None) else x
-                for x in given.flat
-            ]
-            return np.array(naive, "datetime64[us]").reshape(given.shape)
+            return _from_datetimes(given)
         if all(isinstance(x, datetime.timedelta) for x in given.flat):
             return given.astype("timedelta64[us]")
         if all(isinstance(x, numbers.Real) for x in given.flat):
@@ -249,13 +286,18 @@ def _check_times(t: Any, count: int) -> tuple[Array, Array, Clock]:
             f"t[{i + 1}] = {given[i + 1]} is not after t[{i}] = {given[i]}. Sort the samples by "
             "time, and drop or average those that repeat."
         )
-    start = given[0] if given.dtype.kind == "M" else None
+    start = None
+    if given.dtype.kind == "M":
+        given, start = _subtractable(given, given[0])
     if given.dtype.kind in "Mm":
         since = given if start is None else given - start
         times, unit = since / np.timedelta64(1, "s"), "Hz"
     else:
         times, unit = given.astype(float), "cycles per unit of t"
-    elapsed = (given - given[0]).astype(float) if given.dtype.kind in "iu" else times - times[0]
+    if given.dtype.kind in "iu":  # Unsigned differences are exact, whatever the width and the sign.
+        elapsed = (given.astype(np.uint64) - given[:1].astype(np.uint64)).astype(float)
+    else:
+        elapsed = times - times[0]
 
     ticks, step = np.arange(count, dtype=float), elapsed[-1] / (count - 1)
     # Times that are even but for their own rounding are taken as even.
