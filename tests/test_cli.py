@@ -57,6 +57,23 @@ def test_modes_are_numbered_from_0(run):
     assert "rms 0 12.5 Hz" in " ".join(run("tone.csv", "--fs", 200)[1].split())
 
 
+@pytest.mark.parametrize(
+    ("name", "written", "row"),
+    [
+        ("Time [s]", "time (s)", "0.125 Hz 8.00 s"),
+        ("time_ms", "time (ms)", "0.125 per ms 8.00 ms"),
+        ("days", "time (day)", "0.125 per day 8.00 days"),
+        ("time", "time", "0.125 per unit of t 8.00"),
+    ],
+)
+def test_the_unit_that_the_times_state_is_kept(run, name, written, row):
+    table = np.column_stack([np.arange(1000) / 2, km.read("tone.csv").signal])
+    np.savetxt("timed.csv", table, delimiter=",", header=f"{name},v", comments="")
+    assert f" 0 {row} " in " ".join(run("timed.csv", "--out", "parts.csv")[1].split())
+    assert km.read("parts.csv", column="trend").time_name == written
+    assert f" 0 {row} " in " ".join(run("parts.csv", "--column", "signal")[1].split())
+
+
 def test_a_csv_holds_the_parts_to_the_last_digit(run):
     assert run(CO2, "--out", "parts.CSV")[1].endswith("Wrote parts.CSV\n")
     source = km.read(CO2)
@@ -135,6 +152,8 @@ def test_only_the_options_given_are_passed_on(run, monkeypatch):
         (["tone.csv", "--out", "nowhere/parts.csv"], "no folder nowhere"),
         (["tone.csv", "--out", "./tone.csv"], "is the input file"),
         (["tone.csv", "--out", "a.png", "--plot", "a.png"], "two names"),
+        (["tone.csv", "--out", "parts.xlsx"], ".csv for the parts"),
+        (["tone.csv", "--out", "parts.TSV"], ".csv for the parts"),
         (["tone.csv", "--alpha", "-3"], "alpha is -3"),
         (["tone.csv", "--sheet", "1"], "--sheet"),
     ],

@@ -118,8 +118,11 @@ def test_named_arrays_bring_their_times_or_their_rate(name, save):
     with pytest.raises(ValueError, match=r"'ecg'.*--variable"):
         km.read(name)
     np.testing.assert_array_equal(km.read(name, column="ecg").signal, X)
+    np.testing.assert_array_equal(km.read(name, column="ECG").signal, X)
     recording = km.read(name, variable="leads", column=2)
     np.testing.assert_array_equal([recording.t, recording.signal], [T, Y])
+    save(name, x=X, t=T[1:])
+    assert "'t' is not used as the times: it has 199, for 200 samples" in km.read(name).notes
     save(name, x=X, t=np.roll(T, 5))
     with pytest.raises(ValueError, match="Time 6 in 't' is not after"):
         km.read(name)

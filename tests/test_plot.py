@@ -185,6 +185,8 @@ def test_a_missing_matplotlib_is_explained(result, monkeypatch):
         (1 / (11 * YEAR), "Hz", True, "0.0909 per year", "11.0 years"),
         (1 / (12.42 * 3600), "Hz", True, "1.93 per day", "12.4 hours"),
         (50, "Hz", True, "50.0 Hz", "20.0 ms"),
+        (40000, "Hz", False, "40000 Hz", "25.0 µs"),
+        (4e8, "Hz", False, "4.00e+08 Hz", "2.50 ns"),
         (0.004, "Hz", False, "0.00400 Hz", "4.17 minutes"),
         (99.97, "Hz", False, "100 Hz", "10.0 ms"),
         (0.05, "cycles per sample", False, "0.0500 per sample", "20.0 samples"),

@@ -16,16 +16,19 @@ import numpy as np
 from .api import decompose
 from .files.atomic import check_target
 from .files.parts import write_parts
-from .files.reading import read
+from .files.reading import FORMATS, read
 from .files.recording import Recording
+from .files.table import stated_unit
 from .model.arrays import Array
 from .model.waveform import NAMED
 from .plot import check_picture_format, save_picture
 from .result import Decomposition
-from .units import frequency_text, period_text, three_digits
+from .units import frequency_text, period_text, texts_in_unit, three_digits
 
 # The shell's conventions.
 _FAILED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
+# A saved result under one of these extensions would pass for a file of another kind.
+_NOT_WRITTEN = {*FORMATS, ".tsv", ".txt", ".xls", ".json", ".h5", ".png", ".svg", ".pdf"} - {".npz"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -125,6 +128,11 @@ def _parser() -> argparse.ArgumentParser:
 def _check_outputs(options: argparse.Namespace) -> None:
     for target in filter(None, (options.out, options.plot)):
         check_target(target, source=options.file)
+    if options.out and options.out.suffix.lower() in _NOT_WRITTEN:
+        raise ValueError(
+            f"--out cannot write a {options.out.suffix} file. End its name in .csv for the parts, "
+            "or in .npz for the whole result; --plot draws a picture, and --json prints JSON."
+        )
     if options.plot:
         check_picture_format(options.plot)
         if options.out and options.out.resolve() == options.plot.resolve():
@@ -166,7 +174,7 @@ def _decompose(options: argparse.Namespace) -> None:
         _say(_table(recording, result))
     if options.plot:
         numeric = result.frequency_unit == "cycles per unit of t"
-        xlabel = (recording.time_name or None) if numeric else None
+        xlabel = (_printable(recording.time_name) or None) if numeric else None
         title, ylabel = _printable(options.file.name), _printable(recording.name)
         save_picture(result, options.plot, title=title, xlabel=xlabel, ylabel=ylabel)
     if not options.json and (written := [x for x in (options.out, options.plot) if x]):
@@ -196,7 +204,10 @@ def _table(recording: Recording, result: Decomposition) -> list[str]:
     rows = [("mode", "frequency", "period", "rms")]
     for i in range(len(result)):
         frequency = result[i].mean_frequency
-        rate, period = frequency_text(frequency, unit, dated), period_text(frequency, unit)
+        if named := stated_unit(recording):
+            rate, period = texts_in_unit(frequency, named)
+        else:
+            rate, period = frequency_text(frequency, unit, dated), period_text(frequency, unit)
         rows.append((str(i), rate, period, three_digits(result[i].rms)))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["   ".join(map(str.rjust, row, widths)) for row in rows]

@@ -10,6 +10,7 @@ import numpy as np
 from ..model.arrays import Array
 from .atomic import replacing
 from .recording import Recording
+from .table import stated_unit
 
 _BLOCK_ROWS = 2**14  # held as text at a time
 
@@ -47,7 +48,8 @@ def _times(recording: Recording) -> tuple[str, Array]:
     if t.dtype.kind == "M":  # in the coarsest unit that loses nothing
         coarse = (t.astype(f"datetime64[{unit}]") for unit in ("D", "s", "ms", "us"))
         return "time", next((x for x in coarse if (x == t).all()), t)
-    return "time", t
+    unit = stated_unit(recording)
+    return f"time ({unit})" if unit else "time", t
 
 
 def _cells(values: Array) -> list[str]:

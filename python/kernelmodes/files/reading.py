@@ -20,7 +20,7 @@ _ARRAYS = _CHANNELS | {"time_column", "variable"}
 _TABLE = _CHANNELS | {"time_column", "date_format", "decimal"}
 # By lower-case extension, each with the options that it takes. Tables go by many names, so the
 # rest is read as text.
-_READERS: dict[str, tuple[Callable[[Path, Choices], Recording], set[str]]] = {
+FORMATS: dict[str, tuple[Callable[[Path, Choices], Recording], set[str]]] = {
     **dict.fromkeys((".wav", ".wave"), (read_wav, _CHANNELS)),
     **dict.fromkeys((".flac", ".ogg", ".oga", ".opus"), (read_sound, _CHANNELS)),
     **dict.fromkeys((".xlsx", ".xlsm"), (read_xlsx, _TABLE | {"sheet"})),
@@ -80,7 +80,7 @@ def read(
     gap = None if missing is None else str(missing)
     choices = Choices(column, time_column, fs, date_format, decimal, gap, encoding, variable, sheet)
     path = Path(path)
-    reader, options = _READERS.get(path.suffix.lower(), (read_text, _TABLE | {"encoding"}))
+    reader, options = FORMATS.get(path.suffix.lower(), (read_text, _TABLE | {"encoding"}))
     for name, value in vars(choices).items():
         if value is not None and name not in options:
             raise ValueError(f"--{name.replace('_', '-')} does not apply to {path}. Leave it out.")

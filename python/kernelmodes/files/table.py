@@ -20,16 +20,16 @@ _SAMPLE_CELLS = 200  # of a column, to tell what it holds; every cell of a used 
 _YEAR_WORDS = "years?|yr|jahr|année|año|ano|anno|date|datum|fecha"
 _TIME_WORDS = "t|time|times|timestamp|date[ _/]?time|zeit|temps|tiempo|seconds|secs?|days?|m?jd"
 _YEAR_NAME = re.compile(rf"(?:dec(?:imal)?[\W_]*)?(?:{_YEAR_WORDS})(?:[\W_]*dec(?:imal)?\W*)?")
+# The spellings of each unit of time.
+_UNITS = {
+    "s": "s|secs?|seconds?", "ms": "ms", "µs": "[uμ]s", "ns": "ns", "minute": "min|minutes?",
+    "hour": "h|hours?", "day": "d|days?|m?jd",
+}  # fmt: skip
 # A word for time, perhaps with a unit; "T (°C)" is a temperature.
 _TIME_NAME = re.compile(
     rf"(?:elapsed[\W_]*)?(?P<word>{_TIME_WORDS})"
-    r"(?:[\W_]+(?:in )?(?P<unit>[mnuμ]?s|secs?|seconds?|min|minutes|h|hours|d|days|utc)\W*)?"
+    rf"(?:[\W_]+(?:in )?(?P<unit>{'|'.join(_UNITS.values())}|utc)\W*)?"
 )
-_UNITS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), "s"),
-    "ms": "ms", "us": "µs", "μs": "µs", "ns": "ns", "min": "minute", "minutes": "minute",
-    "h": "hour", "hours": "hour", **dict.fromkeys(("d", "day", "days", "jd", "mjd"), "day"),
-}  # fmt: skip
 # The names and the largest values of a date's fields, where each has a column.
 _DATE_FIELDS = {
     "year|yr|yyyy": 9999, "month|mon?|mm": 12, "day|dy|dd": 31,
@@ -173,7 +173,14 @@ def is_time_name(name: str) -> bool:
 def time_unit(name: str) -> str | None:
     """The unit that a name such as "Time (ms)" or "days" states."""
     match = _TIME_NAME.fullmatch(_folded(name))
-    return _UNITS.get(match["unit"] or match["word"]) if match else None
+    word = (match["unit"] or match["word"]) if match else ""
+    return next((unit for unit, spellings in _UNITS.items() if re.fullmatch(spellings, word)), None)
+
+
+def stated_unit(recording: Recording) -> str | None:
+    """The unit of times that are plain numbers, if their name states it."""
+    numeric = recording.t is not None and recording.t.dtype.kind not in "mM"
+    return time_unit(recording.time_name) if numeric else None
 
 
 def _dated(columns: list[Column]) -> list[Column]:

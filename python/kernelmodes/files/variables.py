@@ -50,7 +50,7 @@ def recording_of(variables: list[Variable], choices: Choices, notes: list[str]) 
     """Pick and load the values, and their times or their rate."""
     arrays = [x for x in variables if x.size > 1]
     wanted, column = choices.variable, choices.column
-    if wanted is None and any(x.name == column for x in arrays):
+    if wanted is None and _is_named(arrays, column):
         wanted, column = column, None
     timelike = [x for x in arrays if is_time_name(x.field) or x.name == choices.time_column]
     offered = arrays if wanted is not None else [x for x in arrays if x not in timelike] or arrays
@@ -67,6 +67,7 @@ def recording_of(variables: list[Variable], choices: Choices, notes: list[str]) 
         if other == index:
             raise Refusal(f"--column and --time-column are both {index + 1}. Give two channels.")
         return _timed(signal, channels[other], values.name, f"channel {other + 1}", notes)
+    unfit = [x for x in timelike if x is not values and x.size != length]
     timelike = [x for x in timelike if x is not values and x.size == length]
     if choices.time_column is not None or (timelike and choices.fs is None):
         times = _variable(arrays, timelike, choices.time_column, "--time-column")
@@ -76,7 +77,12 @@ def recording_of(variables: list[Variable], choices: Choices, notes: list[str]) 
                 f"Give --time-column another vector of {length} times, or give --fs."
             )
         return _timed(signal, times.channels()[0], values.name, times.name, notes)
+    notes += [f"{x} is not used as the times: it has {x.size}, for {length} samples" for x in unfit]
     return Recording(signal, _rate(variables, choices, notes), None, values.name, "", tuple(notes))
+
+
+def _is_named(arrays: list[Variable], name: str | int | None) -> bool:
+    return isinstance(name, str) and any(x.name.casefold() == name.casefold() for x in arrays)
 
 
 def _variable(

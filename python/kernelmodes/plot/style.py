@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.record import Clock
-from ..units import _SPANS, frequency_text
+from ..units import SPANS, frequency_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,4 +68,4 @@ def label_time(panel: Axes, clock: Clock, label: str | None, shown: bool = True)
 def frequency_scale(frequency: float, clock: Clock) -> tuple[float, str]:
     """The unit that suits a frequency, such as "per year", after the factor that converts to it."""
     name = frequency_text(frequency, clock.unit, clock.start is not None).partition(" ")[2]
-    return _SPANS.get(name.removeprefix("per "), 1.0), name
+    return SPANS.get(name.removeprefix("per "), 1.0), name
