@@ -128,15 +128,15 @@ def _parser() -> argparse.ArgumentParser:
 def _check_outputs(options: argparse.Namespace) -> None:
     for target in filter(None, (options.out, options.plot)):
         check_target(target, source=options.file)
+    if options.plot:
+        check_picture_format(options.plot)
+        if options.out and options.out.resolve() == options.plot.resolve():
+            raise ValueError(f"--out and --plot are both {options.out}. Give two names.")
     if options.out and options.out.suffix.lower() in _NOT_WRITTEN:
         raise ValueError(
             f"--out cannot write a {options.out.suffix} file. End its name in .csv for the parts, "
             "or in .npz for the whole result; --plot draws a picture, and --json prints JSON."
         )
-    if options.plot:
-        check_picture_format(options.plot)
-        if options.out and options.out.resolve() == options.plot.resolve():
-            raise ValueError(f"--out and --plot are both {options.out}. Give two names.")
 
 
 def _decompose(options: argparse.Namespace) -> None:
