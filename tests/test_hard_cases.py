@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.signal import chirp
-from tones import FS, T, assert_modes, frequencies, noise, swaying, tone
+from tones import FS, T, assert_modes, frequencies, noise, phase_of, swaying, tone
 
 import kernelmodes as km
 import signals
@@ -22,6 +22,26 @@ def test_tones_under_one_ridge_are_told_apart_unaided(second, size):
 def test_a_wide_vibrato_is_one_mode_and_not_its_lines():
     mode = np.cos(2 * np.pi * 100 * T + 4 * np.sin(2 * np.pi * 5 * T))
     assert_modes(km.decompose(mode, FS), [mode], 1e-4)
+
+
+@pytest.mark.parametrize("waveform", ["cosine", "triangle", "ekg"])
+@pytest.mark.parametrize(("cycles", "period", "depth"), [(37, 13, 0.18), (77, 13.5, 0.17)])
+def test_a_quick_vibrato_is_one_mode_and_not_its_turning_points(waveform, cycles, period, depth):
+    s = np.linspace(0, 1, 4000)
+    phase = phase_of(lambda s: cycles * np.exp(depth * np.cos(2 * np.pi * cycles / period * s)), s)
+    mode = signals.WAVEFORMS[waveform](phase)
+    assert_modes(km.decompose(mode, waveform=waveform), [mode], 1e-4)
+
+
+def test_what_splines_miss_of_a_quick_tremolo_is_no_mode():
+    sway = 2 * np.pi * 0.5 * T
+    mode = np.exp(0.3 * np.cos(sway)) * np.cos(phase_of(lambda t: 6.2 + 0.3 * np.sin(np.pi * t)))
+    assert_modes(km.decompose(mode, FS, waveform="cosine"), [mode], 1e-3)
+
+
+def test_a_last_spike_is_regained_after_its_end_was_trimmed():
+    case = signals.drifting(316, "ekg")
+    assert_modes(km.decompose(case.signal, waveform="ekg"), case.modes, 1e-5)
 
 
 def test_a_steady_tone_17_decibels_below_the_noise_is_found():

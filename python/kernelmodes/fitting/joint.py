@@ -23,6 +23,8 @@ _TOGETHER = 6
 _GROWTH = 4
 # A residual above this RMS is more than the error of splines on smooth curves.
 ROUGH = 1e-5
+# Half as many knots again fit a smooth curve this many times better: 1.5⁸, for degree 7.
+_CLOSER_GAIN = 25
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,7 @@ def adapt(fit: Fit, freedom: Freedom, leap: bool = False) -> Fit:
     drowned = fit.misfit / count
     clean = drowned < (10 * ROUGH) ** 2
     growth = 2 if clean else _GROWTH  # Twice the knots fit a smooth curve 256 times better.
+    nearly_clean = drowned < (_CLOSER_GAIN * 10 * ROUGH) ** 2  # Closer knots may make it clean.
     if freedom.supple and drowned > ROUGH**2:
         drowned /= 10  # This is noise, and its colour may leave a mode's own band quieter.
 
@@ -99,7 +102,7 @@ def adapt(fit: Fit, freedom: Freedom, leap: bool = False) -> Fit:
         limits.append((fewest, most, lowest_order, drowned + freedom.exact**2 * count / (3 * most)))
 
     for mode in fit.modes:
-        spacings = _spacings(mode, fit.modes, freedom, clean)
+        spacings = _spacings(mode, fit.modes, freedom, nearly_clean)
         for piece in mode.pieces:
             cycles = abs(piece.rate) * (piece.stop - piece.start) / TURN
             allow(piece.amplitude, cycles / spacings[0], 1)
@@ -124,7 +127,7 @@ def _spacings(
         return freedom.cycles, 1 / 1.5
     if not freedom.supple:
         return freedom.cycles, freedom.cycles
-    # Without noise, closer knots take in nothing foreign, and half as many again gain a factor 25.
+    # Without noise, closer knots take in nothing foreign.
     spacing = freedom.cycles / (1.5 if clean else 1)
     if (sharp := sharpness(mode.waveform)) > 1.4:  # A sharp wave times each of its cycles.
         return spacing, 1.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..fitting.joint import Fit
 from ..fitting.support import extended, joined, trimmed, welded
-from ..model.arrays import sum_of_squares
+from ..model.arrays import TURN, sum_of_squares
 from ..model.oscillation import Oscillation, total
 from .stage import FAINTEST, Stage
 from .trace import trace
@@ -27,7 +27,10 @@ def carry_on(fit: Fit, stage: Stage, places: Sequence[int]) -> Fit:
         modes = list(fit.modes)
         for i in places:
             longer = extended(modes[i], fit.samples.span, stage.alpha)
-            if longer is not modes[i] and _is_borne_out(longer, modes[i], fit):
+            if longer is modes[i]:
+                continue
+            held, foreseen = _held_and_foreseen(longer, modes[i], fit)
+            if held > foreseen / 2:
                 modes[i] = welded(longer, stage.alpha)
         places = [i for i in places if modes[i] is not fit.modes[i]]
         if not places:
@@ -39,8 +42,22 @@ def carry_on(fit: Fit, stage: Stage, places: Sequence[int]) -> Fit:
     return fit
 
 
-def _is_borne_out(longer: Oscillation, mode: Oscillation, fit: Fit) -> bool:
-    """Whether the residual holds over half of what the extension foresees."""
+def regained(fit: Fit, stage: Stage) -> Fit | None:
+    """The fit with ends given back that were trimmed while the curves were wrong there, or None.
+
+    They must hold half of the residual. Lesser gains would be trimmed and regained in turns.
+    """
+    modes = []
+    for mode in fit.modes:
+        # Settled curves are right up to their last cycle, so a window of one cycle draws them on.
+        longer = extended(mode, fit.samples.span, TURN)
+        held, foreseen = _held_and_foreseen(longer, mode, fit)
+        modes.append(welded(longer, TURN) if 2 * held - foreseen > fit.misfit / 2 else mode)
+    return None if modes == list(fit.modes) else stage.refit(fit, modes)
+
+
+def _held_and_foreseen(longer: Oscillation, mode: Oscillation, fit: Fit) -> tuple[float, float]:
+    """How much of the extension's energy the residual holds, and that energy."""
     held = foreseen = 0.0
     for new, old in zip(longer.pieces, mode.pieces, strict=True):
         for ends in ((new.start, old.start), (old.stop, new.stop)):
@@ -48,7 +65,7 @@ def _is_borne_out(longer: Oscillation, mode: Oscillation, fit: Fit) -> bool:
             values = total([longer], None, fit.samples.times[part])
             held += float((values * fit.residual.values[part]).sum())
             foreseen += sum_of_squares(values)
-    return held > foreseen / 2
+    return held, foreseen
 
 
 def fit_supports(fit: Fit, stage: Stage) -> Fit:

@@ -22,6 +22,7 @@ from ..tracking.track import Track
 from .extent import carry_on
 from .stage import EXACT, Stage, advantage, unexplained
 from .trace import trace, trace_candidates
+from .vibrato import is_crowded, swinging
 
 # A brief track counts if it is within 13 dB of all else that is left.
 _WISP = 0.05
@@ -59,8 +60,9 @@ def grow(fit: Fit, stage: Stage) -> tuple[Fit | None, list[Track]]:
         best = best.with_modes(modes)
     best = best if best.settled else stage.settle(best)[0]
     best = carry_on(best, stage, range(len(fit.modes), len(best.modes)))
-    gained = len(best.modes) > len(fit.modes) or best.misfit < 0.99 * fit.misfit
-    return (best if gained else None), seen
+    # A new mode may only take over from the trend, and so gain nothing. But it must not cost much.
+    allowed = 1.1 if len(best.modes) > len(fit.modes) else 0.99
+    return (best if best.misfit < allowed * fit.misfit else None), seen
 
 
 def _with_ridges(
@@ -69,7 +71,7 @@ def _with_ridges(
     """The best of the rival and of the fits that the windows suggest, and the tracks seen."""
     best, seen = rival, list[Track]()
     first: list[Candidate] = []
-    clear = False
+    clear = crowded = False
     for alpha in _alphas(spectrum, stage):
         if clear and not (
             alpha > USUAL_ALPHA
@@ -95,16 +97,32 @@ def _with_ridges(
             x for x in first if not any(1 / 1.5 < x.rate / y.rate < 1.5 for y in candidates)
         ]
         first = first or candidates
-        trial, _ = stage.settle(stage.with_new(fit, [start(x, fit, stage) for x in candidates]), 1)
-        trace("trial", trial)
-        whole = all(_is_whole(x.tracks[0], spectrum.span) for x in candidates)
+        trial = _trial(fit, candidates, stage)
+        whole = len(trial.modes) > len(fit.modes) and all(
+            _is_whole(x.tracks[0], spectrum.span) for x in candidates
+        )
+        crowded = alpha >= USUAL_ALPHA and (
+            crowded or not whole or any(is_crowded(x.tracks[0], tracks) for x in candidates)
+        )
         if best is None or advantage(trial, best) > 0:
             best, clear = trial, whole
         # Two tones under one ridge would show as beats in its amplitude.
         calm = all(x.pieces[0].amplitude.freedom < _CALM for x in trial.modes[len(fit.modes) :])
         if whole and (best is rival or (calm and best is trial)):
             break
+    if best is not None and crowded and not stage.options.alpha:
+        short = _candidates(find_tracks(spectrum, USUAL_ALPHA / 2, least), fit, spectrum, stage)
+        candidates = swinging(first, short)
+        trace_candidates(USUAL_ALPHA / 2, candidates, fit)
+        if candidates and advantage(trial := _trial(fit, candidates, stage), best) > 0:
+            best = trial
     return best, seen
+
+
+def _trial(fit: Fit, candidates: Sequence[Candidate], stage: Stage) -> Fit:
+    trial, _ = stage.settle(stage.with_new(fit, [start(x, fit, stage) for x in candidates]), 1)
+    trace("trial", trial)
+    return trial
 
 
 def _with_beats(fit: Fit, spectrum: Spectrum, stage: Stage) -> Fit | None:
@@ -130,11 +148,19 @@ def _candidates(
             _is_wisp(track, fit)
             or (not stage.supple and track.energy < ordered / 4 and _may_be_modulation(track, fit))
             or is_leftover(track, fit.modes, track.energy / ordered, stage.overtones)
-            or any(is_sideband(track, mode, fit.residual, stage.band) for mode in fit.modes)
+            or any(is_sideband(track, x, fit.residual, _band(track, x, stage)) for x in fit.modes)
             or (ridges and track.energy < _WISP * fit.misfit and is_gust(track, spectrum))
         )
 
     return next_candidates(tracks, is_mode, fit.residual, stage.overtones, stage.band)
+
+
+def _band(track: Track, mode: Oscillation, stage: Stage) -> float:
+    """How far from the mode the track may lie and be its sideband.
+
+    Splines miss a few percent of a quick modulation, at up to twice what they can follow.
+    """
+    return stage.band * (2 if track.energy < 0.03**2 * mode.energy else 1)
 
 
 def _faint_tones(spectrum: Spectrum, fit: Fit, stage: Stage) -> list[Candidate]:

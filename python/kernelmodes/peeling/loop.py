@@ -17,7 +17,7 @@ from ..options import Options
 from ..tracking.track import Track
 from .clicks import lone_spikes, outliers, without
 from .crossings import untangle
-from .extent import fit_supports
+from .extent import fit_supports, regained
 from .growth import grow
 from .regroup import regroup
 from .repair import Repairs
@@ -66,8 +66,11 @@ def _find_modes(samples: Samples, stage: Stage) -> tuple[Fit, bool]:
             searched = fit.misfit if changed is None and not leftovers else np.inf
         if changed is None and not finished:
             changed = untangle(fit, stage) or repairs.better(fit, stage, leftovers)
-        elif changed is None and any(x.duration < samples.span for x in fit.modes):
-            changed = repairs.better(fit, stage, [])  # Trimmed ends may show what belongs together.
+        elif changed is None:
+            changed = repairs.simpler(fit, stage)
+            if changed is None and any(x.duration < samples.span for x in fit.modes):
+                # Trimmed ends may show what belongs together.
+                changed = regained(fit, stage) or repairs.better(fit, stage, [])
         if changed is not None:
             fit, finished = changed, False
         elif finished:

@@ -24,6 +24,7 @@ from ..tracking.track import Track
 from .growth import start
 from .stage import FAINTEST, Stage, advantage, unexplained
 from .trace import trace
+from .vibrato import are_sidebands, clusters
 
 # Each repair costs about as much as finding a mode, and a few mend nearly all that can be mended.
 _MOST_TRIES = 12
@@ -66,6 +67,24 @@ class Repairs:
                 trace(f"  {name} gains {gain:.0f}", trial)
                 # Two fits of the same modes differ by up to ten parameters.
                 if gain > 30 or _is_simpler(trial, fit, group, stage):
+                    return trial
+        return None
+
+    def simpler(self, fit: Fit, stage: Stage) -> Fit | None:
+        """The fit with one mode for several that only stiff curves needed."""
+        if stage.learning and (united := self._united(fit, stage)):
+            return united
+        for cluster in () if stage.options.alpha else clusters(fit.modes):
+            key = "fuse", round(20 * np.log(cluster[0].rate)), len(cluster), len(fit.modes)
+            lines = are_sidebands(cluster)
+            if key in self._tried or not (lines or any(_is_strained(x, stage) for x in cluster)):
+                continue
+            self._tried.add(key)
+            if (trial := _fused(fit, cluster, stage)) is not None:
+                gain = advantage(trial, fit)
+                trace(f"  fuse gains {gain:.0f}", trial)
+                # Steady lines have fewer parameters than their modulation, but it is what is heard.
+                if gain > 30 or (lines and trial.misfit < 1.1 * fit.misfit):
                     return trial
         return None
 
@@ -194,6 +213,15 @@ def _retracked(rest: Fit, lost: Sequence[Oscillation], stage: Stage) -> Fit | No
             trial = stage.with_new(rest, [start(Candidate((found[0],)), rest, stage)])
             best = trial if best is None or trial.misfit < best.misfit else best
     return None if best is None else stage.settle(best)[0]
+
+
+def _fused(fit: Fit, cluster: Sequence[Oscillation], stage: Stage) -> Fit | None:
+    """The fit with one mode for the cluster, if a short window sees most of it as one ridge."""
+    rest = fit.with_modes([x for x in fit.modes if x not in cluster])
+    tracks = find_tracks(Spectrum(unexplained(rest)), USUAL_ALPHA / 2, stage.faintest)
+    if not tracks or tracks[0].energy < (rest.misfit - fit.misfit) / 2:
+        return None
+    return stage.settle(stage.with_new(rest, [start(Candidate((tracks[0],)), rest, stage)]))[0]
 
 
 def _is_patchy(fit: Fit) -> bool:
