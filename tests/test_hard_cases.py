@@ -44,6 +44,21 @@ def test_a_last_spike_is_regained_after_its_end_was_trimmed():
     assert_modes(km.decompose(case.signal, waveform="ekg"), case.modes, 1e-5)
 
 
+def test_what_stiff_curves_miss_of_a_glide_is_no_train_of_beats():
+    def glide(rng):
+        middle, width = rng.uniform(0.25, 0.75), rng.uniform(0.1, 0.3)
+        size = rng.choice([-1, 1]) * rng.uniform(0.4, 1)
+        return lambda s: size * np.tanh((s - middle) / width)
+
+    case = signals.drifting(312, "cosine", shape=glide)
+    assert_modes(km.decompose(case.signal), case.modes, 1e-5)
+
+
+def test_modes_that_overlap_on_one_path_become_one():
+    case = signals.crossing(316, "triangle")
+    assert_modes(km.decompose(case.signal, waveform="triangle"), case.modes, 0.03)
+
+
 def test_a_steady_tone_17_decibels_below_the_noise_is_found():
     assert frequencies(km.decompose(0.2 * tone(177) + noise(1), FS)) == pytest.approx([177], 1e-3)
 

@@ -127,6 +127,9 @@ def _trial(fit: Fit, candidates: Sequence[Candidate], stage: Stage) -> Fit:
 
 def _with_beats(fit: Fit, spectrum: Spectrum, stage: Stage) -> Fit | None:
     """The fit with the residual's strongest train of spikes as a new mode, if they are alike."""
+    # What stiff curves miss comes in bursts, one for each knot, and is below a percent.
+    if not stage.supple and fit.misfit < 0.01**2 * sum(x.energy for x in fit.modes):
+        return None
     if (beats := find_beats(spectrum, fit.modes)) is None:
         return None
     mode = relearn(beats.mode(spectrum.span), fit.residual, EXACT)

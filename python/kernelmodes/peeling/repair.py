@@ -173,8 +173,13 @@ def _shadow(mode: Oscillation, host: Oscillation, stage: Stage) -> float:
 
 
 def _hands_over(one: Oscillation, other: Oscillation, stage: Stage) -> bool:
-    """Whether one mode ends about where, and at about the frequency that, the other starts."""
+    """Whether one mode ends about where the other starts, or on its path, at its frequency."""
     before, after = one.pieces[-1], other.pieces[0]
+    if one.pieces[0].start < after.start < before.stop < other.pieces[-1].stop:
+        shared = np.linspace(after.start, before.stop, 32)
+        own, theirs = one.at(shared)[2], other.at(shared)[2]
+        if np.mean(np.abs(own - theirs) < own / stage.alpha) > 0.5:
+            return True
     rates = before.outline[2][-8:].mean(), after.outline[2][:8].mean()
     near = abs(before.stop - after.start) < 8 * stage.alpha / before.rate
     return bool(near and before.start < after.start and abs(rates[1] - rates[0]) < 0.15 * rates[0])
