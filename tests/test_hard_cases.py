@@ -68,6 +68,15 @@ def test_a_chirp_that_ends_near_nyquist_leaves_no_scraps():
     assert_modes(km.decompose(mode, FS), [mode], 1e-4)
 
 
+def test_the_ringing_of_a_resampler_does_not_throw_the_end_off():
+    n = np.arange(24_000)
+    ringing = 0.02 * (-1.0) ** n * np.exp((n - n.size) / 15)
+    hiss = np.random.default_rng(0).normal(0, 3e-5, n.size)
+    result = km.decompose(chirp(n / 8000, 300, 3, 1700) + ringing + hiss)
+    assert len(result) == 1
+    assert np.abs(result.residual).max() < 4 * 0.02
+
+
 def test_a_regular_train_of_pulses_is_a_mode_and_not_clicks():
     result = km.decompose((np.arange(T.size) % 200 == 0) + noise(0.01), FS)
     assert frequencies(result) == pytest.approx([5], rel=0.01)

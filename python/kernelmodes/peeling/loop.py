@@ -34,6 +34,9 @@ _MENDING_PASSES = 20
 _BYSTANDER_PASSES = 3
 # A residual with a thousandth of the faintest mode's RMS has neither made a mode nor hidden much.
 _HARMLESS = 1e-6
+# A click keeps over a third of its height in the residual, or it would not have stood out. A fit
+# that misses it by more has run wild where the samples were left out, as it can at an end.
+_RUN_WILD = 3**2
 
 
 def peel(samples: Samples, options: Options) -> tuple[Fit, bool]:
@@ -89,7 +92,9 @@ def _without_clicks(fit: Fit, clicks: Array, stage: Stage) -> tuple[Fit, bool]:
     if fit.misfit > _HARMLESS * min((x.energy for x in fit.modes), default=0):
         return _find_modes(samples, stage)
     stage = replace(stage, supple=True, keeps_all=stage.options.guesses is not None)
-    return stage.settle(Fit.of(samples, fit.modes, fit.trend), _LAST_ROUNDS, 0.01)
+    trial, settled = stage.settle(Fit.of(samples, fit.modes, fit.trend), _LAST_ROUNDS, 0.01)
+    wild = Fit.of(fit.samples, trial.modes, trial.trend).misfit > _RUN_WILD * fit.misfit
+    return (fit, fit.settled) if wild else (trial, settled)
 
 
 def _fit_guesses(fit: Fit, stage: Stage, guesses: tuple[Curve, ...]) -> tuple[Fit, bool]:
