@@ -75,8 +75,8 @@ void Bank::fold(Span<const float> signal, Index centre, float* out) const {
 
 Columns::Columns(const Analysis& analysis, const std::function<Index(Index)>& count, int threads)
     : analysis_(analysis) {
-  if (analysis.first_octave == 0) banks_[0].emplace(analysis.alpha, analysis.bins, kPi, threads);
-  banks_[1].emplace(analysis.alpha, analysis.bins, kPi / 2, threads);
+  if (analysis.first_octave == 0) banks_.emplace_back(analysis.alpha, analysis.bins, kPi, threads);
+  banks_.emplace_back(analysis.alpha, analysis.bins, kPi / 2, threads);
   // A column's work is its bins times its window. A task has that of 128 at the paper's window.
   const double work = static_cast<double>(analysis.bins) * analysis.alpha / (16 * 25);
   const Index size = Bank::kColumns * static_cast<Index>(std::clamp(32 / work, 2.0, 64.0));
@@ -90,7 +90,7 @@ Columns::Columns(const Analysis& analysis, const std::function<Index(Index)>& co
 
 void Columns::walk(const Task& task, const std::function<Index(Index)>& centre,
                    const std::function<void(const Column&)>& visit) const {
-  const Bank& bank = banks_[std::min<Index>(task.octave, 1)].value();
+  const Bank& bank = task.octave == 0 ? banks_.front() : banks_.back();
   const Index rows = bank.rows();
   const Index stride = rows + kFloatLanes;
   std::vector<float> folded;

@@ -172,19 +172,22 @@ PeakTable find_peaks(const Analysis& analysis, ConstVector thresholds, ConstVect
   // Column c of octave o lies c·2^o top hops from the start. A peak's place is the number of those
   // before it in all octaves, and at equal times the higher octaves come first.
   PeakTable table = empty_table(total);
+  const auto stride = [](Index octave) {
+    return static_cast<Index>(std::size_t{1} << static_cast<std::size_t>(octave));
+  };
   parallel_for(size_of(tasks), threads, [&](Index i) {
     const Index o = tasks[i].octave;
     Index column = -1;
     Index place = 0;
     double level = 0;
     for (const Found& peak : found[i]) {
-      const Index hops = peak.column << o;
+      const Index hops = peak.column * stride(o);
       if (peak.column != column) {
         column = peak.column;
         level = octaves[o - top].level_at(column) / kQuartile;
         place = 0;
         for (Index other = top; other < analysis.last_octave; ++other) {
-          const Index first_later = ((hops - (other < o ? 0 : 1)) + (Index{1} << other)) >> other;
+          const Index first_later = (hops - (other < o ? 0 : 1) + stride(other)) / stride(other);
           place += octaves[other - top].peaks_before(first_later);
         }
       }

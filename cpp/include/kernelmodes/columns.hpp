@@ -3,7 +3,6 @@
 
 #include <array>
 #include <functional>
-#include <optional>
 
 #include "kernelmodes/search.hpp"
 #include "kernelmodes/simd.hpp"
@@ -65,7 +64,7 @@ class Columns {
 
  private:
   const Analysis& analysis_;
-  std::array<std::optional<Bank>, 2> banks_;  // the top octave's, and that of all others
+  std::vector<Bank> banks_;  // the top octave's, if it is analysed, and that of all others
   std::vector<Task> tasks_;
 };
 

@@ -39,7 +39,11 @@ inline Index top_hop(double alpha) { return std::max<Index>(1, std::lround(0.7 *
 // The time that a peak at this rate stands for.
 inline double hop_at(double rate, Index top) {
   Index hop = top;
-  for (double edge = kPi / 2; rate <= edge && edge > 1e-12; edge /= 2) hop *= 2;
+  double edge = kPi / 2;
+  while (rate <= edge && edge > 1e-12) {
+    edge /= 2;
+    hop *= 2;
+  }
   return static_cast<double>(hop);
 }
 
