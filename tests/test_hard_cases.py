@@ -54,6 +54,12 @@ def test_what_stiff_curves_miss_of_a_glide_is_no_train_of_beats():
     assert_modes(km.decompose(case.signal), case.modes, 1e-5)
 
 
+def test_a_heartbeat_is_found_under_a_hum_a_hundred_times_its_height():
+    case, _ = signals.ecg(jitter=0.08)
+    hum = 100 * tone(50, case.t)
+    assert_modes(km.decompose(case.signal + hum, t=case.t), [case.modes[0], hum], 0.04)
+
+
 def test_modes_that_overlap_on_one_path_become_one():
     case = signals.crossing(316, "triangle")
     assert_modes(km.decompose(case.signal, waveform="triangle"), case.modes, 0.03)

@@ -14,7 +14,7 @@ from ..model.arrays import TURN, sum_of_squares
 from ..model.oscillation import Oscillation, Piece
 from ..model.waveform import COSINE, from_series, series_of
 from ..spectrum.search import USUAL_ALPHA, Spectrum
-from ..tracking.beats import find_beats
+from ..tracking.beats import Beats, find_beats
 from ..tracking.candidates import Candidate, find_tracks, is_gust, next_candidates, steady_tracks
 from ..tracking.kinship import is_comb, is_leftover, is_sideband
 from ..tracking.spikes import energy_in_step
@@ -127,10 +127,9 @@ def _trial(fit: Fit, candidates: Sequence[Candidate], stage: Stage) -> Fit:
 
 def _with_beats(fit: Fit, spectrum: Spectrum, stage: Stage) -> Fit | None:
     """The fit with the residual's strongest train of spikes as a new mode, if they are alike."""
-    # What stiff curves miss comes in bursts, one for each knot, and is below a percent.
-    if not stage.supple and fit.misfit < 0.01**2 * sum(x.energy for x in fit.modes):
-        return None
     if (beats := find_beats(spectrum, fit.modes)) is None:
+        return None
+    if any(_are_knots(beats, x) for x in fit.modes):
         return None
     mode = relearn(beats.mode(spectrum.span), fit.residual, EXACT)
     if mode.energy < _ALIGNED_NOISE * max(beats.band_energy, energy_in_step(fit.residual, mode)):
@@ -138,6 +137,12 @@ def _with_beats(fit: Fit, spectrum: Spectrum, stage: Stage) -> Fit | None:
     trial, _ = stage.settle(fit.with_modes([*fit.modes, mode]), 2)
     trace("beats", trial)
     return trial if len(trial.modes) > len(fit.modes) else None
+
+
+def _are_knots(beats: Beats, mode: Oscillation) -> bool:
+    """Whether they are what its splines miss: under a percent of it, in about a burst a knot."""
+    knots = sum(x.phase.intervals for x in mode.pieces)
+    return beats.band_energy < 0.01**2 * mode.energy and 0.7 < beats.times.size / knots < 1.5
 
 
 def _candidates(
