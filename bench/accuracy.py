@@ -33,6 +33,8 @@ FAMILIES = [
     *((signals.drifting, name, 0) for name in ("cosine", "triangle")),
     *((signals.drifting, name, 10) for name in ("ekg", "learn")),
     *((signals.crossing, name, 10) for name in ("cosine", "triangle", "learn")),
+    *((signals.chord, name, 10) for name in ("cosine", "triangle")),
+    *((signals.vibrato, name, None) for name in ("cosine", "learn")),
 ]
 # Without noise, a mode counts as solved within this relative error. With noise, within what this
 # many fitted parameters would take in of it.

@@ -188,6 +188,34 @@ def crossing(seed: int, waveform: str, snr_db: float | None = 10, shape=wobble) 
     return from_tracks(rng, rates, amplitudes, waveform, snr_db, seed)
 
 
+def chord(seed: int, waveform: str, snr_db: float | None = 10) -> Case:
+    """Two to four modes, 5% to 30% apart in frequency and up to thirtyfold in size, in parallel."""
+    rng = np.random.default_rng(seed)
+    count = rng.integers(2, 5)
+    centres = rng.uniform(60, 250) * np.cumprod([1, *rng.uniform(1.05, 1.3, count - 1)])
+    common, drift = wobble(rng), rng.choice([0, 0.05, 0.15])
+
+    def rate(centre):
+        return lambda s: centre * np.exp(drift * common(s))
+
+    def amplitude(size, own):
+        return lambda s: size * np.exp(0.3 * own(s))
+
+    amplitudes = [amplitude(10 ** rng.uniform(-1.5, 0), wobble(rng)) for _ in centres]
+    return from_tracks(rng, [rate(x) for x in centres], amplitudes, waveform, snr_db, seed)
+
+
+def vibrato(seed: int, waveform: str, snr_db: float | None = None) -> Case:
+    """One mode whose frequency swings by 3% to 22%, once in 8 to 30 cycles, as its size does."""
+    rng = np.random.default_rng(seed)
+    cycles = 10 ** rng.uniform(1.5, 2.3)
+    swing, depth = 2 * PI * cycles / rng.uniform(8, 30), rng.uniform(0.03, 0.22)
+    shifts, tremolo = rng.uniform(0, 2 * PI, 2), rng.uniform(0, 0.3)
+    rates = [lambda s: cycles * np.exp(depth * np.cos(swing * s + shifts[0]))]
+    amplitudes = [lambda s: np.exp(tremolo * np.cos(swing * s + shifts[1]))]
+    return from_tracks(rng, rates, amplitudes, waveform, snr_db, seed)
+
+
 def long_record(n: int, waveform: str = "triangle", sigma: float = 0.0) -> Case:
     """Three drifting modes at 5 kHz; the number of cycles grows with n."""
     t = np.arange(n) / 5000

@@ -19,6 +19,23 @@ def test_tones_under_one_ridge_are_told_apart_unaided(second, size):
     assert_modes(km.decompose(sum(modes), FS), modes, 1e-5)
 
 
+@pytest.mark.parametrize("seed", [27, 37, 41])
+def test_a_close_tone_that_drifts_along_is_no_modulation(seed):
+    case = signals.chord(seed, "cosine")
+    assert_modes(km.decompose(case.signal, waveform="cosine"), case.modes, 0.06)
+
+
+@pytest.mark.parametrize("seed", [3, 13, 19])
+def test_modes_that_run_side_by_side_do_not_trade_parts(seed):
+    case = signals.chord(seed, "cosine", None)
+    assert_modes(km.decompose(case.signal, waveform="cosine"), case.modes, 1e-3)
+
+
+def test_a_triangle_wave_is_not_taken_for_a_faint_overtone_of_a_slower_one():
+    case = signals.chord(77, "triangle", None)  # Its frequencies are as 9 to 10.
+    assert_modes(km.decompose(case.signal, waveform="triangle"), case.modes, 1e-3)
+
+
 def test_a_wide_vibrato_is_one_mode_and_not_its_lines():
     mode = np.cos(2 * np.pi * 100 * T + 4 * np.sin(2 * np.pi * 5 * T))
     assert_modes(km.decompose(mode, FS), [mode], 1e-4)

@@ -25,6 +25,11 @@ _GROWTH = 4
 ROUGH = 1e-5
 # Half as many knots again fit a smooth curve this many times better: 1.5⁸, for degree 7.
 _CLOSER_GAIN = 25
+# Knots s cycles apart reach 1/2s to each side in relative frequency. Modes whose reaches overlap
+# trade parts of each other, so s is this much more than one over their distance.
+_CLEARANCE = 1.25
+# Within this ratio of frequencies, even stiff curves reach each other.
+_BESIDE = 1.2
 
 
 @dataclass(frozen=True)
@@ -125,20 +130,32 @@ def _spacings(
     """The fewest cycles between the knots of a mode's amplitude, and of its phase."""
     if mode.timed:  # Even knots need half as many again to pass through uneven beats.
         return freedom.cycles, 1 / 1.5
-    if not freedom.supple:
-        return freedom.cycles, freedom.cycles
     # Without noise, closer knots take in nothing foreign.
-    spacing = freedom.cycles / (1.5 if clean else 1)
+    closer = 1.5 if clean and freedom.supple else 1
+    spacing = freedom.cycles / closer
     if (sharp := sharpness(mode.waveform)) > 1.4:  # A sharp wave times each of its cycles.
-        return spacing, 1.0
-    if sharp < 1.02:
-        # Knots s cycles apart reach 1/2s to each side. Cosines whose reaches overlap have no
-        # overtones to say which of them holds what.
-        times, _, rate = mode.outline
-        for other in (x for x in modes if x is not mode and 0.5 < x.rate / mode.rate < 2):
+        return spacing, 1.0 if freedom.supple else spacing
+    cosine = sharp < 1.02  # It has no overtones to say which of two neighbours holds what.
+    times, _, rate = mode.outline
+    for other in (x for x in modes if x is not mode and 0.5 < x.rate / mode.rate < 2):
+        if cosine and freedom.supple:
             apart = np.abs(np.interp(times, *other.outline[::2]) / rate - 1).min()
-            spacing = max(spacing, min(1.25 / (float(apart) + 1e-9), 1.8 * freedom.cycles))
+            spacing = max(spacing, min(_CLEARANCE / (float(apart) + 1e-9), 1.8 * freedom.cycles))
+        spacing = max(spacing, _CLEARANCE / _lane(mode, other) / (1 if cosine else closer))
     return spacing, spacing
+
+
+def _lane(mode: Oscillation, other: Oscillation) -> float:
+    """The relative distance at which the other runs beside the mode throughout, or infinity.
+
+    Modes that only cross part again, and one under a thirtieth of the size may be a leftover.
+    """
+    if not 1 / _BESIDE < other.rate / mode.rate < _BESIDE or other.energy < mode.energy / 30**2:
+        return np.inf
+    times, _, rate = mode.outline
+    apart = np.sort(np.abs(np.interp(times, *other.outline[::2], left=0, right=0) / rate - 1))
+    least, usual, most = apart[[apart.size // 10, apart.size // 2, -(apart.size // 10)]]
+    return float(usual) if least > most / 3 else np.inf
 
 
 def descend(fit: Fit, steps: int, tolerance: float) -> Fit:

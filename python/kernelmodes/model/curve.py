@@ -59,6 +59,11 @@ class Curve:
         prior = self.order, self.stiffness, self.noise, self.freedom
         return Curve(self.start, self.stop, coefficients, *prior)
 
+    def coarsened(self, intervals: int) -> Curve:
+        """The nearest curve with so few intervals."""
+        times = np.linspace(self.start, self.stop, 4 * self.intervals + 32)
+        return Curve.through(self.start, self.stop, times, self(times), intervals)
+
     def scaled(self, factor: float, offset: float = 0.0) -> Curve:
         """`factor * curve + offset`."""
         prior = self.order, self.stiffness / factor**2, self.noise, self.freedom

@@ -230,7 +230,8 @@ def start(candidate: Candidate, fit: Fit, stage: Stage) -> Oscillation:
         stage.learning
         or number == 1
         or number >= series.size
-        or abs(series[number]) < 0.1 * np.abs(series).max()
+        # The search would have seen a much stronger harmonic of this wave first.
+        or abs(series[number]) < 0.3 * np.abs(series).max()
     ):
         return Oscillation(
             tuple(with_anchor(x, waveform) for x in cosines), waveform, stage.learning

@@ -21,6 +21,7 @@ from ..spectrum.search import USUAL_ALPHA, Spectrum
 from ..tracking.candidates import Candidate, find_tracks, steady_tracks
 from ..tracking.kinship import family
 from ..tracking.track import Track
+from .beating import beats_of, split
 from .growth import start
 from .stage import FAINTEST, Stage, advantage, unexplained
 from .trace import trace
@@ -58,6 +59,8 @@ class Repairs:
                 trial = _realigned(fit, others, group[0], stage)
             elif name == "steady":
                 trial = _steadied(fit.with_modes(others), group[0], stage)
+            elif name == "split":
+                trial = split(fit, group[0], stage)
             elif name == "retrack":
                 trial = _retracked(fit.with_modes(others), group, stage)
             else:
@@ -140,6 +143,7 @@ def _suspects(
     for mode, other in combinations(modes, 2):
         if _hands_over(mode, other, stage) or _hands_over(other, mode, stage):
             yield "retrack", [mode, other]
+    yield from (("split", [x]) for x in modes[::-1] if beats_of(x))
     blames = {x: _blame(x, leftovers, stage) for x in modes}
     for mode in sorted(modes, key=lambda x: -blames[x])[:3]:
         if blames[mode] > max(0.02 * fit.misfit, 1e-6 * mode.energy):
@@ -262,10 +266,7 @@ def _stiffened(fit: Fit, others: list[Oscillation], group: list[Oscillation], st
     """The fit grown again from few knots, which undoes what neighbours have traded."""
 
     def coarse(curve: Curve) -> Curve:
-        times = np.linspace(curve.start, curve.stop, 4 * curve.intervals + 32)
-        return Curve.through(
-            curve.start, curve.stop, times, curve(times), max(1, curve.intervals // 4)
-        )
+        return curve.coarsened(max(1, curve.intervals // 4))
 
     group = [
         x.with_pieces([Piece(coarse(p.amplitude), coarse(p.phase)) for p in x.pieces])

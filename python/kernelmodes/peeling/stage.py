@@ -10,7 +10,6 @@ import numpy as np
 from ..fitting.harmonics import anchor, sharpness
 from ..fitting.joint import Fit, Freedom, descend, settle
 from ..model.arrays import TURN, median
-from ..model.curve import Curve
 from ..model.oscillation import Oscillation, less
 from ..model.record import Samples
 from ..model.waveform import COSINE, Waveform, from_series, series_of
@@ -123,9 +122,7 @@ def unexplained(fit: Fit) -> Samples:
     """The samples less the modes, with whatever slow oscillation a supple trend has taken in."""
     if fit.trend.intervals == 1:
         return fit.residual
-    times = np.linspace(fit.trend.start, fit.trend.stop, 4 * fit.trend.intervals + 32)
-    coarse = Curve.through(fit.trend.start, fit.trend.stop, times, fit.trend(times), 1)
-    return less(fit.samples, fit.modes, coarse)
+    return less(fit.samples, fit.modes, fit.trend.coarsened(1))
 
 
 def advantage(fit: Fit, other: Fit) -> float:
