@@ -25,13 +25,15 @@ _MOST_HARMONICS = 400
 _COUPLED = 8
 # Cycles, from which on a mode's ends and brief encounters are a small part of it.
 _LONG = 1000
+# The search can rely on seeing a harmonic within 10 dB of the strongest: this share of its size.
+VISIBLE = 0.3
 
 
 def anchor(waveform: Waveform) -> tuple[int, complex]:
     """The lowest harmonic that the search can rely on seeing, and its weight."""
     series = series_of(waveform)
     sizes = np.abs(series[1:])
-    number = 1 + int(np.argmax(sizes >= 0.3 * sizes.max()))
+    number = 1 + int(np.argmax(sizes >= VISIBLE * sizes.max()))
     return number, complex(series[number])
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from ..fitting.joint import Fit, descend
 from ..model.oscillation import Oscillation, Piece
 from ..spectrum.search import Spectrum
-from ..tracking.candidates import Candidate, find_tracks
+from ..tracking.candidates import find_tracks
 from ..tracking.kinship import is_sideband
-from .growth import start
+from .growth import with_track
 from .stage import Stage, unexplained
 
 # The stiffest curve follows three cycles, so fewer beats than this cannot be told from it.
@@ -52,5 +52,4 @@ def split(fit: Fit, mode: Oscillation, stage: Stage) -> Fit | None:
     found = next((x for x in tracks if abs(x.rate / host.rate - 1) < stage.band), None)
     if found is None or is_sideband(found, host, calm.residual, stage.band):
         return None
-    trial = stage.with_new(calm, [start(Candidate((found,)), calm, stage)])
-    return stage.settle(descend(trial, 4, 0.05))[0]
+    return stage.settle(descend(with_track(calm, found, stage), 4, 0.05))[0]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..fitting.harmonics import measure, relearn
+from ..fitting.harmonics import VISIBLE, measure, relearn
 from ..fitting.joint import Fit
 from ..fitting.start import with_anchor
 from ..fitting.support import joined
@@ -101,6 +101,7 @@ def _with_ridges(
         whole = len(trial.modes) > len(fit.modes) and all(
             _is_whole(x.tracks[0], spectrum.span) for x in candidates
         )
+        # Once the short window has had its own trial, it needs no second one.
         crowded = alpha >= USUAL_ALPHA and (
             crowded or not whole or any(is_crowded(x.tracks[0], tracks) for x in candidates)
         )
@@ -219,6 +220,11 @@ def _is_whole(track: Track, span: float) -> bool:
     return unbroken and ends and track.alpha / track.rate < span / 8
 
 
+def with_track(fit: Fit, track: Track, stage: Stage) -> Fit:
+    """The fit with one more mode, along the track."""
+    return stage.with_new(fit, [start(Candidate((track,)), fit, stage)])
+
+
 def start(candidate: Candidate, fit: Fit, stage: Stage) -> Oscillation:
     """A first estimate of the mode that the tracks follow."""
     cosines = tuple(track.piece(fit.trend.start, fit.trend.stop) for track in candidate.tracks)
@@ -231,7 +237,7 @@ def start(candidate: Candidate, fit: Fit, stage: Stage) -> Oscillation:
         or number == 1
         or number >= series.size
         # The search would have seen a much stronger harmonic of this wave first.
-        or abs(series[number]) < 0.3 * np.abs(series).max()
+        or abs(series[number]) < VISIBLE * np.abs(series).max()
     ):
         return Oscillation(
             tuple(with_anchor(x, waveform) for x in cosines), waveform, stage.learning

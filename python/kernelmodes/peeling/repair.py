@@ -18,17 +18,19 @@ from ..model.curve import Curve
 from ..model.oscillation import Oscillation, Piece
 from ..model.waveform import COSINE, from_series, series_of
 from ..spectrum.search import USUAL_ALPHA, Spectrum
-from ..tracking.candidates import Candidate, find_tracks, steady_tracks
+from ..tracking.candidates import find_tracks, steady_tracks
 from ..tracking.kinship import family
 from ..tracking.track import Track
 from .beating import beats_of, split
-from .growth import start
+from .growth import with_track
 from .stage import FAINTEST, Stage, advantage, unexplained
 from .trace import trace
 from .vibrato import are_sidebands, clusters
 
 # Each repair costs about as much as finding a mode, and a few mend nearly all that can be mended.
 _MOST_TRIES = 12
+# Two fits of the same modes differ by up to the price of ten parameters.
+_CLEAR_GAIN = 30
 
 
 class Repairs:
@@ -68,8 +70,7 @@ class Repairs:
             if trial is not None:
                 gain = advantage(trial, fit)
                 trace(f"  {name} gains {gain:.0f}", trial)
-                # Two fits of the same modes differ by up to ten parameters.
-                if gain > 30 or _is_simpler(trial, fit, group, stage):
+                if gain > _CLEAR_GAIN or _is_simpler(trial, fit, group, stage):
                     return trial
         return None
 
@@ -87,7 +88,7 @@ class Repairs:
                 gain = advantage(trial, fit)
                 trace(f"  fuse gains {gain:.0f}", trial)
                 # Steady lines have fewer parameters than their modulation, but it is what is heard.
-                if gain > 30 or (lines and trial.misfit < 1.1 * fit.misfit):
+                if gain > _CLEAR_GAIN or (lines and trial.misfit < 1.1 * fit.misfit):
                     return trial
         return None
 
@@ -219,7 +220,7 @@ def _retracked(rest: Fit, lost: Sequence[Oscillation], stage: Stage) -> Fit | No
     ):
         tracks = find_tracks(spectrum, float(alpha), stage.faintest)[:8]
         if found := [x for x in tracks if any(_overlap(x, mode) > 0.3 for mode in lost)]:
-            trial = stage.with_new(rest, [start(Candidate((found[0],)), rest, stage)])
+            trial = with_track(rest, found[0], stage)
             best = trial if best is None or trial.misfit < best.misfit else best
     return None if best is None else stage.settle(best)[0]
 
@@ -230,7 +231,7 @@ def _fused(fit: Fit, cluster: Sequence[Oscillation], stage: Stage) -> Fit | None
     tracks = find_tracks(Spectrum(unexplained(rest)), USUAL_ALPHA / 2, stage.faintest)
     if not tracks or tracks[0].energy < (rest.misfit - fit.misfit) / 2:
         return None
-    return stage.settle(stage.with_new(rest, [start(Candidate((tracks[0],)), rest, stage)]))[0]
+    return stage.settle(with_track(rest, tracks[0], stage))[0]
 
 
 def _is_patchy(fit: Fit) -> bool:
@@ -251,7 +252,7 @@ def _steadied(rest: Fit, lost: Oscillation, stage: Stage) -> Fit | None:
     """The fit with a steady tone in place of the lost mode."""
     tones = steady_tracks(Spectrum(unexplained(rest)), stage.faintest)
     for tone in (x for x in tones if abs(x.rate / lost.rate - 1) < 1 / stage.alpha):
-        return stage.settle(stage.with_new(rest, [start(Candidate((tone,)), rest, stage)]))[0]
+        return stage.settle(with_track(rest, tone, stage))[0]
     return None
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..model.oscillation import Oscillation
 from ..tracking.candidates import Candidate
+from ..tracking.kinship import are_on_grid
 from ..tracking.track import Track
 
 # The ratio of the turning points of the widest vibrato that the short window can follow.
@@ -49,12 +50,11 @@ def clusters(modes: Sequence[Oscillation]) -> Iterator[list[Oscillation]]:
 
 def are_sidebands(cluster: Sequence[Oscillation]) -> bool:
     """Whether its strongest modes are evenly spaced, as the lines of a periodic modulation are."""
-    strongest = sorted(cluster, key=lambda x: -x.energy)[:_TEETH]
-    steps = np.diff(sorted(x.rate for x in strongest))
-    if len(strongest) < _TEETH or not steps.min():
+    rates = np.sort([x.rate for x in sorted(cluster, key=lambda x: -x.energy)[:_TEETH]])
+    steps = np.diff(rates)
+    if rates.size < _TEETH or steps.max() >= 2.5 * steps.min():  # One line may be missing.
         return False
-    steps /= steps.min()
-    return bool(steps.max() < 2.5 and np.abs(steps - np.round(steps)).max() < 0.05)
+    return are_on_grid(rates, steps.min())
 
 
 def _are_near(one: Track | Candidate | Oscillation, other: Track | Candidate | Oscillation) -> bool:

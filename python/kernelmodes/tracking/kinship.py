@@ -137,7 +137,12 @@ def is_comb(track: Track, lines: Sequence[Track], teeth: int) -> bool:
     rates = np.sort([x.rate for x in lines if abs(x.rate / track.rate - 1) < 0.3][:5])
     if rates.size < teeth:
         return False
-    steps = np.diff(rates) / max(np.diff(rates).min(), 1e-3 * track.rate)
+    return are_on_grid(rates, max(np.diff(rates).min(), 1e-3 * track.rate))
+
+
+def are_on_grid(rates: Array, spacing: float) -> bool:
+    """Whether rising rates are whole multiples of the spacing apart, to a twentieth of it."""
+    steps = np.diff(rates) / spacing
     return bool(np.abs(steps - np.round(steps)).max() < 0.05)
 
 
