@@ -66,14 +66,15 @@ if(KERNELMODES_OPENMP)
   find_package(OpenMP COMPONENTS CXX)
 endif()
 
-file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
+list(FILTER kernel_sources EXCLUDE REGEX "/cpp/bindings/[^/]*$")
 file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
 
 # One module per instruction set. Objects of different sets must never be linked together: they
 # would share Eigen's inline functions, and an older CPU would run the newer one's copy.
 foreach(level IN LISTS KERNELMODES_LEVELS)
   add_library(kernels_${level} STATIC ${kernel_sources})
-  target_include_directories(kernels_${level} PUBLIC cpp/include)
+  target_include_directories(kernels_${level} PUBLIC cpp)
   target_compile_definitions(kernels_${level} PUBLIC EIGEN_DONT_PARALLELIZE)
   target_compile_options(kernels_${level} PUBLIC ${flags_all} ${flags_${level}})
   target_link_libraries(kernels_${level} PUBLIC Eigen3::Eigen xsimd)
@@ -93,12 +94,12 @@ endforeach()
 # The walk along ridges is Python that Cython compiles. The module takes the source file's place.
 add_custom_command(
   OUTPUT walk.c
-  COMMAND "${Python_EXECUTABLE}" -m cython -3 --module-name kernelmodes.tracking.walk
-          "${CMAKE_CURRENT_SOURCE_DIR}/python/kernelmodes/tracking/walk.py" -o walk.c
-  DEPENDS python/kernelmodes/tracking/walk.py
+  COMMAND "${Python_EXECUTABLE}" -m cython -3 --module-name kernelmodes.proposals.walk
+          "${CMAKE_CURRENT_SOURCE_DIR}/python/kernelmodes/proposals/walk.py" -o walk.c
+  DEPENDS python/kernelmodes/proposals/walk.py
   VERBATIM)
 python_add_library(walk MODULE WITH_SOABI walk.c)
-install(TARGETS walk DESTINATION kernelmodes/tracking)
+install(TARGETS walk DESTINATION kernelmodes/proposals)
 
 if(KERNELMODES_BENCHMARKS)
   find_package(benchmark CONFIG REQUIRED)

@@ -4,12 +4,12 @@
 #include <cmath>
 #include <thread>
 
-#include "kernelmodes/gabor.hpp"
-#include "kernelmodes/joint.hpp"
-#include "kernelmodes/microlocal.hpp"
-#include "kernelmodes/model.hpp"
-#include "kernelmodes/search.hpp"
-#include "kernelmodes/squeeze.hpp"
+#include "fitting/joint.hpp"
+#include "model/model.hpp"
+#include "paper/microlocal.hpp"
+#include "spectrum/gabor.hpp"
+#include "spectrum/search.hpp"
+#include "spectrum/squeeze.hpp"
 
 namespace kernelmodes {
 namespace {

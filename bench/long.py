@@ -22,7 +22,7 @@ import numpy as np
 
 import kernelmodes as km
 import signals
-from kernelmodes.blocks.plan import extents
+from kernelmodes.scale.plan import extents
 
 FS = 5000
 MODES = (22, 5.1, 1.0), (78, 3.7, 2.5), (123, 4.3, 2.8)  # Hz, seconds of a drift, amplitude

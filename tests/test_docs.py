@@ -29,7 +29,7 @@ def test_the_examples_of_a_page_run_in_order(name, tmp_path, monkeypatch, caplog
 
 def test_the_source_files_that_the_manual_names_exist():
     named = set(re.findall(r"`([\w/]+\.(?:py|cpp))`", "".join(PAGES.values())))
-    folders = ROOT, ROOT / "python" / "kernelmodes", ROOT / "cpp" / "src"
+    folders = ROOT, ROOT / "python" / "kernelmodes"
     assert named
     assert [x for x in named if not any((folder / x).exists() for folder in folders)] == []
 

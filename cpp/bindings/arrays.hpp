@@ -10,7 +10,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "kernelmodes/core.hpp"
+#include "native/core.hpp"
 
 namespace kernelmodes::bindings {
 

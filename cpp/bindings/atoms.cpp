@@ -1,4 +1,4 @@
-#include "kernelmodes/atoms.hpp"
+#include "gp/atoms.hpp"
 
 #include "arrays.hpp"
 

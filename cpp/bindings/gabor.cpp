@@ -1,4 +1,4 @@
-#include "kernelmodes/gabor.hpp"
+#include "spectrum/gabor.hpp"
 
 #include "arrays.hpp"
 

@@ -1,8 +1,8 @@
-#include "kernelmodes/joint.hpp"
+#include "fitting/joint.hpp"
 
-#include "kernelmodes/harmonics.hpp"
-#include "kernelmodes/normal_equations.hpp"
-#include "kernelmodes/project.hpp"
+#include "fitting/harmonics.hpp"
+#include "fitting/normal_equations.hpp"
+#include "fitting/project.hpp"
 #include "model.hpp"
 
 namespace kernelmodes::bindings {

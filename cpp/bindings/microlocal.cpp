@@ -1,4 +1,4 @@
-#include "kernelmodes/microlocal.hpp"
+#include "paper/microlocal.hpp"
 
 #include "arrays.hpp"
 

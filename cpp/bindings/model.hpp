@@ -2,8 +2,8 @@
 #pragma once
 
 #include "arrays.hpp"
-#include "kernelmodes/model.hpp"
-#include "kernelmodes/smooth.hpp"
+#include "fitting/smooth.hpp"
+#include "model/model.hpp"
 
 namespace kernelmodes::bindings {
 

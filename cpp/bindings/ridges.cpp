@@ -1,4 +1,4 @@
-#include "kernelmodes/bridges.hpp"
+#include "proposals/bridges.hpp"
 
 #include "arrays.hpp"
 

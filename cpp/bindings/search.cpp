@@ -1,4 +1,4 @@
-#include "kernelmodes/search.hpp"
+#include "spectrum/search.hpp"
 
 #include "arrays.hpp"
 

@@ -1,4 +1,4 @@
-#include "kernelmodes/smooth.hpp"
+#include "fitting/smooth.hpp"
 
 #include "model.hpp"
 

@@ -1,4 +1,4 @@
-#include "kernelmodes/squeeze.hpp"
+#include "spectrum/squeeze.hpp"
 
 #include "arrays.hpp"
 

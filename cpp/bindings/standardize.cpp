@@ -1,4 +1,4 @@
-#include "kernelmodes/standardize.hpp"
+#include "model/standardize.hpp"
 
 #include "arrays.hpp"
 

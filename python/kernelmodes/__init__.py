@@ -3,16 +3,16 @@
 from . import gp
 from ._native import build_info
 from .api import decompose
-from .batch import BatchError, decompose_many
 from .files.reading import read
 from .files.recording import Recording
-from .fitting.microlocal import microlocal
-from .long import decompose_long
 from .model.mode import Mode
 from .model.segment import Segment
 from .model.waveform import Waveform
+from .paper.microlocal import microlocal
 from .plot import plot_gabor
-from .result import Decomposition, load
+from .results.decomposition import Decomposition, load
+from .scale.batch import BatchError, decompose_many
+from .scale.long import decompose_long
 from .spectrum.gabor import Gabor, gabor
 
 __all__ = [

@@ -9,17 +9,17 @@ from dataclasses import replace
 from typing import Any
 
 from ._native import using_threads
+from ._native.memory import FIT_BYTES_PER_SAMPLE, check_memory
+from ._native.progress import showing_progress
 from .fitting.harmonics import normalized
-from .fitting.paper_loop import refine_microlocal
 from .fitting.uncertainty import noise_std, with_holes, with_noise
-from .memory import FIT_BYTES_PER_SAMPLE, check_memory
+from .model.options import check_options
 from .model.record import check_record
 from .model.segment import Segment
 from .model.waveform import Waveform
-from .options import check_options
+from .paper.refinement import refine_microlocal
 from .peeling.loop import peel
-from .progress import showing_progress
-from .result import Decomposition
+from .results.decomposition import Decomposition
 from .spectrum.search import USUAL_ALPHA
 
 

@@ -20,10 +20,10 @@ from .files.reading import FORMATS, read
 from .files.recording import Recording
 from .files.table import stated_unit
 from .model.arrays import Array
+from .model.units import frequency_text, period_text, texts_in_unit, three_digits
 from .model.waveform import NAMED
-from .plot import check_picture_format, save_picture
-from .result import Decomposition
-from .units import frequency_text, period_text, texts_in_unit, three_digits
+from .results.decomposition import Decomposition
+from .results.picture import check_picture_format, save_picture
 
 # The shell's conventions.
 _FAILED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141

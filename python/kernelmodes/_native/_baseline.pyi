@@ -1,4 +1,4 @@
-"""The extension, the same for each instruction set. cpp/include says what each computes."""
+"""The extension, the same for each instruction set. The headers in cpp/ say what each computes."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias

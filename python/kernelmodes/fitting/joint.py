@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._native import kernels, threads
+from .._native.progress import report_step
 from ..model.arrays import TURN
 from ..model.curve import Curve
 from ..model.oscillation import Oscillation, Piece, less
 from ..model.record import Samples
 from ..model.waveform import from_series
-from ..progress import report_step
 from .harmonics import coupled_harmonics, relearn, sharpness
 
 # A step's work per sample grows with the square of the modes in it. Beyond this many, neighbours in

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from .._native import kernels, threads
-from ..memory import check_memory
+from .._native.memory import check_memory
 from ..model.arrays import TURN, Array
+from ..model.options import check_waveform
 from ..model.record import check_positive
 from ..model.waveform import series_of
-from ..options import check_waveform
 from .kernels import Kernel
 
 REACH: float = kernels.ATOM_REACH

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.record import Clock
+from ..proposals.ridges.candidates import find_tracks
+from ..proposals.ridges.track import Track
 from ..spectrum.search import Spectrum
-from ..tracking.candidates import find_tracks
-from ..tracking.track import Track
 from .atoms import STEP, Wavelets
 from .modules import Relation, argmax, relate
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..memory import check_memory, memory_bytes
+from .._native.memory import check_memory, memory_bytes
 from ..model.arrays import Array, sum_of_squares
 from .atoms import Atoms
 from .frontal import Frontal

@@ -26,7 +26,7 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """The fields of `Waveform` in cpp/include/kernelmodes/waveform.hpp."""
+    """The fields of `Waveform` in cpp/model/waveform.hpp."""
 
     kind: Kind
     weights: Array = field(default_factory=lambda: np.empty(0))

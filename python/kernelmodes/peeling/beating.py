@@ -6,9 +6,9 @@ import numpy as np
 
 from ..fitting.joint import Fit, descend
 from ..model.oscillation import Oscillation, Piece
+from ..proposals.ridges.candidates import find_tracks
+from ..proposals.ridges.kinship import is_sideband
 from ..spectrum.search import Spectrum
-from ..tracking.candidates import find_tracks
-from ..tracking.kinship import is_sideband
 from .growth import with_track
 from .stage import Stage, unexplained
 

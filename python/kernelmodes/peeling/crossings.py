@@ -13,8 +13,8 @@ from ..model.arrays import TURN, runs
 from ..model.curve import Curve
 from ..model.oscillation import Oscillation, total
 from ..model.record import Samples
-from ..tracking.grouping import bridged
-from ..tracking.track import Track
+from ..proposals.ridges.grouping import bridged
+from ..proposals.ridges.track import Track
 from .stage import Stage, advantage
 from .trace import trace
 

@@ -13,12 +13,18 @@ from ..fitting.support import joined
 from ..model.arrays import TURN, sum_of_squares
 from ..model.oscillation import Oscillation, Piece
 from ..model.waveform import COSINE, from_series, series_of
+from ..proposals.beats import Beats, find_beats
+from ..proposals.ridges.candidates import (
+    Candidate,
+    find_tracks,
+    is_gust,
+    next_candidates,
+    steady_tracks,
+)
+from ..proposals.ridges.kinship import is_comb, is_leftover, is_sideband
+from ..proposals.ridges.track import Track
+from ..proposals.spikes import energy_in_step
 from ..spectrum.search import USUAL_ALPHA, Spectrum
-from ..tracking.beats import Beats, find_beats
-from ..tracking.candidates import Candidate, find_tracks, is_gust, next_candidates, steady_tracks
-from ..tracking.kinship import is_comb, is_leftover, is_sideband
-from ..tracking.spikes import energy_in_step
-from ..tracking.track import Track
 from .extent import carry_on
 from .stage import EXACT, Stage, advantage, unexplained
 from .trace import trace, trace_candidates

@@ -11,10 +11,10 @@ from ..fitting.joint import Fit, descend
 from ..fitting.start import follow, with_anchor
 from ..model.arrays import Array
 from ..model.curve import Curve
+from ..model.options import Options
 from ..model.oscillation import Oscillation
 from ..model.record import Samples
-from ..options import Options
-from ..tracking.track import Track
+from ..proposals.ridges.track import Track
 from .clicks import lone_spikes, outliers, without
 from .crossings import untangle
 from .extent import fit_supports, regained

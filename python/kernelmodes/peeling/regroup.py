@@ -11,8 +11,8 @@ from ..fitting.harmonics import anchor, anchored
 from ..fitting.joint import Fit
 from ..model.oscillation import Oscillation
 from ..model.segment import Segment
-from ..tracking.grouping import join
-from ..tracking.track import Track
+from ..proposals.ridges.grouping import join
+from ..proposals.ridges.track import Track
 from .crossings import encounters
 from .extent import fit_supports
 from .stage import Stage

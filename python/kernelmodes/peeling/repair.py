@@ -17,10 +17,10 @@ from ..model.arrays import median, sum_of_squares, weighted_mean
 from ..model.curve import Curve
 from ..model.oscillation import Oscillation, Piece
 from ..model.waveform import COSINE, from_series, series_of
+from ..proposals.ridges.candidates import find_tracks, steady_tracks
+from ..proposals.ridges.kinship import family
+from ..proposals.ridges.track import Track
 from ..spectrum.search import USUAL_ALPHA, Spectrum
-from ..tracking.candidates import find_tracks, steady_tracks
-from ..tracking.kinship import family
-from ..tracking.track import Track
 from .beating import beats_of, split
 from .growth import with_track
 from .stage import FAINTEST, Stage, advantage, unexplained

@@ -10,10 +10,10 @@ import numpy as np
 from ..fitting.harmonics import anchor, sharpness
 from ..fitting.joint import Fit, Freedom, descend, settle
 from ..model.arrays import TURN, median
+from ..model.options import Options
 from ..model.oscillation import Oscillation, less
 from ..model.record import Samples
 from ..model.waveform import COSINE, Waveform, from_series, series_of
-from ..options import Options
 from ..spectrum.search import USUAL_ALPHA
 
 # The fits stop at this RMS error, relative to the signal's. The phase of a million cycles has about

@@ -12,7 +12,7 @@ from ..fitting.joint import Fit
 from ..model.arrays import TURN
 from ..model.oscillation import Oscillation
 from ..model.waveform import series_of
-from ..tracking.candidates import Candidate
+from ..proposals.ridges.candidates import Candidate
 
 _log = logging.getLogger("kernelmodes")
 

@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..model.oscillation import Oscillation
-from ..tracking.candidates import Candidate
-from ..tracking.kinship import are_on_grid
-from ..tracking.track import Track
+from ..proposals.ridges.candidates import Candidate
+from ..proposals.ridges.kinship import are_on_grid
+from ..proposals.ridges.track import Track
 
 # The ratio of the turning points of the widest vibrato that the short window can follow.
 _SWING = 1.35

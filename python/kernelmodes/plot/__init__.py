@@ -2,7 +2,6 @@
 
 from .energy import plot_gabor
 from .pictures import plot_decomposition
-from .saving import check_picture_format, save_picture
 from .subject import Subject
 
-__all__ = ["Subject", "check_picture_format", "plot_decomposition", "plot_gabor", "save_picture"]
+__all__ = ["Subject", "plot_decomposition", "plot_gabor"]

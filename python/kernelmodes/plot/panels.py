@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..model.arrays import Array
-from ..units import frequency_text, period_text
+from ..model.units import frequency_text, period_text
 from .energy import draw_energy, overview_energy
 from .style import GREY, VERBATIM, frequency_scale, ink, mode_colour, set_title, shown_times
 from .subject import Band, Subject, thin

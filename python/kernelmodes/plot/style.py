@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.record import Clock
-from ..units import SPANS, frequency_text
+from ..model.units import SPANS, frequency_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

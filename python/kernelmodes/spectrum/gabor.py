@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._native import kernels, threads
-from ..memory import check_memory
+from .._native.memory import check_memory
 from ..model.arrays import TURN, Array, read_only
 from ..model.axes import check_row, check_times
 from ..model.record import Clock, Record, check_frequency_range, check_positive, check_record

@@ -1,0 +1,54 @@
+// Vector registers, and rows of numbers that are short enough to stay in the first-level cache.
+#pragma once
+
+#include <utility>
+#include <xsimd/xsimd.hpp>
+
+#include "native/core.hpp"
+
+namespace kernelmodes {
+
+using Pack = xsimd::batch<double>;
+constexpr Index kLanes = Pack::size;
+
+inline Pack load(const double* from) { return Pack::load_unaligned(from); }
+inline void store(double* to, const Pack& pack) { pack.store_unaligned(to); }
+
+// `count` rounded up to whole packs.
+constexpr Index padded(Index count) { return divide_up(count, kLanes) * kLanes; }
+
+// The same angle in [-π, π].
+inline Pack wrapped(const Pack& angle) {
+  return xsimd::fnma(xsimd::nearbyint(angle * (0.5 / kPi)), Pack(2 * kPi), angle);
+}
+
+inline std::pair<Pack, Pack> sin_and_cos(const Pack& angle) {
+  return xsimd::sincos(wrapped(angle));
+}
+
+// Kernels walk the samples in runs of this many: a dozen rows of them fill 24 kB.
+constexpr Index kRun = 256;
+
+// The samples in one parallel task: some tens of microseconds, against one to start a task.
+constexpr Index kGrain = 16 * kRun;
+
+// The spare pack lets a loop start anywhere and finish its last pack. It also keeps the rows of an
+// array from falling on the same cache sets.
+struct alignas(64) Row {
+  static constexpr Index kSize = kRun + 8;
+  double values[kSize];
+
+  double& operator[](Index i) { return values[i]; }
+  double operator[](Index i) const { return values[i]; }
+  Pack pack(Index i) const { return load(values + i); }
+  void set(Index i, const Pack& pack) { store(values + i, pack); }
+
+  // Copies `count` numbers, and fills the rest of the last pack with `filler`.
+  void assign(const double* from, Index count, double filler) {
+    std::copy_n(from, count, values);
+    pad(count, filler);
+  }
+  void pad(Index count, double filler) { store(values + count, Pack(filler)); }
+};
+
+}  // namespace kernelmodes

@@ -1,1 +1,0 @@
-"""A long record as overlapping blocks: read them, match their modes, and stitch them."""

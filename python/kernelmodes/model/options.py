@@ -1,0 +1,120 @@
+"""The options of `decompose`, checked, and in the units that the fits use."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import TURN, Array
+from .curve import Curve
+from .record import Clock, Record, check_frequency_range, check_positive
+from .segment import Segment
+from .waveform import NAMED, Waveform
+
+# Below one cycle a window cannot tell a frequency from its mirror image. The search's tables grow
+# with alpha², to about 200 MB at the upper limit.
+_ALPHAS = 6.0, 2000.0
+
+# The search works on an even grid over the gaps too, which may be this many times the samples.
+_SPARSEST = 50
+
+
+@dataclass(frozen=True)
+class Options:
+    """Rates are in radians per tick."""
+
+    waveform: Waveform | None  # None: learn them
+    max_modes: int | None = None
+    rates: tuple[float, float] = (0.0, np.inf)
+    guesses: tuple[Curve, ...] | None = None  # of the phases
+    alpha: float | None = None
+    refine: str = "joint"
+    group: Callable[[list[Segment]], Any] | None = None
+    clock: Clock = Clock(0.0, 1.0)  # noqa: RUF009 (it is frozen)
+    scale: float = 1.0  # of the user's values over the fitted ones
+
+
+def check_options(
+    record: Record, waveform: Any, max_modes: Any, frequency_range: Any, guess: Any, alpha: Any,
+    refine: Any, group: Any,
+) -> Options:  # fmt: skip
+    if group is not None and not callable(group):
+        raise TypeError(
+            f"group is {group!r:.80}. Give a function that turns segments into lists of numbers."
+        )
+    if not isinstance(refine, str) or refine not in ("joint", "microlocal"):
+        raise ValueError(f'refine is {refine!r}. Give "joint" or "microlocal".')
+    whole = isinstance(max_modes, numbers.Integral) and not isinstance(max_modes, bool)
+    if max_modes is not None and not (whole and max_modes >= 1):
+        raise ValueError(f"max_modes is {max_modes!r}. Give a whole number from 1, or None.")
+    if alpha is not None:
+        alpha = check_positive("alpha", alpha, "the window's width in radians, such as 25")
+        if not _ALPHAS[0] <= alpha <= _ALPHAS[1]:
+            raise ValueError(
+                f"alpha is {alpha:g}. Give a width from {_ALPHAS[0]:g} to {_ALPHAS[1]:g} radians, "
+                "or None to have it chosen."
+            )
+    if (ticks := record.ticks)[-1] > max(_SPARSEST * ticks.size, 1e6):
+        i = int(np.diff(ticks).argmax())
+        raise ValueError(
+            f"From t[{i}] to t[{i + 1}] is a gap of {ticks[i + 1] - ticks[i]:.3g} spacings, and "
+            f"there are only {ticks.size} samples. Check those times, or decompose each part alone."
+        )
+    rates = 0.0, np.inf
+    if frequency_range is not None:
+        low, high = check_frequency_range(frequency_range, record.clock)
+        rates = TURN * low * record.clock.step, TURN * high * record.clock.step
+    guesses = None if guess is None else _check_guess(guess, record)
+    return Options(
+        check_waveform(waveform), max_modes, rates, guesses, alpha, refine, group, record.clock
+    )
+
+
+def check_waveform(waveform: Any) -> Waveform | None:
+    if isinstance(waveform, Waveform):
+        return waveform
+    if isinstance(waveform, str) and (waveform in NAMED or waveform == "learn"):
+        return NAMED.get(waveform)
+    names = ", ".join(f'"{name}"' for name in ("learn", *NAMED))
+    kind = ValueError if isinstance(waveform, str) else TypeError
+    raise kind(f"waveform is {waveform!r:.80}. Give one of {names}, or a kernelmodes.Waveform(…).")
+
+
+def _check_guess(guess: Any, record: Record) -> tuple[Curve, ...]:
+    count, clock = record.ticks.size, record.clock
+    if isinstance(guess, numbers.Real) or (isinstance(guess, np.ndarray) and guess.ndim == 0):
+        guess = [guess]
+    try:
+        rows = [] if isinstance(guess, str) else [np.asarray(row, float) for row in guess]
+    except (TypeError, ValueError):
+        rows = []
+    if not rows:
+        raise TypeError(f"guess is {guess!r:.80}. Give a list with one frequency for each mode.")
+    if len(rows) == count and rows[0].ndim == 0:  # one mode's track, given without its list
+        rows = [np.array(rows)]
+    rates = []
+    for i, row in enumerate(rows):
+        if row.shape not in ((), (count,)):
+            raise ValueError(
+                f"guess[{i}] has shape {row.shape}. Give one number, or one for each of the "
+                f"{count} samples."
+            )
+        if (bad := np.flatnonzero(~((row > 0) & (row < clock.nyquist)))).size:
+            raise ValueError(
+                f"guess[{i}] holds {row.flat[bad[0]]:g}. Give frequencies above 0 and below the "
+                f"Nyquist frequency of {clock.nyquist:g} {clock.unit}."
+            )
+        rates.append(np.broadcast_to(TURN * clock.step * row, count))
+    return tuple(_phase(rate, record.ticks) for rate in rates)
+
+
+def _phase(rate: Array, ticks: Array) -> Curve:
+    phase = np.concatenate([[0], np.cumsum(np.diff(ticks) * (rate[1:] + rate[:-1]) / 2)])
+    # A knot every four cycles follows whatever the search's usual window could.
+    intervals = max(1, int(min(ticks.size / 4, phase[-1] / (4 * TURN))))
+    every = slice(None, None, max(1, ticks.size // (8 * intervals + 64)))
+    return Curve.through(0, float(ticks[-1]), ticks[every], phase[every], intervals)

@@ -1,0 +1,1 @@
+"""Proposers: each maps a residual to candidates for modes, and decides nothing."""

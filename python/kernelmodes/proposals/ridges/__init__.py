@@ -1,0 +1,1 @@
+"""Ridges of the Gabor energy, linked into tracks."""

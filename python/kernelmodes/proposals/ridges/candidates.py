@@ -1,0 +1,178 @@
+"""The tracks that the next step of peeling should fit (Algorithm 4)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.record import Samples
+from ...spectrum.search import Spectrum
+from ...spectrum.tones import steady_tones
+from .grouping import group
+from .kinship import fraction, harmonic_number, is_sideband
+from .segments import segments_of
+from .track import Track
+
+# A slower track with a fifth of the strongest one's RMS is peeled first: its overtones may be what
+# lies above it. A weaker one does little harm, and is clearer once the strong ones are gone.
+_STRONG = 0.2**2
+# Tracks up to this multiple of the slowest cannot be its overtones, and are fitted along with it.
+_BELOW_OVERTONES = 1.8
+# A segment with a third of the evidence of a mode is rarely noise, and may be part of one.
+_SEGMENT_EVIDENCE = 1 / 3
+# The most that are fitted in one step; the rest come in the next.
+_MOST = 12
+# Segments below this share of the strongest one's amplitude are not peeled yet, so not grouped.
+_GROUPED = 0.13
+# With this many times the noise's energy, a ridge's phase is good to a sixth of a radian.
+_PLAIN = 18
+# One moment gives the noise to about a third, so twice its usual level is a burst.
+_BURST = 2
+# Bursts of noise were seen to gather up to five times the needed evidence.
+_BEYOND_DOUBT = 10
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The tracks of one mode, which follow its harmonic of that number."""
+
+    tracks: tuple[Track, ...]
+    harmonic: int = 1
+
+    @property
+    def rate(self) -> float:
+        return self.tracks[0].rate
+
+
+def needed_evidence(spectrum: Spectrum) -> float:
+    """Noise has about one chance of a ridge for each sample, each of odds exp(-evidence).
+
+    The margin of 5 makes that less than one record in a hundred.
+    """
+    return float(np.log(spectrum.span)) + 5
+
+
+def find_tracks(spectrum: Spectrum, alpha: float, least_amplitude: float) -> list[Track]:
+    """The tracks that noise cannot explain, strongest first."""
+    needed = needed_evidence(spectrum)
+    peaks = spectrum.peaks(alpha, least_amplitude)
+    segments = segments_of(peaks, _SEGMENT_EVIDENCE * needed, needed)
+    strong = segments.reach(_GROUPED, needed)
+    joined, alone = group(segments[strong])
+    tracks = [x for x in joined if x.evidence > needed]
+    for single in (alone, segments[~strong]):
+        tracks += single[single.evidence > needed]
+    return sorted(tracks, key=lambda x: -x.energy)
+
+
+def is_gust(track: Track, spectrum: Spectrum) -> bool:
+    """Whether its evidence goes once each peak is held against the noise of its own moment.
+
+    The search takes the noise over eight windows, which is too little for shorter bursts.
+    """
+    if track.evidence > _BEYOND_DOUBT * needed_evidence(spectrum):
+        return False
+    din = spectrum.din(track)
+    noise = np.where(din > _BURST * track.noise, din, track.noise)
+    judged = Track(track.alpha, np.vstack([track.table[:-1], noise]))
+    return judged.evidence < needed_evidence(spectrum)
+
+
+def steady_tracks(spectrum: Spectrum, least_amplitude: float) -> list[Track]:
+    """The steady tones that noise cannot explain, strongest first."""
+    times = np.linspace(0, spectrum.span, 17)
+    tracks = []
+    for rate, size, phase, noise in steady_tones(spectrum.levels[0], needed_evidence(spectrum)):
+        table = np.array(np.broadcast_arrays(times, rate, size, phase + rate * times, noise))
+        alpha = rate * spectrum.span / 8  # the window for which these times are half a width apart
+        tracks.append(Track(alpha, table))
+    return [x for x in tracks if x.amplitude > least_amplitude]
+
+
+def next_candidates(
+    tracks: Sequence[Track],
+    is_mode: Callable[[Track], bool],
+    residual: Samples,
+    overtones: bool,
+    band: float,
+) -> list[Candidate]:
+    """The slowest of the strong tracks, with the neighbours that would otherwise bend it."""
+    strong: list[Track] = []
+    for track in tracks[: 8 * _MOST]:
+        if strong and (track.energy < _STRONG * strong[0].energy or len(strong) == 2 * _MOST):
+            break
+        if is_mode(track) and not _is_covered(track, strong, residual, band):
+            strong.append(track)
+    if not strong:
+        return []
+    slowest = min(x.rate for x in strong)
+    chosen = [x for x in strong if not overtones or x.rate < _BELOW_OVERTONES * slowest][:_MOST]
+    for track in sorted(strong, key=lambda x: x.rate):
+        major = (
+            track.energy > 0.25 * strong[0].energy
+            and track.rate
+            < (track.alpha / 3 if track.clarity > 4 * _PLAIN else track.alpha / 6) * slowest
+        )
+        if (
+            major
+            and track not in chosen
+            and not any(_may_be_overtone(track, x) for x in tracks[: 4 * _MOST])
+        ):
+            chosen.append(track)
+    for track in tracks[len(chosen) : 4 * _MOST]:
+        beside = any(_is_beside(track, x) for x in chosen)
+        if (
+            beside
+            and track not in chosen
+            and not _is_covered(track, chosen, residual, band)
+            and not (overtones and any(_may_be_overtone(track, x) for x in chosen))
+            and is_mode(track)
+        ):
+            chosen.append(track)
+    # A murky scrap is clearer, or gone, once its plain neighbours are peeled.
+    plainest = max(chosen, key=lambda x: x.clarity)
+    longest = max(x.stop - x.start for x in chosen)
+    chosen = [
+        x
+        for x in chosen
+        if x.stop - x.start
+        > (0.1 if x.clarity > min(_PLAIN, plainest.clarity / 2) else 0.8) * longest
+    ]
+    out: list[Candidate] = []
+    for track in chosen[:_MOST]:
+        if not (overtones and any(fraction(x.tracks[0], track, [x.harmonic]) for x in out)):
+            number = harmonic_number(track, tracks[: 4 * _MOST]) if overtones else 1
+            if number == 1 or all(abs(track.rate / number / x.rate - 1) > 0.1 for x in chosen):
+                out.append(Candidate((track,), number))
+    return out
+
+
+def _may_be_overtone(track: Track, other: Track) -> bool:
+    """Whether it runs along a multiple of the other for much of its length."""
+    if other.rate > 0.7 * track.rate:
+        return False
+    ratio = track.sample.rates / np.interp(track.sample.times, other.times, other.rates)
+    return bool(
+        np.mean(np.abs(ratio / np.maximum(2, np.round(ratio)) - 1) < 0.25 / track.alpha) > 0.4
+    )
+
+
+def _is_beside(track: Track, other: Track) -> bool:
+    """Whether a weak track runs for long within the band that the other's knots could follow."""
+    shared = min(track.stop, other.stop) - max(track.start, other.start)
+    near = abs(track.rate / other.rate - 1) < 6 / other.alpha + 0.06
+    return near and shared > 0.7 * (other.stop - other.start)
+
+
+def _is_covered(track: Track, chosen: Sequence[Track], residual: Samples, band: float) -> bool:
+    """Whether stronger tracks account for it: it lies on their path, or is their modulation."""
+    own = track.sample
+    crowded = np.zeros(own.times.size, bool)
+    for other in chosen:
+        if is_sideband(track, other, residual, band):
+            return True
+        rates = np.interp(own.times, other.times, other.rates, left=0, right=0)
+        crowded |= np.abs(rates - own.rates) < 3 * own.rates / track.alpha
+    return bool(crowded.mean() > 0.7)

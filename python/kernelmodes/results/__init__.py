@@ -1,0 +1,1 @@
+"""What `decompose` returns, and its saved form."""

@@ -1,0 +1,370 @@
+"""What `decompose` returns."""
+
+from __future__ import annotations
+
+import copy
+import numbers
+import operator
+import os
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import pairwise, starmap
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._native.memory import check_memory
+from ..files import saved
+from ..files.atomic import check_target
+from ..fitting.uncertainty import Posterior
+from ..model.arrays import TURN, Array, read_only
+from ..model.curve import Curve
+from ..model.mode import Mode
+from ..model.oscillation import Oscillation, total
+from ..model.record import Record
+from ..model.waveform import Waveform
+from ..plot import Subject, plot_decomposition
+from . import pickling  # noqa: F401 (it registers itself)
+from .block import Block, BlockPosterior
+from .source import LongRecord
+from .state import Packer, Unpacker
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+# Evaluating a mode takes the ticks, an amplitude, a phase and a wave, besides the result.
+_WORKING_ROWS = 4
+
+
+class Decomposition:
+    """A signal as K modes, a trend and a residual: `signal == modes.sum(0) + trend + residual`.
+
+    Modes come by rising mean frequency. `len(result)` is K, and `result[i]` is a `Mode`. The arrays
+    are computed when first read, and are read-only: copy one to change it.
+    """
+
+    def __init__(
+        self, record: Record | LongRecord, modes: Sequence[Oscillation],
+        trend: Curve | Sequence[Curve], offset: float, scale: float, noise_std: float,
+        converged: bool, blocks: Sequence[Block] = (),
+    ) -> None:  # fmt: skip
+        self._whole = record
+        self._range = range(record.size if isinstance(record, LongRecord) else record.t.size)
+        self._trends = (trend,) if isinstance(trend, Curve) else tuple(trend)  # end to end
+        self._blocks = tuple(blocks)  # of a long record: their own fits give the error bars
+        self._offset, self._scale = offset, scale
+        self._modes = [Mode(x, record.clock, self._trends[-1].stop, scale) for x in modes]
+        self.noise_std = noise_std
+        """The standard deviation of what no mode explains, clicks and dropped modes aside."""
+        self.converged = converged
+        """False if an iteration hit its limit."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """All but what is computed when read."""
+        return {name: x for name, x in vars(self).items() if not hasattr(type(self), name)}
+
+    def __len__(self) -> int:
+        return len(self._modes)
+
+    def __getitem__(self, index: int) -> Mode:
+        if not -len(self) <= operator.index(index) < len(self):
+            raise IndexError(f"There is no mode {index}: the result has {len(self)}.")
+        return self._modes[index]
+
+    def __iter__(self) -> Iterator[Mode]:
+        return iter(self._modes)
+
+    def __repr__(self) -> str:
+        count = f"{len(self)} mode{'s' * (len(self) != 1)}"
+        head = f"Decomposition of {len(self._range)} samples into {count}"
+        rows = [
+            f"  {i}: {mode.mean_frequency:.6g} {self.frequency_unit}, rms {mode.rms:.4g}"
+            for i, mode in enumerate(self)
+        ]
+        return "\n".join([head + ("" if self.converged else " (not converged)"), *rows])
+
+    def between(self, start: Any = None, stop: Any = None) -> Decomposition:
+        """The same result on the samples with `start <= t < stop`. No others are evaluated.
+
+        The ends are times as in `t`, or dates if the record has them; None leaves an end open.
+        Each `Mode`, and `noise_std`, still describe the whole record.
+        """
+        first = 0 if start is None else self._samples_before("start", start)
+        last = len(self._range) if stop is None else self._samples_before("stop", stop)
+        if first >= last:
+            ends = self._time(self._range[0]), self._time(self._range[-1])
+            raise ValueError(
+                f"No sample lies from start={start} up to stop={stop}. Give rising times in the "
+                f"range of t, which is {ends[0]:.12g} to {ends[1]:.12g}."
+            )
+        part = copy.copy(self)
+        part._range = self._range[first:last]
+        if "_posterior" in vars(self):
+            part._posterior = self._posterior
+        return part
+
+    @cached_property
+    def t(self) -> Array:
+        """(N,) The sample times. Dates become seconds from `start`."""
+        if isinstance(self._whole, Record):
+            return self._whole.t[self._slice]
+        self._check_room(2)
+        return read_only(self._ticks / self._whole.rate)
+
+    @property
+    def start(self) -> np.datetime64 | None:
+        """The first sample's date if the times were dates (UTC if they had a zone), else None."""
+        return self._whole.clock.start
+
+    @cached_property
+    def signal(self) -> Array:
+        """(N,) The input as floats, NaN in its gaps."""
+        if isinstance(self._whole, Record):
+            return self._whole.signal[self._slice]
+        self._check_room(1)
+        return read_only(self._whole.read(self._range.start, self._range.stop))
+
+    @property
+    def frequency_unit(self) -> str:
+        """``"Hz"``, ``"cycles per sample"`` or ``"cycles per unit of t"``."""
+        return self._whole.clock.unit
+
+    @property
+    def waveforms(self) -> list[Waveform]:
+        """K functions of phase: `modes[i] == amplitude[i] * waveforms[i](phase[i])`."""
+        return [mode.waveform for mode in self]
+
+    @cached_property
+    def modes(self) -> Array:
+        """(K, N) The modes."""
+        self._check_room(len(self) + _WORKING_ROWS)
+        out = np.empty((len(self), len(self._range)))
+        for mode, row in zip(self, out, strict=True):
+            mode._values(self._ticks, row)
+        return read_only(out)
+
+    @cached_property
+    def amplitude(self) -> Array:
+        """(K, N) Never negative, and 0 where a mode is absent."""
+        return self._rows(Mode._amplitude)
+
+    @cached_property
+    def phase(self) -> Array:
+        """(K, N) In radians, unwrapped."""
+        return self._rows(Mode._phase)
+
+    @cached_property
+    def frequency(self) -> Array:
+        """(K, N) In `frequency_unit`, and NaN where a mode is absent."""
+        return self._rows(Mode._frequency)
+
+    @cached_property
+    def active(self) -> Array:
+        """(K, N) Whether each mode is present."""
+        return self._rows(lambda mode, ticks: mode._amplitude(ticks) > 0, bool)
+
+    @cached_property
+    def amplitude_std(self) -> Array:
+        """(K, N) The posterior standard deviation of the amplitude; NaN beyond a mode's ends."""
+        return self._spread("amplitude", 0, self._scale)
+
+    @cached_property
+    def phase_std(self) -> Array:
+        """(K, N) That of the phase, in radians."""
+        return self._spread("phase", 0, 1.0)
+
+    @cached_property
+    def frequency_std(self) -> Array:
+        """(K, N) That of the frequency."""
+        return self._spread("phase", 1, 1 / (TURN * self._whole.clock.step))
+
+    @cached_property
+    def trend(self) -> Array:
+        """(N,) What changes more slowly than any mode, filled in across gaps."""
+        self._check_room(2)
+        ticks, out = self._ticks, np.empty(len(self._range))
+        edges = [0, *np.searchsorted(ticks, [x.start for x in self._trends[1:]]), ticks.size]
+        for curve, first, last in zip(self._trends, edges, edges[1:], strict=False):
+            if first < last:
+                total([], curve, ticks[first:last], out[first:last])
+        out *= self._scale
+        out += self._offset
+        return read_only(out)
+
+    @cached_property
+    def residual(self) -> Array:
+        """(N,) What is left, NaN in the gaps."""
+        self._check_room(len(self) + 2 + _WORKING_ROWS)
+        return read_only(self.signal - self.trend - self.modes.sum(0))
+
+    def plot(
+        self, kind: str = "overview", *, ax: Axes | Sequence[Axes] | Figure | None = None,
+        alpha: float = 25, title: str | None = None, xlabel: str | None = None,
+        ylabel: str | None = None,
+    ) -> Figure:  # fmt: skip
+        """Draw the result with Matplotlib. The figure is returned, and not shown.
+
+        A long record is thinned to the least and greatest value in each of 4000 stretches of time.
+        Every spike stays, but zooming in shows no more detail.
+
+        Parameters
+        ----------
+        kind
+            ``"parts"``: the signal, each mode, the trend and the residual. ``"tracks"``: the
+            frequencies over the max-squeezed energy. ``"waveforms"``: each over cycles that it was
+            fitted to. ``"modes"``: each mode, its amplitude and frequency with two-sigma bands, and
+            its waveform. ``"overview"``: all of these.
+        ax
+            One Axes, whose room the panels share; one for each panel; or an empty Figure, which is
+            resized. By default pyplot makes a new figure.
+        alpha
+            The window's width for the energy, in radians. Close tones need a larger one.
+        title, xlabel, ylabel
+            Drawn as they are, never as markup. `ylabel` goes on the first panel.
+        """
+        subject = Subject(self._record, self._modes, self.trend, lambda: self._posterior)
+        return plot_decomposition(subject, kind, ax, alpha, title, xlabel, ylabel)
+
+    def to_dataframe(self) -> DataFrame:
+        """The signal, each mode, the trend and the residual as pandas columns, indexed by time."""
+        try:
+            import pandas as pd
+        except ImportError:
+            raise ImportError("to_dataframe needs pandas. Run: pip install pandas") from None
+        index = pd.Index(self.t, name="t")
+        if self.start is not None:
+            # Seconds in double precision keep a microsecond over centuries.
+            unit, per_second = ("us", 1e6) if self._whole.clock.step >= 1e-3 else ("ns", 1e9)
+            since = np.rint(self.t * per_second).astype(f"timedelta64[{unit}]")
+            index = pd.DatetimeIndex(self.start + since, name="t")
+        modes = {f"mode_{i}": mode for i, mode in enumerate(self.modes)}
+        parts = {"signal": self.signal, **modes, "trend": self.trend, "residual": self.residual}
+        return pd.DataFrame(parts, index)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one file that `load` reads back: the whole signal, and the modes as splines.
+
+        The file is written whole or not at all. ``.npz`` suits it, but the name is used as given.
+        """
+        packer, whole = Packer(), self._whole
+        header = {
+            "clock": packer.clock(whole.clock),
+            "range": [self._range.start, self._range.stop],
+            "offset": self._offset,
+            "scale": self._scale,
+            "noise_std": float(self.noise_std),
+            "converged": bool(self.converged),
+            "modes": [packer.mode(mode._oscillation) for mode in self],
+            "trends": [packer.curve(x) for x in self._trends],
+            "long": None,
+        }
+        rows: dict[str, tuple[int, Iterable[Array]]]
+        if isinstance(whole, Record):
+            names = "signal", "t", "ticks"
+            rows = {name: (whole.t.size, [getattr(whole, name)]) for name in names}
+        else:
+            check_target(Path(path), None if whole.file is None else Path(whole.file.path))
+            blocks = [packer.block(x) for x in self._blocks]
+            header["long"] = {
+                "block": int(whole.block),
+                "rate": float(whole.rate),
+                "blocks": blocks,
+            }
+            edges = [*range(0, whole.size, whole.block), whole.size]
+            rows = {"signal": (whole.size, starmap(whole.read, pairwise(edges)))}
+        saved.write(Path(path), header, {"numbers": (packer.size, packer.parts), **rows})
+
+    @property
+    def _slice(self) -> slice:
+        return slice(self._range.start, self._range.stop)
+
+    @cached_property
+    def _ticks(self) -> Array:
+        if isinstance(self._whole, Record):
+            return self._whole.ticks[self._slice]
+        return read_only(np.arange(self._range.start, self._range.stop, dtype=float))
+
+    @property
+    def _record(self) -> Record:
+        """The samples in range. Their ticks count from the whole record's start."""
+        self._check_room(3)
+        return Record(self.signal, self.t, self._ticks, self._whole.clock)
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        modes = [mode._oscillation for mode in self]
+        if isinstance(self._whole, LongRecord):
+            return BlockPosterior(self._whole, self._blocks, modes, self._scale)
+        return Posterior(modes, self._trends[0], self._whole.samples().times)
+
+    def _time(self, sample: int) -> float:
+        whole = self._whole
+        return float(whole.t[sample]) if isinstance(whole, Record) else sample / whole.rate
+
+    def _samples_before(self, name: str, time: Any) -> int:
+        clock, given = self._whole.clock, time
+        if isinstance(time, str) and clock.start is not None:
+            time = np.datetime64(time)
+        if np.ndim(time) or isinstance(time, str | bool):
+            raise TypeError(f"{name} is {given!r:.80}. Give one time, in the unit of t.")
+        if not isinstance(time, numbers.Real) or isinstance(time, np.timedelta64):
+            # A sample's own date may come back from the clock a few roundings after its time.
+            time = float(clock.times(clock.ticks(time)))
+            time -= 4 * np.finfo(float).eps * (abs(time) + abs(clock.origin))
+        if np.isnan(float(time)):
+            raise ValueError(f"{name} is {given}. Give a time, or None to leave that end open.")
+        return bisect_left(self._range, float(time), key=self._time)
+
+    def _check_room(self, rows: int) -> None:
+        check_memory(
+            8 * rows * len(self._range),
+            f"Reading this for all {len(self._range)} samples",
+            "Read a shorter range of times, with result.between(start, stop).",
+        )
+
+    def _spread(self, name: str, derivative: int, unit: float) -> Array:
+        self._check_room(len(self) + _WORKING_ROWS)
+        ticks, out = self._ticks, np.full((len(self), len(self._range)), np.nan)
+        parts = [(i, *x) for i, mode in enumerate(self) for x in mode._parts(ticks)]
+        # In order of time, each block of a long record is read and factored once.
+        for i, piece, part in sorted(parts, key=lambda x: x[1].start):
+            out[i, part] = unit * self._posterior.std(getattr(piece, name), ticks[part], derivative)
+        return read_only(out)
+
+    def _rows(self, row: Callable[[Mode, Array], Array], kind: Any = float) -> Array:
+        self._check_room(len(self) + _WORKING_ROWS)
+        out = np.empty((len(self), len(self._range)), kind)
+        for i, mode in enumerate(self):
+            out[i] = row(mode, self._ticks)
+        return read_only(out)
+
+
+def load(path: str | os.PathLike[str]) -> Decomposition:
+    """Read what `Decomposition.save` wrote. A long record's signal stays in the file."""
+    with saved.opened(Path(path)) as file:
+        header, unpacker = file.header, Unpacker(file.row("numbers"))
+        clock, long = unpacker.clock(header["clock"]), header["long"]
+        record: Record | LongRecord
+        if long is None:
+            record = Record(file.row("signal"), file.row("t"), file.row("ticks"), clock)
+            if not record.signal.size == record.t.size == record.ticks.size:
+                raise ValueError("its signal and its times differ in length")
+        else:
+            signal = file.mapped("signal")
+            record = LongRecord(signal, None, signal.size, long["block"], long["rate"], clock)
+        result = Decomposition(
+            record,
+            [unpacker.mode(x) for x in header["modes"]],
+            [unpacker.curve(x) for x in header["trends"]],
+            offset=float(header["offset"]),
+            scale=float(header["scale"]),
+            noise_std=float(header["noise_std"]),
+            converged=bool(header["converged"]),
+            blocks=[unpacker.block(x) for x in long["blocks"]] if long else (),
+        )
+        result._range = result._range[slice(*header["range"])]
+    return result

@@ -1,0 +1,123 @@
+"""A result's curves and modes as plain data for a file, and back. docs/format.md has the layout."""
+
+from __future__ import annotations
+
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.curve import DEGREE, Curve
+from ..model.oscillation import Oscillation, Piece
+from ..model.record import Clock
+from ..model.shape import Kind, Shape
+from ..model.waveform import from_shape
+from .block import Block, Extent
+
+Plain = dict[str, Any]
+_PRIOR = "order", "stiffness", "noise", "freedom"
+_BLOCK = "offset", "scale", "noise", "count", "converged"
+
+
+class Packer:
+    """Arrays go into one row of numbers, and are named by their first place and their length."""
+
+    def __init__(self) -> None:
+        self.parts: list[Array] = []
+        self.size = 0
+
+    def array(self, values: Array) -> list[int]:
+        self.parts.append(values)
+        self.size += values.size
+        return [self.size - values.size, values.size]
+
+    def curve(self, curve: Curve) -> Plain:
+        prior = {name: _plain(getattr(curve, name)) for name in ("start", "stop", *_PRIOR)}
+        return {"coefficients": self.array(curve.coefficients), **prior}
+
+    def mode(self, mode: Oscillation) -> Plain:
+        shape = mode.waveform._shape
+        return {
+            "pieces": [
+                {"amplitude": self.curve(x.amplitude), "phase": self.curve(x.phase)}
+                for x in mode.pieces
+            ],
+            "waveform": {
+                "kind": shape.kind.name.lower(),
+                "weights": self.array(shape.weights),
+                "breaks": self.array(shape.breaks),
+                "slope_step": shape.slope_step,
+            },
+            "learned": bool(mode.learned),
+            "timed": bool(mode.timed),
+            "holes": [[float(start), float(stop)] for start, stop in mode.holes],
+        }
+
+    def block(self, block: Block) -> Plain:
+        return {
+            "extent": [_plain(x) for x in astuple(block.extent)],
+            "modes": [self.mode(x) for x in block.modes],
+            "trend": self.curve(block.trend),
+            "known": [int(x) for x in block.known],
+            "numbers": [int(x) for x in block.numbers],
+            **{name: _plain(getattr(block, name)) for name in _BLOCK},
+        }
+
+    @staticmethod
+    def clock(clock: Clock) -> Plain:
+        start = None if clock.start is None else str(clock.start)
+        return {"origin": clock.origin, "step": clock.step, "start": start, "unit": clock.unit}
+
+
+class Unpacker:
+    def __init__(self, numbers: Array) -> None:
+        self._numbers = numbers
+
+    def array(self, place: list[int]) -> Array:
+        first, size = place
+        values = self._numbers[first : first + size].astype(float)
+        if first < 0 or values.size != size or not np.isfinite(values).all():
+            raise ValueError("some coefficients are missing")
+        return values
+
+    def curve(self, plain: Plain) -> Curve:
+        coefficients = self.array(plain["coefficients"])
+        start, stop = float(plain["start"]), float(plain["stop"])
+        if coefficients.size <= DEGREE or not -np.inf < start < stop < np.inf:
+            raise ValueError("a curve is empty")
+        order, *prior = (plain[name] for name in _PRIOR)
+        return Curve(start, stop, coefficients, int(order), *map(float, prior))
+
+    def mode(self, plain: Plain) -> Oscillation:
+        wave = plain["waveform"]
+        tables = self.array(wave["weights"]), self.array(wave["breaks"])
+        shape = Shape(Kind[wave["kind"].upper()], *tables, float(wave["slope_step"]))
+        pieces = [
+            Piece(self.curve(x["amplitude"]), self.curve(x["phase"])) for x in plain["pieces"]
+        ]
+        holes = tuple((float(start), float(stop)) for start, stop in plain["holes"])
+        if not pieces:
+            raise ValueError("a mode has no pieces")
+        return Oscillation(
+            tuple(pieces), from_shape(shape), plain["learned"], plain["timed"], holes
+        )
+
+    def block(self, plain: Plain) -> Block:
+        return Block(
+            Extent(*plain["extent"]),
+            tuple(self.mode(x) for x in plain["modes"]),
+            self.curve(plain["trend"]),
+            known=tuple(plain["known"]),
+            numbers=tuple(plain["numbers"]),
+            **{name: plain[name] for name in _BLOCK},
+        )
+
+    @staticmethod
+    def clock(plain: Plain) -> Clock:
+        start = None if plain["start"] is None else np.datetime64(plain["start"])
+        return Clock(float(plain["origin"]), float(plain["step"]), start, str(plain["unit"]))
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value

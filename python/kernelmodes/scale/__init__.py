@@ -1,0 +1,1 @@
+"""Many signals and long ones: batches, blocks and workers."""

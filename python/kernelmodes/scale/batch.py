@@ -1,0 +1,122 @@
+"""`decompose_many`: channels or recordings in parallel."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Iterable, Mapping
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ..api import decompose, fit_signal
+from ..model.options import Options, check_options
+from ..model.record import MIN_SAMPLES, check_record
+from ..results.decomposition import Decomposition
+from .workers import Workers
+
+
+class BatchError(RuntimeError):
+    """Some signals of a batch failed.
+
+    `results` has an entry for every signal, in order, with None for those that failed. `errors`
+    maps their numbers to their exceptions.
+    """
+
+    def __init__(self, results: list[Decomposition | None], errors: dict[int, Exception]) -> None:
+        super().__init__(results, errors)
+        self.results, self.errors = results, errors
+
+    def __str__(self) -> str:
+        number, error = next(iter(self.errors.items()))
+        more = f" So did {len(self.errors) - 1} more: see .errors." * (len(self.errors) > 1)
+        cause = f"{type(error).__name__}: {str(error).rstrip('.')}"
+        done = f"{len(self.results) - len(self.errors)} of {len(self.results)}"
+        return f"signals[{number}] failed with {cause}.{more} {done} results are in .results."
+
+
+def decompose_many(
+    signals: Iterable[Any], fs: float | None = None, *, executor: Any = None, **options: Any
+) -> list[Decomposition]:
+    """Decompose each signal as `decompose` would, several at a time. The results are in order.
+
+    Parameters
+    ----------
+    signals
+        A list of signals of any lengths, an array with one in each row, or a DataFrame with one in
+        each column.
+    fs, options
+        As for `decompose`, and the same for all signals. `threads` is the total without an
+        executor, and the number for each signal with one. `progress` counts the signals.
+    executor
+        A `concurrent.futures.Executor` or a Dask client. None uses threads.
+
+    Raises
+    ------
+    BatchError
+        After all signals have been tried, if any failed. It holds the other results.
+
+    Examples
+    --------
+    >>> t = np.arange(4000) / 1000
+    >>> results = decompose_many([np.cos(2 * np.pi * f * t) for f in (30, 77)], 1000)
+    >>> [round(result[0].mean_frequency, 6) for result in results]
+    [30.0, 77.0]
+    """
+    rows = _check_signals(signals)
+    options = with_defaults(options)
+    # What depends on a signal's own times is checked with that signal.
+    check_shared_options(fs, options | {"frequency_range": None, "guess": None})
+    results: list[Any] = [None] * len(rows)
+    errors = {}
+    unit = "signals" if options["progress"] else None
+    with Workers(executor, options["threads"], max(1, len(rows)), unit) as workers:
+        own: dict[str, Any] = options | {"threads": workers.threads, "progress": False}
+        calls = ((partial(fit_signal, x, fs, **own),) for x in rows)
+        for number, future in enumerate(workers.futures(calls, len(rows), "Decomposing")):
+            try:
+                results[number] = future.result()
+            except Exception as error:
+                errors[number] = error
+    if errors:
+        raise BatchError(results, errors) from next(iter(errors.values()))
+    if unsettled := [i for i, result in enumerate(results) if not result.converged]:
+        warnings.warn(
+            f"The fits of signals {unsettled} did not settle.", RuntimeWarning, stacklevel=2
+        )
+    return results
+
+
+def with_defaults(options: dict[str, Any]) -> dict[str, Any]:
+    """All the options of `decompose`, from those that were given."""
+    known = inspect.signature(decompose).parameters
+    defaults = {name: x.default for name, x in known.items() if x.kind is x.KEYWORD_ONLY}
+    if unknown := sorted(options.keys() - defaults.keys()):
+        raise TypeError(f"There is no option {unknown[0]!r}. Choose from {', '.join(defaults)}.")
+    return defaults | options
+
+
+def check_shared_options(fs: Any, options: dict[str, Any]) -> Options:
+    """Refuse at once the options that would fail on every signal."""
+    names = list(inspect.signature(check_options).parameters)[1:]
+    record = check_record(np.zeros(MIN_SAMPLES), fs)
+    return check_options(record, **{name: options[name] for name in names})
+
+
+def _check_signals(signals: Any) -> list[Any]:
+    if hasattr(signals, "columns") and hasattr(signals, "items"):
+        return [column for _, column in signals.items()]
+    if isinstance(signals, str | bytes | Mapping) or not np.iterable(signals):
+        raise TypeError(f"signals is {signals!r:.80}. Give a list of arrays of samples.")
+    shape: Any = getattr(signals, "shape", ())
+    if len(shape) == 2 and shape[1] < MIN_SAMPLES <= shape[0]:
+        raise ValueError(f"signals has shape {shape}. Give one signal in each row: signals.T.")
+    rest = iter(signals)
+    rows = list(islice(rest, 1))
+    if rows and np.isscalar(rows[0]):
+        raise TypeError(
+            f"signals[0] is {rows[0]!r:.80}. Give a list of signals, or call decompose for one."
+        )
+    return [*rows, *rest]

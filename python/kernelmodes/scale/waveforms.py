@@ -1,0 +1,106 @@
+"""One waveform for a mode that each block has learned for itself."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..fitting.harmonics import normalized, summit
+from ..fitting.joint import Fit, descend
+from ..fitting.uncertainty import noise_std
+from ..model.arrays import Array
+from ..model.oscillation import Oscillation, Piece
+from ..model.record import Samples
+from ..model.waveform import Waveform, from_series, series_of
+from ..peeling.clicks import outliers, without
+from ..peeling.stage import EXACT
+from ..results.block import Block
+
+# A change of a tenth of the noise adds a hundredth to the misfit, which is where the fits stop.
+_UNNOTICED = 0.1
+# The curves start close to their best, where Gauss-Newton needs two or three steps.
+_STEPS, _TOLERANCE = 4, 0.01
+
+
+class Alignment(NamedTuple):
+    """wave(θ) ≈ size · model(θ + shift), but for the share `misfit` of the wave's RMS."""
+
+    size: float
+    shift: float
+    misfit: float
+
+
+def aligned(wave: Waveform, model: Waveform) -> Alignment:
+    count = max(series_of(wave).size, series_of(model).size)
+    own, other, numbers = _padded(wave, count), _padded(model, count), np.arange(count)
+    shift = summit(own.conj() * other)
+    other = other * np.exp(1j * numbers * shift)
+    size = float((own.conj() * other).real.sum() / (np.abs(other) ** 2).sum())
+    misfit = np.sqrt((np.abs(own - size * other) ** 2).sum() / (np.abs(own) ** 2).sum())
+    return Alignment(size, shift, float(misfit))
+
+
+def pooled(blocks: Sequence[Block]) -> dict[int, Waveform]:
+    """By number, the mean of each learned mode's aligned waveforms, weighted by their precision."""
+    members: dict[int, list[tuple[float, Waveform]]] = {}
+    for block in blocks:
+        for number, mode in zip(block.numbers, block.modes, strict=True):
+            if number >= 0 and mode.learned:
+                weight = mode.energy / max(block.noise, EXACT) ** 2
+                members.setdefault(number, []).append((weight, mode.waveform))
+    return {number: _mean(own) for number, own in members.items()}
+
+
+def is_changed(block: Block, waveforms: Mapping[int, Waveform]) -> bool:
+    """Whether these waveforms, in place of the block's own, would show in its residual."""
+    energy = sum(
+        mode.energy * aligned(mode.waveform, waveforms[number]).misfit ** 2
+        for number, mode in zip(block.numbers, block.modes, strict=True)
+        if number in waveforms
+    )
+    length = block.extent.last - block.extent.first
+    return energy / length > max(_UNNOTICED * block.noise, EXACT) ** 2
+
+
+def with_waveforms(block: Block, waveforms: Mapping[int, Waveform], values: Array | None) -> Block:
+    """The block with these waveforms for its modes. Given its samples, its curves are refitted."""
+    modes = tuple(
+        _exchanged(mode, waveforms[number]) if number in waveforms else mode
+        for number, mode in zip(block.numbers, block.modes, strict=True)
+    )
+    if values is None:
+        return replace(block, modes=modes)
+    known = np.flatnonzero(~np.isnan(values))
+    scaled = (values[known] - block.offset) / block.scale
+    samples = Samples(known.astype(float), scaled, values.size - 1.0, known.size == values.size)
+    samples = without(samples, outliers(Fit.of(samples, block.modes, block.trend)))
+    fixed = [replace(x, learned=False) for x in modes]
+    fit = descend(Fit.of(samples, fixed, block.trend), _STEPS, _TOLERANCE)
+    modes = tuple(
+        replace(old, pieces=new.pieces) for old, new in zip(modes, fit.modes, strict=True)
+    )
+    return replace(block, modes=modes, trend=fit.trend, noise=noise_std(fit))
+
+
+def _mean(members: list[tuple[float, Waveform]]) -> Waveform:
+    best = max(members, key=lambda x: x[0])[1]
+    count = max(series_of(wave).size for _, wave in members)
+    series = np.zeros(count, complex)
+    for weight, wave in members:
+        turn = np.exp(-1j * np.arange(count) * aligned(wave, best).shift)
+        series += weight * _padded(wave, count) * turn
+    return normalized(Oscillation((), from_series(series))).waveform
+
+
+def _exchanged(mode: Oscillation, waveform: Waveform) -> Oscillation:
+    size, shift, _ = aligned(mode.waveform, waveform)
+    pieces = tuple(Piece(x.amplitude.scaled(size), x.phase.scaled(1, shift)) for x in mode.pieces)
+    return replace(mode, pieces=pieces, waveform=waveform)
+
+
+def _padded(wave: Waveform, count: int) -> Array:
+    series = series_of(wave)
+    return np.pad(series, (0, count - series.size))

@@ -1,1 +1,0 @@
-"""From the peaks of the spectrum to the tracks of modes."""
