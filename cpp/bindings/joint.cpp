@@ -12,17 +12,7 @@ py::tuple step(const py::sequence& modes, py::handle trend, const py::sequence& 
                const Array& times, const Array& values, int threads) {
   const Samples samples = samples_of(times, values);
   Model model = to_model(modes, trend);
-  require(free_harmonics.size() == modes.size(), "give each mode's free harmonics");
-  for (std::size_t w = 0; w < modes.size(); ++w) {
-    Waveform& waveform = model.waveforms[w];
-    for (const auto& given : py::iterable(free_harmonics[w])) {
-      const auto k = given.cast<Index>();
-      const Index last = waveform.free_harmonics.empty() ? 0 : waveform.free_harmonics.back();
-      require(waveform.kind == Waveform::Kind::kFourier && k > last && k <= waveform.harmonics(),
-              "free harmonics must rise, and be among the waveform's");
-      waveform.free_harmonics.push_back(k);
-    }
-  }
+  set_free_harmonics(model, free_harmonics);
   Array residual(times.size());
   const Vector into = output(residual);
   const Step taken = without_gil([&] { return joint_step(model, samples, into, threads); });

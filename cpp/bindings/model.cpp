@@ -95,4 +95,18 @@ Model to_model(const py::sequence& modes, py::handle trend) {
   return model;
 }
 
+void set_free_harmonics(Model& model, const py::sequence& free_harmonics) {
+  require(free_harmonics.size() == model.waveforms.size(), "give each mode's free harmonics");
+  for (std::size_t w = 0; w < model.waveforms.size(); ++w) {
+    Waveform& waveform = model.waveforms[w];
+    for (const auto& given : py::iterable(free_harmonics[w])) {
+      const auto k = given.cast<Index>();
+      const Index last = waveform.free_harmonics.empty() ? 0 : waveform.free_harmonics.back();
+      require(waveform.kind == Waveform::Kind::kFourier && k > last && k <= waveform.harmonics(),
+              "free harmonics must rise, and be among the waveform's");
+      waveform.free_harmonics.push_back(k);
+    }
+  }
+}
+
 }  // namespace kernelmodes::bindings

@@ -11,6 +11,8 @@ Curve to_curve(py::handle curve);
 Waveform to_waveform(py::handle waveform);
 // `trend` may be None. The terms come in the order of the modes and of their pieces.
 Model to_model(const py::sequence& modes, py::handle trend);
+// A list of rising numbers for each waveform.
+void set_free_harmonics(Model& model, const py::sequence& free_harmonics);
 
 // The arguments of the Python package's Curve.
 inline py::tuple fields_of(const Smoothed& fit) {

@@ -12,13 +12,17 @@ from ._native import using_threads
 from ._native.memory import FIT_BYTES_PER_SAMPLE, check_memory
 from ._native.progress import showing_progress
 from .fitting.harmonics import normalized
-from .fitting.uncertainty import noise_std, with_holes, with_noise
+from .fitting.uncertainty import with_holes, with_noise
+from .model.curve import Curve
 from .model.options import check_options
-from .model.record import check_record
+from .model.outcome import Outcome
+from .model.record import Samples, check_record
 from .model.segment import Segment
+from .model.trend import trend_at
 from .model.waveform import Waveform
 from .paper.refinement import refine_microlocal
 from .peeling.loop import peel
+from .peeling.outcome import outcome_of
 from .results.decomposition import Decomposition
 from .spectrum.search import USUAL_ALPHA
 
@@ -94,7 +98,14 @@ def decompose(
 
 
 def fit_signal(
-    signal: Any, fs: float | None, *, t: Any, threads: int | None, progress: bool, **given: Any
+    signal: Any,
+    fs: float | None,
+    *,
+    t: Any,
+    threads: int | None,
+    progress: bool,
+    whole: bool = True,
+    **given: Any,
 ) -> Decomposition:
     """`decompose` with every option given, and with no warning: its callers word their own."""
     count = math.prod(getattr(signal, "shape", ()))
@@ -105,15 +116,31 @@ def fit_signal(
     options = check_options(record, **given)
     with using_threads(threads), showing_progress(progress):
         samples, offset, scale = record.standardized()
-        fit, converged = peel(samples, replace(options, scale=scale))
-        modes = list(fit.modes) if samples.values.any() else []
-        if options.refine == "microlocal" and modes:
-            width = options.alpha or USUAL_ALPHA
-            local, settled = refine_microlocal(fit.samples, modes, fit.trend, width)
-            modes, converged = with_noise(local, modes), converged and settled
-        modes = [normalized(mode) if mode.learned else mode for mode in modes]
-        modes = modes if samples.even else with_holes(modes, fit.trend, fit.samples.times)
-    low, high = options.rates
-    modes = sorted((x for x in modes if low <= x.rate <= high), key=lambda x: -x.energy)
-    modes = sorted(modes[: options.max_modes], key=lambda x: x.rate)
-    return Decomposition(record, modes, fit.trend, offset, scale, scale * noise_std(fit), converged)
+        model = peel(samples, replace(options, scale=scale, whole=whole))
+        found = outcome_of(model)
+        if options.refine == "microlocal" and found.modes:
+            found = _refined(found, model.samples, options.alpha or USUAL_ALPHA)
+    return Decomposition(
+        record,
+        found.modes,
+        found.trends,
+        offset,
+        scale,
+        scale * found.noise_std,
+        found.converged,
+        (),
+        found.noise,
+        found.doubts,
+    )
+
+
+def _refined(found: Outcome, samples: Samples, alpha: float) -> Outcome:
+    """The same modes after the paper's final loop."""
+    level = Curve.constant(0, samples.span, 0)
+    rest = samples.with_values(samples.values - trend_at(found.trends, samples.times))
+    local, settled = refine_microlocal(rest, [*found.modes, *found.others], level, alpha)
+    local = local[: len(found.modes)]
+    modes = [normalized(x) if x.learned else x for x in with_noise(local, found.modes)]
+    modes = modes if samples.even else with_holes(modes, level, samples.times)
+    modes = [replace(x, evidence=y.evidence) for x, y in zip(modes, found.modes, strict=True)]
+    return replace(found, modes=tuple(modes), converged=found.converged and settled)

@@ -8,9 +8,10 @@ from tones import FS, T, assert_modes, frequencies, noise, phase_of, swaying, to
 import kernelmodes as km
 import signals
 from kernelmodes.model.curve import Curve
+from kernelmodes.model.options import Options
 from kernelmodes.model.oscillation import Oscillation, Piece
-from kernelmodes.proposals.ridges.kinship import is_leftover
-from kernelmodes.proposals.ridges.track import Track
+from kernelmodes.peeling import priors
+from kernelmodes.peeling.stage import Stage
 
 
 @pytest.mark.parametrize(("second", "size"), [(105, 1), (102, 0.8)])
@@ -138,9 +139,8 @@ def test_a_faint_overtone_that_outlasts_its_mode_is_no_new_mode(ratio, leftover)
     wave = km.Waveform.from_fourier([1, 0.5, 0.3])
     phase = Curve.through(0, 50_000, np.arange(50_000.0), 0.1 * np.arange(50_000.0), 1)
     mode = Oscillation((Piece(Curve.constant(0, 50_000, 1), phase),), wave, learned=True)
-    times = np.arange(49_000.0, 54_000, 250)
+    times = np.arange(49_000.0, 51_000, 100)
     ones = np.ones(times.size)
-    track = Track(
-        100, np.array([times, 0.1 * ratio * ones, 0.1 * ones, 0.1 * ratio * times, 1e-4 * ones])
-    )
-    assert is_leftover(track, [mode], share=0.01, overtones=True) == leftover
+    path = priors.Path(times, 0.1 * ones, 0.1 * ratio * times, 0.1 * ratio * ones)
+    price = priors.guest_price(path, mode, Stage(Options(None), 0.0))
+    assert (price == priors.NEVER) == leftover

@@ -137,7 +137,7 @@ def test_the_carbon_dioxide_record_has_a_yearly_cycle_on_a_rising_trend(waveform
     dates = pd.to_datetime(table["date"].astype(str), format="%Y%m%d")
     result = km.decompose(table["co2"], t=dates, waveform=waveform)
     yearly = np.array(frequencies(result)) * 365.25 * 86_400
-    assert yearly == pytest.approx([1] if waveform == "learn" else [1, 2], abs=0.005)
+    assert yearly == pytest.approx([1] if waveform == "learn" else [1, 2, 3], abs=0.005)
     # The cycle spans about 6 ppm, and the level rose from 315 ppm in 1958 to 371 in 2001.
     assert 1.8 < result[0].rms < 2.3
     assert result.trend[[0, -1]] == pytest.approx([315, 371.5], abs=1.5)

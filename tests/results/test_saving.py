@@ -67,10 +67,10 @@ def test_a_file_of_version_1_opens():
 
 def test_a_newer_file_says_to_upgrade(tmp_path):
     arrays = dict(np.load(VERSION_1))
-    header = json.loads(arrays["header"].tobytes()) | {"version": 2}
+    header = json.loads(arrays["header"].tobytes()) | {"version": 3}
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     np.savez(tmp_path / "new.npz", **arrays)
-    with pytest.raises(ValueError, match=r"version 2.*Upgrade"):
+    with pytest.raises(ValueError, match=r"version 3.*Upgrade"):
         km.load(tmp_path / "new.npz")
 
 

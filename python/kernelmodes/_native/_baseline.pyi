@@ -73,6 +73,31 @@ def harmonic_sums(
     threads: int,
     /,
 ) -> tuple[Array, Array]: ...
+def line_rows(
+    modes: _Modes,
+    trend: Curve | None,
+    free_harmonics: Sequence[Iterable[int]],
+    frames: Sequence[tuple[float, float, float, int]],
+    times: Array,
+    values: Array,
+    length: int,
+    threads: int,
+    /,
+) -> Array: ...
+def band_products(parts: Sequence[Array], edges: Array, threads: int, /) -> Array: ...
+def regress(
+    products: Array,
+    counts: Array,
+    places: Array,
+    floor: float,
+    slope: float,
+    bend: float,
+    values: Array,
+    precisions: Array,
+    /,
+) -> tuple[Array, Array, Array, Array, float, float]: ...
+def fit_walk(energies: Array, counts: Array, step: float, /) -> tuple[Array, float]: ...
+def spread(times: Array, values: Array, step: float, size: int, /) -> Array: ...
 def halve(values: Array, threads: int, /) -> Array: ...
 def survey(
     levels: list[Array],

@@ -17,7 +17,7 @@ from ..model.arrays import Array
 from .atomic import replacing
 
 FORMAT = "kernelmodes"
-VERSION = 1
+VERSION = 2
 _FLOAT = np.dtype("<f8")
 # What damaged bytes make zipfile, NumPy, JSON and the checks on their contents raise.
 _DAMAGE = (
@@ -54,10 +54,10 @@ class Saved:
         self.header = json.loads(self.row("header", np.dtype(np.uint8)).tobytes())
         if self.header["format"] != FORMAT:
             raise ValueError("it has another format")
-        if self.header["version"] != VERSION:
+        if self.header["version"] not in range(1, VERSION + 1):
             raise _OtherVersionError(
                 f"{path} has format version {self.header['version']!r:.20}, and this kernelmodes "
-                f"reads version {VERSION}. Upgrade it: pip install --upgrade kernelmodes"
+                f"reads up to version {VERSION}. Upgrade it: pip install --upgrade kernelmodes"
             )
 
     def row(self, name: str, kind: np.dtype[Any] = _FLOAT) -> Array:

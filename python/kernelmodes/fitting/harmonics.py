@@ -20,7 +20,7 @@ _BLOCKS = 16
 # in twenty.
 _WORTH = 3.0
 # Enough for a spike a hundredth of a cycle wide.
-_MOST_HARMONICS = 400
+MOST_HARMONICS = 400
 # The lowest harmonics share bands with other modes. Higher ones are weak, and fitted one by one.
 _COUPLED = 8
 # Cycles, from which on a mode's ends and brief encounters are a small part of it.
@@ -100,7 +100,7 @@ def relearn(
     series = series_of(mode.waveform)[1:]
     fastest = max(float(np.sort(x.outline[2])[-1 - x.outline[2].size // 50]) for x in mode.pieces)
     below_nyquist = int(np.pi / max(fastest, 1e-9))
-    count = max(1, min(max(16, 2 * series.size), below_nyquist, _MOST_HARMONICS))
+    count = max(1, min(max(16, 2 * series.size), below_nyquist, MOST_HARMONICS))
     weights, variances = measure(mode, residual, count)
     weights[: series.size] += series[:count]
     size = np.sqrt(sum(x.weight for x in mode.pieces) / sum(x.stop - x.start for x in mode.pieces))
@@ -130,6 +130,17 @@ def relearn(
     kept[strongest] = True
     series = np.concatenate([[0], np.where(kept, weights, 0)[: np.flatnonzero(kept)[-1] + 1]])
     return mode.with_waveform(from_series(series))
+
+
+def fault_of(mode: Oscillation, residual: Samples) -> Oscillation | None:
+    """What a given waveform misses in every cycle, as a mode with the same curves, or None."""
+    count = int(np.clip(np.pi / max(mode.rate, 1e-9), 1, 4 * _COUPLED))
+    weights, variances = measure(mode, residual, count)
+    # As in `relearn`, noise would not stand out so far in any of the places looked at.
+    clear = np.abs(weights) ** 2 > 8 * _WORTH * variances
+    return (
+        mode.with_waveform(from_series(np.append(0, weights * clear))) if clear[1:].any() else None
+    )
 
 
 def normalized(mode: Oscillation) -> Oscillation:

@@ -22,6 +22,7 @@ class Posterior:
 
     def __init__(self, modes: Sequence[Oscillation], trend: Curve | None, times: Array) -> None:
         self._bands: dict[Curve, Array] = {}
+        modes = [x for x in modes if x.pieces[0].phase.covariance is None]
         for group in groups_of(modes) if modes else ():
             own = [modes[i] for i in group]
             curves = [c for mode in own for x in mode.pieces for c in (x.amplitude, x.phase)]
@@ -31,6 +32,8 @@ class Posterior:
 
     def std(self, curve: Curve, times: Array, derivative: int = 0) -> Array:
         """The standard deviation of one of the modes' curves, or of its derivative."""
+        if curve.covariance is not None:
+            return kernels.spread_at(curve, curve.covariance, times, derivative, threads())
         spread = kernels.spread_at(curve, self._bands[curve], times, derivative, threads())
         return np.sqrt(curve.noise) * spread
 
@@ -41,6 +44,18 @@ def noise_std(fit: Fit) -> float:
     freedom = fit.trend.freedom + sum(x.amplitude.freedom + x.phase.freedom for x in pieces)
     count = fit.samples.values.size
     return float(np.sqrt(fit.misfit / max(count - freedom, count / 4)))
+
+
+def with_doubt_of_smoothness(mode: Oscillation) -> Oscillation:
+    """Widen the error bars for a smoothness that was itself estimated, from few parameters.
+
+    A variance that rests on ν values makes Student's t of a Gaussian, which is 1 + 2/ν times as wide.
+    """
+
+    def widened(curve: Curve) -> Curve:
+        return replace(curve, noise=curve.noise * (1 + 2 / (curve.freedom + curve.order + 2)))
+
+    return mode.with_pieces([Piece(widened(x.amplitude), widened(x.phase)) for x in mode.pieces])
 
 
 def with_noise(modes: Sequence[Oscillation], joint: Sequence[Oscillation]) -> list[Oscillation]:

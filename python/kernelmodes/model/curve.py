@@ -19,7 +19,8 @@ class Curve:
 
     Its prior is the penalty `stiffness * Σ (order-th differences of the coefficients)²`. `noise` is
     the variance per sample of the noise that the curve competes with, and `freedom` its effective
-    number of parameters.
+    number of parameters. A curve that was not fitted as a spline carries its `covariance`: entry
+    8j + d is that of coefficients j and j + d.
     """
 
     start: float
@@ -29,6 +30,7 @@ class Curve:
     stiffness: float = 0.0
     noise: float = 0.0
     freedom: float = 0.0
+    covariance: Array | None = None
 
     @classmethod
     def constant(cls, start: float, stop: float, value: float) -> Curve:
@@ -67,7 +69,8 @@ class Curve:
     def scaled(self, factor: float, offset: float = 0.0) -> Curve:
         """`factor * curve + offset`."""
         prior = self.order, self.stiffness / factor**2, self.noise, self.freedom
-        return Curve(self.start, self.stop, factor * self.coefficients + offset, *prior)
+        covariance = None if self.covariance is None else factor**2 * self.covariance
+        return Curve(self.start, self.stop, factor * self.coefficients + offset, *prior, covariance)
 
     def on(self, start: float, stop: float, times: Array, values: Array) -> Curve:
         """A curve with this one's knot spacing and prior, through other points on another range."""

@@ -36,6 +36,15 @@ class Mode:
         """The mean of the frequency, weighted by amplitude²."""
         return float(self._oscillation.rate / (TURN * self._clock.step))
 
+    @property
+    def evidence(self) -> float:
+        """How much likelier the signal is with this mode than with noise in its place, in nats.
+
+        The price of the search is taken off, so noise rarely gets above 0. Above 5 there is little
+        doubt. It is NaN where the mode was not judged.
+        """
+        return float(self._oscillation.evidence)
+
     @cached_property
     def rms(self) -> float:
         """The root mean square over the whole record."""

@@ -21,6 +21,9 @@ _ALPHAS = 6.0, 2000.0
 
 # The search works on an even grid over the gaps too, which may be this many times the samples.
 _SPARSEST = 50
+# The periodogram of uneven times takes 16 points a cycle, and several times that with harmonics.
+# This many cycles need about a gigabyte, and seconds for each search.
+_MOST_CYCLES = 2**20
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,13 @@ class Options:
     refine: str = "joint"
     group: Callable[[list[Segment]], Any] | None = None
     clock: Clock = Clock(0.0, 1.0)  # noqa: RUF009 (it is frozen)
+    whole: bool = True  # False for a block of a long record, whose trend is one curve with no steps
     scale: float = 1.0  # of the user's values over the fitted ones
+
+    @property
+    def sparse(self) -> bool:
+        """Whether the user asks for cycles that are shorter than two spacings of the samples."""
+        return bool(np.pi * (1 + 1e-6) < self.rates[1] < np.inf)
 
 
 def check_options(
@@ -58,20 +67,38 @@ def check_options(
                 f"alpha is {alpha:g}. Give a width from {_ALPHAS[0]:g} to {_ALPHAS[1]:g} radians, "
                 "or None to have it chosen."
             )
+    rates = 0.0, np.inf
+    if frequency_range is not None:
+        low, high = _check_range(frequency_range, record)
+        rates = TURN * low * record.clock.step, TURN * high * record.clock.step
     if (ticks := record.ticks)[-1] > max(_SPARSEST * ticks.size, 1e6):
         i = int(np.diff(ticks).argmax())
         raise ValueError(
             f"From t[{i}] to t[{i + 1}] is a gap of {ticks[i + 1] - ticks[i]:.3g} spacings, and "
             f"there are only {ticks.size} samples. Check those times, or decompose each part alone."
         )
-    rates = 0.0, np.inf
-    if frequency_range is not None:
-        low, high = check_frequency_range(frequency_range, record.clock)
-        rates = TURN * low * record.clock.step, TURN * high * record.clock.step
     guesses = None if guess is None else _check_guess(guess, record)
     return Options(
         check_waveform(waveform), max_modes, rates, guesses, alpha, refine, group, record.clock
     )
+
+
+def _check_range(frequency_range: Any, record: Record) -> tuple[float, float]:
+    """Times off any grid have no Nyquist frequency, but the search has a limit."""
+    ticks, clock = record.ticks, record.clock
+    low, high = check_frequency_range(frequency_range, clock, _is_on_grid(ticks))
+    most = _MOST_CYCLES / (ticks[-1] * clock.step)
+    if high > max(most, clock.nyquist * (1 + 1e-9)):
+        raise ValueError(
+            f"frequency_range ends at {high:g} {clock.unit}, which is {high / most * _MOST_CYCLES:.3g} "
+            f"cycles of this record: too many to search. Give a range that ends below "
+            f"{0.99 * max(most, clock.nyquist):.3g}, or a shorter part of the record."
+        )
+    return low, high
+
+
+def _is_on_grid(ticks: Array) -> bool:
+    return bool(np.abs(ticks - np.rint(ticks)).max() < 1e-6)
 
 
 def check_waveform(waveform: Any) -> Waveform | None:

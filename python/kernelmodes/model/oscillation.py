@@ -59,6 +59,7 @@ class Oscillation:
     learned: bool = False  # whether the fits may change the waveform
     timed: bool = False  # whether its cycles were found one by one, and are too uneven for a ridge
     holes: tuple[tuple[float, float], ...] = ()  # in gaps of the record, where its phase is lost
+    evidence: float = np.nan  # the judge's margin for it, once the search has ended
 
     @cached_property
     def rate(self) -> float:

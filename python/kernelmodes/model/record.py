@@ -123,8 +123,10 @@ def check_positive(name: str, value: Any, meaning: str) -> float:
     return float(value)
 
 
-def check_frequency_range(frequency_range: Any, clock: Clock) -> tuple[float, float]:
-    """`(low, high)` in the user's unit, within 0 and the Nyquist frequency."""
+def check_frequency_range(
+    frequency_range: Any, clock: Clock, aliased: bool = True
+) -> tuple[float, float]:
+    """`(low, high)` in the user's unit, and below the Nyquist frequency if that is `aliased`."""
     try:
         low, high = (float(x) for x in frequency_range)
     except (TypeError, ValueError):
@@ -133,7 +135,7 @@ def check_frequency_range(frequency_range: Any, clock: Clock) -> tuple[float, fl
         ) from None
     if not 0 <= low < high:
         raise ValueError(f"frequency_range is ({low:g}, {high:g}). Give 0 <= low < high.")
-    if high > clock.nyquist * (1 + 1e-9):
+    if aliased and high > clock.nyquist * (1 + 1e-9):
         raise ValueError(
             f"frequency_range ends at {high:g} {clock.unit}, above the Nyquist frequency of "
             f"{clock.nyquist:g} {clock.unit}. Lower it, or check the sampling rate, "

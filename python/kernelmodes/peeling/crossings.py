@@ -15,8 +15,8 @@ from ..model.oscillation import Oscillation, total
 from ..model.record import Samples
 from ..proposals.ridges.grouping import bridged
 from ..proposals.ridges.track import Track
-from .stage import Stage, advantage
-from .trace import trace
+from .judge import REFIT_SCATTER, advantage, judged
+from .stage import Stage
 
 
 def untangle(fit: Fit, stage: Stage) -> Fit | None:
@@ -27,12 +27,7 @@ def untangle(fit: Fit, stage: Stage) -> Fit | None:
         for start, stop in encounters(modes[i], modes[j], stage.alpha):
             if pair := _repaired(fit, modes[i], modes[j], start, stop, stage):
                 (modes[i], modes[j]), mended = pair, True
-    if not mended:
-        return None
-    trial = stage.refit(fit, modes, 8)
-    gain = advantage(trial, fit)
-    trace(f"  untangled gains {gain:.0f}", trial)
-    return trial if gain > 10 else None
+    return stage.refit(fit, modes, 8) if mended else None
 
 
 def encounters(one: Oscillation, other: Oscillation, alpha: float) -> list[tuple[float, float]]:
@@ -79,7 +74,7 @@ def _repaired(
     local = [m.with_pieces([restricted(x, low, high)]) for m, x in ((one, a), (other, b))]
     base = Fit.of(Samples(times, values, fit.samples.span), local, Curve.constant(low, high, 0))
     present = stage.refit(base, local)
-    best, best_gain, swapped = present, 10.0, False
+    best, best_gain, swapped, known = present, REFIT_SCATTER, False, judged(present, stage)
     # The curves may be wrong throughout the encounter, or only at its heart.
     for swap, inset in ((False, 0), (True, 0), (True, (stop - start) / 3)):
         before = [Track.along(x, low, start + inset, stage.alpha) for x in (a, b)]
@@ -89,7 +84,7 @@ def _repaired(
         if swap or max(slips) > 1:
             new = [m.with_pieces([x.piece(low, high)]) for m, x in zip(local, tracks, strict=True)]
             trial = stage.refit(base, new)
-            if len(trial.modes) == 2 and (gain := advantage(trial, present)) > best_gain:
+            if (gain := advantage(known.with_waves(trial), known)) > best_gain:
                 best, best_gain, swapped = trial, gain, swap
     if best is present:
         return None

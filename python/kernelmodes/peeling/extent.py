@@ -6,15 +6,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..fitting.evidence import FAINTEST
 from ..fitting.joint import Fit
 from ..fitting.support import extended, joined, trimmed, welded
 from ..model.arrays import TURN, sum_of_squares
 from ..model.oscillation import Oscillation, total
-from .stage import FAINTEST, Stage
-from .trace import trace
+from .stage import Stage
 
 # A ridge is seen to within a few windows of where its mode ends, and each pass gains two.
 _PASSES = 8
+# Short strides of two cycles follow a sweep over a hundred cycles that no ridge showed.
+_MOST_STRIDES = 48
 
 
 def carry_on(fit: Fit, stage: Stage, places: Sequence[int]) -> Fit:
@@ -23,22 +25,22 @@ def carry_on(fit: Fit, stage: Stage, places: Sequence[int]) -> Fit:
     A ridge is lost where another merges with it. If little of the record lies beyond, there is
     nothing to bridge to, and only the fit can follow the mode there.
     """
-    for _ in range(_PASSES):
+    for _ in range(_MOST_STRIDES):
         modes = list(fit.modes)
         for i in places:
-            longer = extended(modes[i], fit.samples.span, stage.alpha)
-            if longer is modes[i]:
-                continue
-            held, foreseen = _held_and_foreseen(longer, modes[i], fit)
-            if held > foreseen / 2:
-                modes[i] = welded(longer, stage.alpha)
+            # Where a sweep bends too much to be foreseen for two windows, a shorter stride holds.
+            for alpha in (stage.alpha, stage.alpha / 4):
+                longer = extended(modes[i], fit.samples.span, alpha)
+                if longer is modes[i]:
+                    break
+                held, foreseen = _held_and_foreseen(longer, modes[i], fit)
+                if held > foreseen / 2:
+                    modes[i] = welded(longer, alpha)
+                    break
         places = [i for i in places if modes[i] is not fit.modes[i]]
         if not places:
             break
         fit = stage.refit(fit, modes, 1)
-        trace("  carried on", fit)
-        if len(fit.modes) < len(modes):
-            break
     return fit
 
 
@@ -68,7 +70,7 @@ def _held_and_foreseen(longer: Oscillation, mode: Oscillation, fit: Fit) -> tupl
     return held, foreseen
 
 
-def fit_supports(fit: Fit, stage: Stage) -> Fit:
+def fit_supports(fit: Fit, stage: Stage, keeps_all: bool = False) -> Fit:
     exact = fit.misfit < FAINTEST**2 * fit.samples.values.size
     if exact and all(x.outline[1].min() > 1e-3 * x.outline[1].max() for x in fit.modes):
         return fit
@@ -80,11 +82,12 @@ def fit_supports(fit: Fit, stage: Stage) -> Fit:
             if modes != list(fit.modes):
                 fit = stage.refit(fit, modes)
         modes = [trimmed(x, fit.residual, alpha) for x in fit.modes]
-        modes = [x for x in modes if x.pieces]
-        modes = modes if stage.keeps_all else joined(modes, alpha)
+        if keeps_all:
+            modes = [x if x.pieces else y for x, y in zip(modes, fit.modes, strict=True)]
+        else:
+            modes = joined([x for x in modes if x.pieces], alpha)
         if changed := modes != list(fit.modes):
             fit = stage.refit(fit, modes)
-            trace("  supports", fit)
         gained = sum(x.duration for x in fit.modes) - before
         growing = growing and gained > min((alpha / x.rate for x in fit.modes), default=0)
         if not (changed or growing):

@@ -1,124 +1,192 @@
-"""The loop itself."""
+"""The loop itself: change the model while the judge's score rises."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..fitting.harmonics import anchor
-from ..fitting.joint import Fit, descend
-from ..fitting.start import follow, with_anchor
+from ..fitting.evidence import FAINTEST
 from ..model.arrays import Array
-from ..model.curve import Curve
 from ..model.options import Options
-from ..model.oscillation import Oscillation
 from ..model.record import Samples
+from ..proposals.lines import Peak
 from ..proposals.ridges.track import Track
+from .adding import along_guesses, new_waves
+from .change import Change
 from .clicks import lone_spikes, outliers, without
-from .crossings import untangle
-from .extent import fit_supports, regained
-from .growth import grow
+from .extent import fit_supports
+from .hints import GUESS_ERROR
+from .judge import REFIT_SCATTER, Model, advantage
+from .lining import SAME, new_lines, new_step, search, shaped
+from .mending import loosenings, mendings, straightenings
+from .pruning import pruned
 from .regroup import regroup
-from .repair import Repairs
 from .stage import Stage
 from .trace import trace
 
-# More than this are a spectrum rather than modes; the strongest are found first.
-MOST_MODES = 40
 # The last fit ends when a round gains less than a hundredth of the misfit, or after this many.
 _LAST_ROUNDS = 30
 # Passes that only mend the modes already found. A few do nearly all that can be done.
-_MENDING_PASSES = 20
-# Each pass takes in tracks down to a fifth of the last one's size, so this reaches a hundredth.
-_BYSTANDER_PASSES = 3
+_MENDING_PASSES = 24
+# Each mending costs about as much as finding a mode. After this many in vain, the rest would be too.
+_MOST_REFUSALS = 24
+# Waves that gain less than this may be the echoes or the flanks of lines.
+_CLEAR = 100
+# A ridge of fewer radians than this is under five windows long, and may be anything.
+_FEW = 125
 # A residual with a thousandth of the faintest mode's RMS has neither made a mode nor hidden much.
 _HARMLESS = 1e-6
-# A click keeps over a third of its height in the residual, or it would not have stood out. A fit
-# that misses it by more has run wild where the samples were left out, as it can at an end.
-_RUN_WILD = 3**2
 
 
-def peel(samples: Samples, options: Options) -> tuple[Fit, bool]:
-    """The modes and the trend of the samples, and whether all iterations ended by themselves."""
-    stage = Stage(options, _resolution(samples.values))
-    samples = without(samples, lone_spikes(samples))
-    fit, settled = _find_modes(samples, stage)
-    if (clicks := outliers(fit)).size:
-        fit, settled = _without_clicks(fit, clicks, stage)
+@dataclass
+class Memory:
+    """What has been refused, so that nothing is tried twice on much the same model."""
+
+    changes: set[tuple[object, ...]] = field(default_factory=set)
+    tracks: list[Track] = field(default_factory=list)
+    peaks: list[Peak] = field(default_factory=list)
+    refusals: float = 0
+
+    def has_patience(self, model: Model) -> bool:
+        """Whether costly changes are still worth a try. Those to many modes cost most."""
+        return self.refusals < _MOST_REFUSALS + len(model.waves)
+
+    def is_new(self, change: Change, model: Model) -> bool:
+        key = change.key(model)
+        new = key not in self.changes
+        self.changes.add(key)
+        return new
+
+
+def peel(samples: Samples, options: Options) -> Model:
+    """The model of the samples that the judge likes best."""
+    stage = Stage.of(samples, options)
+    model = _search(_first(without(samples, lone_spikes(samples)), stage))
+    if (clicks := outliers(model.fit)).size:
+        model = _without_clicks(model, clicks)
     if options.group is not None:
-        slowest = min((x.rate for x in fit.modes), default=np.inf)
-        stage = replace(stage, keeps_all=True, slowest=slowest)
-        fit = regroup(fit, stage, options.group)
-        fit, settled = replace(stage, supple=True).settle(fit, _LAST_ROUNDS, 0.01)
-    return fit, settled
+        model = _refined(regroup(model, options.group), False)
+    return model
 
 
-def _find_modes(samples: Samples, stage: Stage) -> tuple[Fit, bool]:
-    """Find the slowest strong mode left, fit it, and subtract it, until none stands out."""
-    fit = descend(Fit(samples, (), Curve.constant(0, samples.span, 0), samples, np.inf), 1, 0)
-    if stage.options.guesses is not None:
-        return _fit_guesses(fit, stage, stage.options.guesses)
-    repairs, finished, settled = Repairs(), False, False
-    passes, searched = 0, np.inf  # the misfit at the last search that found nothing
-    while (passes := passes + 1) < min(len(fit.modes), MOST_MODES) + _MENDING_PASSES:
-        changed, leftovers = None, list[Track]()
-        unchanged = fit.misfit > max(0.98 * searched, 1e-6 * samples.values.size) and finished
-        if len(fit.modes) < MOST_MODES and not unchanged:
-            changed, leftovers = grow(fit, stage)
-            searched = fit.misfit if changed is None and not leftovers else np.inf
-        if changed is None and not finished:
-            changed = untangle(fit, stage) or repairs.better(fit, stage, leftovers)
-        elif changed is None:
-            changed = repairs.simpler(fit, stage)
-            if changed is None and any(x.duration < samples.span for x in fit.modes):
-                # Trimmed ends may show what belongs together.
-                changed = regained(fit, stage) or repairs.better(fit, stage, [])
-        if changed is not None:
-            fit, finished = changed, False
-        elif finished:
-            return fit, settled
+def _search(model: Model) -> Model:
+    memory, refined, passes = Memory(), False, 0
+    most = 0  # of modes so far
+    while passes < _MENDING_PASSES:
+        passes, most = passes + (len(model.modes) <= most), max(most, len(model.modes))
+        better = _first_accepted(straightenings(model), model, memory)
+        better = better or _best_addition(model, memory)
+        if better := better or _first_accepted(mendings(model), model, memory):
+            model, refined = better.adopted(), False
+        elif refined:
+            return model
         else:
-            fit = fit_supports(fit, stage)
-            stage = replace(stage, supple=True)
-            (fit, settled), finished = stage.settle(fit, _LAST_ROUNDS, 0.01), True
-        trace("supple" if stage.supple else "stiff", fit)
-    return replace(stage, supple=True).settle(fit, _LAST_ROUNDS, 0.01)[0], False
+            before = model
+            model, refined = pruned(_refined(model)).adopted(), True
+            trace("refined", model, before)
+            if not before.base.supple:
+                memory.tracks.clear()
+    return replace(_refined(model), settled=False)
 
 
-def _without_clicks(fit: Fit, clicks: Array, stage: Stage) -> tuple[Fit, bool]:
-    """The fit of the other samples: found anew, unless the clicks were too faint to mislead it."""
-    samples = without(fit.samples, clicks)
-    if fit.misfit > _HARMLESS * min((x.energy for x in fit.modes), default=0):
-        return _find_modes(samples, stage)
-    stage = replace(stage, supple=True, keeps_all=stage.options.guesses is not None)
-    trial, settled = stage.settle(Fit.of(samples, fit.modes, fit.trend), _LAST_ROUNDS, 0.01)
-    wild = Fit.of(fit.samples, trial.modes, trial.trend).misfit > _RUN_WILD * fit.misfit
-    return (fit, fit.settled) if wild else (trial, settled)
+def _best_addition(model: Model, memory: Memory) -> Model | None:
+    best = None
+    for name, trial in _additions(model, memory):
+        if trial is not None:
+            trace(name, trial, model)
+            wins = advantage(trial, model) > _needed(trial, model)
+            if name != "add a step" and not (wins and name == "add lines"):
+                memory.refusals += (not wins) / 2 + len(model.lines) / 16
+            best = trial if wins and (best is None or advantage(trial, best) > 0) else best
+    return best
 
 
-def _fit_guesses(fit: Fit, stage: Stage, guesses: tuple[Curve, ...]) -> tuple[Fit, bool]:
-    number = anchor(stage.waveform)[0]
-    for phase in sorted(guesses, key=lambda x: float(x(x.stop))):
-        piece = with_anchor(follow(fit.residual, phase.scaled(number), stage.alpha), stage.waveform)
-        fit = stage.with_new(fit, [Oscillation((piece,), stage.waveform, stage.learning)])
-    stage = replace(stage, keeps_all=True)
-    fit, _ = stage.settle(fit)
-    # Oscillations that were not asked for would bend these, or go to the trend. They are fitted
-    # too, and then left to the residual.
-    for _ in range(_BYSTANDER_PASSES):
-        if (grown := grow(fit, stage)[0]) is None:
-            break
-        fit = grown
-    fit, settled = replace(stage, supple=True).settle(fit, _LAST_ROUNDS, 0.01)
-    return replace(fit, modes=fit.modes[: len(guesses)]), settled
+def _additions(model: Model, memory: Memory) -> Iterator[tuple[str, Model | None]]:
+    """Rival ways to explain more. They are compared, since any of them may gain from the same part."""
+    if model.linear.wander < model.base.faintest / 3 + FAINTEST / 4:
+        return
+    key = Change("add", model.modes, lambda: None)
+    if not memory.is_new(key, model) and not model.linear.steps:
+        return
+    waves = new_waves(model, memory.tracks) if memory.has_patience(model) else None
+    yield "add waves", waves
+    if waves is not None and not waves.waves:
+        waves = None
+    new = () if waves is None or waves.score <= model.score else waves.waves[len(model.waves) :]
+    # Lines would win by explaining other parts too. They are offered in the place of waves later.
+    if (
+        not new
+        or min(x.rate * x.duration for x in new) < _FEW
+        or waves.score < model.score + _CLEAR
+    ):
+        yield "add lines", new_lines(model, memory.peaks, rival=waves if new else None)
+        if model.base.options.whole:
+            yield "add a step", new_step(model)
+    for change in loosenings(model):
+        if memory.has_patience(model) and memory.is_new(change, model):
+            yield change.name, change.build()
 
 
-def _resolution(values: Array) -> float:
-    """The step of a recording that was rounded to some hundred levels or more, and else 0."""
-    levels = np.unique(values[:: 1 + values.size // 4096])
-    steps = np.diff(levels)
-    if levels.size < 100:
-        return 0.0
-    step = float(steps.min())
-    return step if np.abs(steps / step - np.round(steps / step)).max() < 1e-3 else 0.0
+def _first_accepted(changes: Iterator[Change], model: Model, memory: Memory) -> Model | None:
+    for change in changes:
+        if memory.has_patience(model) and memory.is_new(change, model):
+            if (trial := change.build()) is not None:
+                trace(change.name, trial, model)
+                if advantage(trial, model) > _needed(trial, model):
+                    return trial
+                memory.refusals += 1 + len(model.lines) / 16
+    return None
+
+
+def _needed(trial: Model, model: Model) -> float:
+    """The margin by which a model must win, so that the same one fitted again does not."""
+    if len(trial.waves) < len(model.waves) or trial.waves == model.waves:
+        return 0.0 if len(trial.modes) != len(model.modes) else SAME
+    if len(trial.modes) > len(model.modes):
+        return REFIT_SCATTER
+    # Waves settle to a hundredth of the misfit, of which a few tenths are left to gain.
+    return REFIT_SCATTER + model.samples.times.size / 1000
+
+
+def _refined(model: Model, trim: bool = True) -> Model:
+    """The same modes with supple curves, each as long as it lasts."""
+    fit = model.fit
+    if trim and model.waves:
+        fit = fit_supports(fit, model.stage, model.base.options.guesses is not None)
+    model = replace(model, base=replace(model.base, supple=True))
+    # Lines and waves are fitted in turn, while that still halves the residual.
+    while True:
+        before = model.linear.wander
+        model = model.with_waves(model.stage.settle(fit, _LAST_ROUNDS, 0.01)[0]).adopted()
+        if not (model.lines and model.waves) or model.linear.wander > 0.9 * before:
+            return model
+        fit = model.fit
+
+
+def _first(samples: Samples, stage: Stage) -> Model:
+    """The model with no modes, or with the best start on the user's guesses."""
+    model = Model.of(samples, stage)
+    if (guesses := stage.options.guesses) is None:
+        return model
+    trials = [along_guesses(model, guesses)]
+    rates = np.sort([float(x(x.stop) - x(x.start)) / samples.span for x in guesses])
+    # Each guess owns the rates that are nearer to it than to another.
+    edges = np.concatenate([[0], (rates[1:] + rates[:-1]) / 2, [np.inf]])
+    lows = np.maximum(edges[:-1], rates * (1 - GUESS_ERROR))
+    highs = np.minimum(edges[1:], rates * (1 + GUESS_ERROR))
+    finder = search(model)
+    for ranges in (zip(rates, rates, strict=True), zip(lows, highs, strict=True)):
+        trials.append(shaped(model.with_lines([finder.strongest(*x) for x in ranges])))
+    for trial in trials:
+        trace("guesses", trial, model)
+    return max(trials, key=lambda x: x.score).adopted()
+
+
+def _without_clicks(model: Model, clicks: Array) -> Model:
+    """The model of the other samples: found anew, unless the clicks were too faint to mislead."""
+    samples = without(model.samples, clicks)
+    if model.fit.misfit < _HARMLESS * min((x.energy for x in model.modes), default=0):
+        return model
+    return _search(_first(samples, replace(model.base, supple=False)))

@@ -4,26 +4,29 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from ..fitting.harmonics import anchor, anchored
-from ..fitting.joint import Fit
 from ..model.oscillation import Oscillation
 from ..model.segment import Segment
 from ..proposals.ridges.grouping import join
 from ..proposals.ridges.track import Track
 from .crossings import encounters
 from .extent import fit_supports
-from .stage import Stage
+from .judge import Model
 
 
-def regroup(fit: Fit, stage: Stage, group: Callable[[list[Segment]], Any]) -> Fit:
-    found = _segments([anchored(mode) for mode in fit.modes], stage.alpha)
+def regroup(model: Model, group: Callable[[list[Segment]], Any]) -> Model:
+    """The user is the judge here."""
+    options = model.stage.options
+    lines = {anchored(x.mode): x for x in model.lines}
+    found = _segments([*map(anchored, model.waves), *lines], model.stage.alpha)
     offered = [
-        Segment.of(
-            stage.options.clock, x.times, x.rates, x.phases, stage.options.scale * x.amplitudes
-        )
+        Segment.of(options.clock, x.times, x.rates, x.phases, options.scale * x.amplitudes)
         for x, _ in found
     ]
     modes = []
@@ -34,7 +37,12 @@ def regroup(fit: Fit, stage: Stage, group: Callable[[list[Segment]], Any]) -> Fi
         else:
             tracks = join([found[i][0] for i in places])
             modes.append(longest.with_pieces([x.piece(x.start, x.stop) for x in tracks]))
-    return fit_supports(stage.refit(fit, modes), stage)
+    slowest = min((x.rate for x in model.modes), default=np.inf)
+    kept = [lines[x] for x in modes if x in lines]
+    model = replace(model, base=replace(model.base, supple=False, slowest=slowest))
+    fit, stage = model.fit_beside(kept), model.stage
+    fit = fit_supports(stage.refit(fit, [x for x in modes if x not in lines]), stage, True)
+    return model.with_waves(fit, kept)
 
 
 def _segments(modes: list[Oscillation], alpha: float) -> list[tuple[Track, Oscillation]]:
@@ -50,7 +58,8 @@ def _segments(modes: list[Oscillation], alpha: float) -> list[tuple[Track, Oscil
                 *(x for x in met if piece.start < x[0] < piece.stop),
                 (piece.stop, piece.stop),
             ]:
-                if (low - start) * piece.rate > alpha / anchor(mode.waveform)[0]:
+                whole = (start, low) == (piece.start, piece.stop)
+                if whole or (low - start) * piece.rate > alpha / anchor(mode.waveform)[0]:
                     found.append((Track.along(piece, start, low, alpha), mode))
                 start = max(start, high)
     return sorted(found, key=lambda x: (x[0].start, x[0].rate))

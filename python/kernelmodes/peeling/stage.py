@@ -1,31 +1,32 @@
-"""What the steps of peeling share: settings, how freely curves may bend, and how fits compare."""
+"""What the steps of peeling share: settings, and how freely curves may bend."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..fitting.evidence import FAINTEST
 from ..fitting.harmonics import anchor, sharpness
 from ..fitting.joint import Fit, Freedom, descend, settle
-from ..model.arrays import TURN, median
+from ..model.arrays import TURN, Array
+from ..model.line import FEWEST_CYCLES
 from ..model.options import Options
 from ..model.oscillation import Oscillation, less
-from ..model.record import Samples
+from ..model.record import Clock, Samples
+from ..model.units import SPANS
 from ..model.waveform import COSINE, Waveform, from_series, series_of
 from ..spectrum.search import USUAL_ALPHA
 
 # The fits stop at this RMS error, relative to the signal's. The phase of a million cycles has about
 # this much rounding in double precision.
 EXACT = 1e-9
-# The faintest mode that is looked for, relative to the signal's RMS: 20 bits of range.
-FAINTEST = 1e-6
 # What stiff curves miss of a smooth mode is below this, so fainter tracks wait for supple ones.
 _FAINTEST_WHILE_STIFF = 1e-4
-# The prices of a parameter and of a piece, in noise variances. Akaike's 2 takes noise for a
-# parameter one time in six. A piece could have started and stopped anywhere: about 2 log N.
-_PARAMETER_PRICE, _PIECE_PRICE = 3, 20
+
+# Sparse samples have no Nyquist frequency. The fastest mode may have this many harmonics.
+_SPARSE_HARMONICS = 4
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,16 @@ class Stage:
 
     options: Options
     resolution: float  # the step between the values that the recording could store
+    calendar: tuple[float, ...] = ()  # the rates of the days, weeks and years that it could hold
+    refused: set[object] = field(default_factory=set)  # the changes that have been tried in vain
     supple: bool = False
     slowest: float = np.inf  # the rate of an oscillation that the trend must leave alone
-    keeps_all: bool = False  # whether the modes were named by the user, and stay however weak
+
+    @classmethod
+    def of(cls, samples: Samples, options: Options) -> Stage:
+        rates = TURN / np.array(_calendar_periods(options.clock, samples))
+        fitting = (rates * (samples.span + 1) >= FEWEST_CYCLES * TURN) & (rates < np.pi)
+        return cls(options, _resolution(samples.values), tuple(rates[fitting].tolist()))
 
     @property
     def alpha(self) -> float:
@@ -46,6 +54,20 @@ class Stage:
     def band(self) -> float:
         """The fastest modulation that a mode's supple curves can follow, over its frequency."""
         return TURN / self.alpha
+
+    @property
+    def lowest(self) -> float:
+        """The range of rates that is searched. Among sparse samples, every mode has an alias."""
+        return self.options.rates[0] if self.options.sparse else 0.0
+
+    @property
+    def highest(self) -> float:
+        return self.options.rates[1] if self.options.sparse else np.pi
+
+    @property
+    def ceiling(self) -> float:
+        """The highest rate of a harmonic. Months and quarters are up to 2% shorter than a tick."""
+        return _SPARSE_HARMONICS * self.highest if self.options.sparse else 1.02 * np.pi
 
     @property
     def learning(self) -> bool:
@@ -77,12 +99,8 @@ class Stage:
         return Freedom(self.alpha / TURN / 2, True, int(cycles / 1.25), EXACT)
 
     def settle(self, fit: Fit, rounds: int = 8, tolerance: float = 0.1) -> tuple[Fit, bool]:
-        """Fit until little changes, and drop the modes that the others have made needless."""
-        fit, settled = settle(fit, self.freedom(fit), rounds, tolerance)
-        modes = [x for x in fit.modes if self.keeps_all or self._matters(x, fit)]
-        if len(modes) < len(fit.modes):
-            return self.settle(fit.with_modes(modes), rounds, tolerance)
-        return fit, settled
+        """Fit until little changes."""
+        return settle(fit, self.freedom(fit), rounds, tolerance)
 
     def refit(self, fit: Fit, modes: Sequence[Oscillation], rounds: int = 2) -> Fit:
         """Settle after the modes were changed by hand."""
@@ -99,17 +117,25 @@ class Stage:
             new = [replace(x, waveform=self.waveform) for x in fit.modes[old:]]
         return descend(replace(fit, modes=(*fit.modes[:old], *new)), 3, 0.05)
 
-    def _matters(self, mode: Oscillation, fit: Fit) -> bool:
-        price = sum(
-            x.amplitude.noise * (x.amplitude.freedom + x.phase.freedom + _PIECE_PRICE)
-            for x in mode.pieces
-        )
-        # The signal has RMS 1. A mode with several times its energy only cancels another.
-        least, most = max(price, FAINTEST**2 / 8 * mode.duration), 4 * fit.samples.span
-        # One this far below its neighbour has only taken in the error of that one's splines.
-        beside = [x.energy for x in fit.modes if 0.5 < x.rate / (mode.rate or 1) < 2]
-        least = max(least, (10 * FAINTEST) ** 2 * max(beside, default=0))
-        return 0 < mode.rate < np.pi and least < mode.energy < most
+
+def _calendar_periods(clock: Clock, samples: Samples) -> Sequence[float]:
+    """In ticks. Without dates or a rate, samples are taken to be quarters, months, weeks, days or hours."""
+    day, year = SPANS["day"], SPANS["year"]
+    if clock.start is not None:
+        return [x / clock.step for x in (day, 7 * day, year)]
+    if clock.unit == "Hz" or clock.step != 1 or np.any(samples.times[:64] % 1):
+        return []
+    return [4, 12, year / day / 7, 7, year / day, 24, 7 * 24]
+
+
+def _resolution(values: Array) -> float:
+    """The step of a recording that was rounded to some hundred levels or more, and else 0."""
+    levels = np.unique(values[:: 1 + values.size // 4096])
+    steps = np.diff(levels)
+    if levels.size < 100:
+        return 0.0
+    step = float(steps.min())
+    return step if np.abs(steps / step - np.round(steps / step)).max() < 1e-3 else 0.0
 
 
 def _slow_rate(mode: Oscillation) -> float:
@@ -123,21 +149,3 @@ def unexplained(fit: Fit) -> Samples:
     if fit.trend.intervals == 1:
         return fit.residual
     return less(fit.samples, fit.modes, fit.trend.coarsened(1))
-
-
-def advantage(fit: Fit, other: Fit) -> float:
-    """How much better `fit` explains the samples than `other` does, in noise variances."""
-    best = min(fit, other, key=lambda x: x.misfit)
-    count = best.samples.values.size
-    levels = [x.amplitude.noise for mode in best.modes for x in mode.pieces]
-    # Fits that have not quite settled differ by a part in some thousands, however long the record.
-    noise = max((median(levels or [0])), best.misfit / min(count, 10_000), count * EXACT**2)
-    return (other.misfit - fit.misfit) / noise + _price(other) - _price(fit)
-
-
-def _price(fit: Fit) -> float:
-    return sum(
-        _PIECE_PRICE + _PARAMETER_PRICE * (x.amplitude.freedom + x.phase.freedom)
-        for mode in fit.modes
-        for x in mode.pieces
-    )

@@ -1,4 +1,4 @@
-"""One line for each decision of peeling, on the logger ``kernelmodes`` at the level DEBUG.
+"""A line for each change that is tried, on the logger ``kernelmodes`` at the level DEBUG.
 
 Frequencies are in cycles per record, times in shares of the record, and sizes in its RMS.
 """
@@ -6,43 +6,39 @@ Frequencies are in cycles per record, times in shares of the record, and sizes i
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
 
-from ..fitting.joint import Fit
 from ..model.arrays import TURN
 from ..model.oscillation import Oscillation
 from ..model.waveform import series_of
-from ..proposals.ridges.candidates import Candidate
+from .judge import Model, advantage
 
 _log = logging.getLogger("kernelmodes")
 
 
-def trace(step: str, fit: Fit) -> None:
+def trace(change: str, model: Model, before: Model) -> None:
     if _log.isEnabledFor(logging.DEBUG):
-        left = (fit.misfit / fit.samples.values.size) ** 0.5
-        modes = " ".join(_described(mode, fit.samples.span) for mode in fit.modes)
-        _log.debug("%s: left %.4g %s trend %d", step, left, modes, fit.trend.intervals)
+        kinds = [_pieces(x, model.samples.span) for x in model.waves]
+        kinds += [x.envelope.name.lower() for x in model.lines]
+        modes = [
+            _described(*x, model.samples.span)
+            for x in zip(model.modes, kinds, model.prices, strict=True)
+        ]
+        steps = [
+            f"[step {x.size:.2g} at {x.time / model.samples.span:.2f}]" for x in model.linear.steps
+        ]
+        margin, left = advantage(model, before), model.linear.wander
+        _log.debug("%s: margin %.4g, left %.4g %s", change, margin, left, " ".join(modes + steps))
 
 
-def trace_candidates(alpha: float, candidates: Sequence[Candidate], fit: Fit) -> None:
-    if _log.isEnabledFor(logging.DEBUG):
-        span = fit.samples.span
-        tracks = " ".join(
-            f"({x.rate * span / TURN:.1f}/{candidate.harmonic}"
-            f" {x.start / span:.2f}-{x.stop / span:.2f}"
-            f" ev {x.evidence:.0f} share {x.energy / fit.misfit:.2g})"
-            for candidate in candidates
-            for x in candidate.tracks
-        )
-        _log.debug("  alpha %g: %s", alpha, tracks)
+def _described(mode: Oscillation, kind: str, price: float, span: float) -> str:
+    harmonics = f" H{series_of(mode.waveform).size - 1}" * mode.learned
+    rms = (mode.energy / span) ** 0.5
+    return f"[{mode.rate * span / TURN:.1f} rms {rms:.2g}{harmonics} {kind} price {price:.3g}]"
 
 
-def _described(mode: Oscillation, span: float) -> str:
+def _pieces(mode: Oscillation, span: float) -> str:
     pieces = ",".join(
         f"{x.start / span:.2f}-{x.stop / span:.2f}:{x.amplitude.intervals}/{x.phase.intervals}"
         for x in mode.pieces[:3]
     )
-    harmonics = f" H{series_of(mode.waveform).size - 1}" * mode.learned
-    more = f"+{len(mode.pieces) - 3}" * (len(mode.pieces) > 3)
-    rms = (mode.energy / span) ** 0.5
-    return f"[{mode.rate * span / TURN:.1f} rms {rms:.2g}{harmonics} {pieces}{more}]"
+    return pieces + f"+{len(mode.pieces) - 3}" * (len(mode.pieces) > 3)

@@ -45,6 +45,7 @@ class Block:
     known: tuple[int, int] = (0, 0)  # the first and the last of them
     converged: bool = True
     numbers: tuple[int, ...] = ()  # of each mode in the result, and -1 if it is not there
+    doubts: tuple[str, ...] = ()
 
 
 class BlockPosterior(Posterior):

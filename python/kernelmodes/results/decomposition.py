@@ -18,12 +18,16 @@ import numpy as np
 from .._native.memory import check_memory
 from ..files import saved
 from ..files.atomic import check_target
+from ..fitting.evidence import noise_of
 from ..fitting.uncertainty import Posterior
 from ..model.arrays import TURN, Array, read_only
+from ..model.axes import check_row
 from ..model.curve import Curve
 from ..model.mode import Mode
-from ..model.oscillation import Oscillation, total
-from ..model.record import Record
+from ..model.noise import Noise
+from ..model.oscillation import Oscillation
+from ..model.record import Record, Samples
+from ..model.trend import trend_at
 from ..model.waveform import Waveform
 from ..plot import Subject, plot_decomposition
 from . import pickling  # noqa: F401 (it registers itself)
@@ -50,7 +54,8 @@ class Decomposition:
     def __init__(
         self, record: Record | LongRecord, modes: Sequence[Oscillation],
         trend: Curve | Sequence[Curve], offset: float, scale: float, noise_std: float,
-        converged: bool, blocks: Sequence[Block] = (),
+        converged: bool, blocks: Sequence[Block] = (), noise: Noise | None = None,
+        doubts: Sequence[str] = (),
     ) -> None:  # fmt: skip
         self._whole = record
         self._range = range(record.size if isinstance(record, LongRecord) else record.t.size)
@@ -62,6 +67,9 @@ class Decomposition:
         """The standard deviation of what no mode explains, clicks and dropped modes aside."""
         self.converged = converged
         """False if an iteration hit its limit."""
+        self._noise = noise
+        self.doubts = tuple(doubts)
+        """Plain sentences on what may be wrong, each with a remedy. Empty if nothing is."""
 
     def __getstate__(self) -> dict[str, Any]:
         """All but what is computed when read."""
@@ -83,8 +91,10 @@ class Decomposition:
         head = f"Decomposition of {len(self._range)} samples into {count}"
         rows = [
             f"  {i}: {mode.mean_frequency:.6g} {self.frequency_unit}, rms {mode.rms:.4g}"
+            + f", evidence {mode.evidence:.3g}" * bool(np.isfinite(mode.evidence))
             for i, mode in enumerate(self)
         ]
+        rows += [f"  Doubt: {doubt}" for doubt in self.doubts]
         return "\n".join([head + ("" if self.converged else " (not converged)"), *rows])
 
     def between(self, start: Any = None, stop: Any = None) -> Decomposition:
@@ -186,11 +196,7 @@ class Decomposition:
     def trend(self) -> Array:
         """(N,) What changes more slowly than any mode, filled in across gaps."""
         self._check_room(2)
-        ticks, out = self._ticks, np.empty(len(self._range))
-        edges = [0, *np.searchsorted(ticks, [x.start for x in self._trends[1:]]), ticks.size]
-        for curve, first, last in zip(self._trends, edges, edges[1:], strict=False):
-            if first < last:
-                total([], curve, ticks[first:last], out[first:last])
+        out = trend_at(self._trends, self._ticks)
         out *= self._scale
         out += self._offset
         return read_only(out)
@@ -200,6 +206,27 @@ class Decomposition:
         """(N,) What is left, NaN in the gaps."""
         self._check_room(len(self) + 2 + _WORKING_ROWS)
         return read_only(self.signal - self.trend - self.modes.sum(0))
+
+    def noise_density(self, frequencies: Any) -> Array:
+        """The fitted noise's one-sided spectral density, in the unit of `scipy.signal.welch`.
+
+        That is the signal's unit squared per `frequency_unit`. It is smooth, describes the whole
+        record, and at the lowest frequencies includes what the trend wanders by.
+        """
+        given = np.asarray(frequencies)
+        clock = self._whole.clock
+        row = check_row("frequencies", given.reshape(-1))
+        if row.min() < 0:
+            raise ValueError(f"frequencies hold {row.min():g}. Give frequencies from 0 up.")
+        noise = self._fitted_noise
+        if noise.spacings.size == 1 and row.max() > clock.nyquist * (1 + 1e-9):
+            raise ValueError(
+                f"frequencies hold {row.max():g} {clock.unit}, above the Nyquist frequency of "
+                f"{clock.nyquist:g} {clock.unit}. Give lower ones, or check the sampling rate."
+            )
+        spacing = clock.step * noise.spacings.mean()
+        density = 2 * spacing * noise.spectrum(TURN * clock.step * row) * self._scale * self._scale
+        return density.reshape(given.shape)
 
     def plot(
         self, kind: str = "overview", *, ax: Axes | Sequence[Axes] | Figure | None = None,
@@ -260,6 +287,8 @@ class Decomposition:
             "converged": bool(self.converged),
             "modes": [packer.mode(mode._oscillation) for mode in self],
             "trends": [packer.curve(x) for x in self._trends],
+            "noise": packer.noise(self._fitted_noise),
+            "doubts": list(self.doubts),
             "long": None,
         }
         rows: dict[str, tuple[int, Iterable[Array]]]
@@ -299,7 +328,24 @@ class Decomposition:
         modes = [mode._oscillation for mode in self]
         if isinstance(self._whole, LongRecord):
             return BlockPosterior(self._whole, self._blocks, modes, self._scale)
-        return Posterior(modes, self._trends[0], self._whole.samples().times)
+        return Posterior(
+            modes, Curve.constant(0, self._trends[-1].stop, 0), self._whole.samples().times
+        )
+
+    @cached_property
+    def _fitted_noise(self) -> Noise:
+        """Where the method or the file gave none, it is fitted to the residual, or to a block of it."""
+        if self._noise is not None:
+            return self._noise
+        part, whole = copy.copy(self), self._whole
+        part._range = range(whole.t.size) if isinstance(whole, Record) else self._fullest_block()
+        left = (part.signal - part.modes.sum(0) - self._offset) / self._scale
+        known = ~np.isnan(left)
+        return noise_of(Samples(part._ticks[known], left[known], part._ticks[-1])).noise
+
+    def _fullest_block(self) -> range:
+        extent = max(self._blocks, key=lambda x: x.count).extent
+        return range(extent.first, extent.last)
 
     def _time(self, sample: int) -> float:
         whole = self._whole
@@ -365,6 +411,8 @@ def load(path: str | os.PathLike[str]) -> Decomposition:
             noise_std=float(header["noise_std"]),
             converged=bool(header["converged"]),
             blocks=[unpacker.block(x) for x in long["blocks"]] if long else (),
+            noise=unpacker.noise(header["noise"]) if header["version"] > 1 else None,
+            doubts=[str(x) for x in header["doubts"]] if header["version"] > 1 else (),
         )
         result._range = result._range[slice(*header["range"])]
     return result

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.curve import DEGREE, Curve
+from ..model.noise import Noise
 from ..model.oscillation import Oscillation, Piece
 from ..model.record import Clock
 from ..model.shape import Kind, Shape
@@ -17,6 +18,7 @@ from .block import Block, Extent
 
 Plain = dict[str, Any]
 _PRIOR = "order", "stiffness", "noise", "freedom"
+_NOISE = "octaves", "logs", "spacings", "levels"
 _BLOCK = "offset", "scale", "noise", "count", "converged"
 
 
@@ -34,7 +36,11 @@ class Packer:
 
     def curve(self, curve: Curve) -> Plain:
         prior = {name: _plain(getattr(curve, name)) for name in ("start", "stop", *_PRIOR)}
-        return {"coefficients": self.array(curve.coefficients), **prior}
+        covariance = None if curve.covariance is None else self.array(curve.covariance)
+        return {"coefficients": self.array(curve.coefficients), "covariance": covariance, **prior}
+
+    def noise(self, noise: Noise) -> Plain:
+        return {name: self.array(getattr(noise, name)) for name in _NOISE}
 
     def mode(self, mode: Oscillation) -> Plain:
         shape = mode.waveform._shape
@@ -52,6 +58,7 @@ class Packer:
             "learned": bool(mode.learned),
             "timed": bool(mode.timed),
             "holes": [[float(start), float(stop)] for start, stop in mode.holes],
+            "evidence": float(mode.evidence) if np.isfinite(mode.evidence) else None,
         }
 
     def block(self, block: Block) -> Plain:
@@ -87,7 +94,17 @@ class Unpacker:
         if coefficients.size <= DEGREE or not -np.inf < start < stop < np.inf:
             raise ValueError("a curve is empty")
         order, *prior = (plain[name] for name in _PRIOR)
-        return Curve(start, stop, coefficients, int(order), *map(float, prior))
+        order, stiffness, noise, freedom = int(order), *map(float, prior)
+        covariance = None if plain.get("covariance") is None else self.array(plain["covariance"])
+        if covariance is not None and covariance.size != (DEGREE + 1) * coefficients.size:
+            raise ValueError("a curve's covariance has the wrong size")
+        return Curve(start, stop, coefficients, order, stiffness, noise, freedom, covariance)
+
+    def noise(self, plain: Plain) -> Noise:
+        noise = Noise(*(self.array(plain[name]) for name in _NOISE))
+        if not (0 < noise.octaves.size == noise.logs.size and noise.spacings.size):
+            raise ValueError("the noise is empty")
+        return noise
 
     def mode(self, plain: Plain) -> Oscillation:
         wave = plain["waveform"]
@@ -99,8 +116,9 @@ class Unpacker:
         holes = tuple((float(start), float(stop)) for start, stop in plain["holes"])
         if not pieces:
             raise ValueError("a mode has no pieces")
+        evidence = np.nan if plain.get("evidence") is None else float(plain["evidence"])
         return Oscillation(
-            tuple(pieces), from_shape(shape), plain["learned"], plain["timed"], holes
+            tuple(pieces), from_shape(shape), plain["learned"], plain["timed"], holes, evidence
         )
 
     def block(self, plain: Plain) -> Block:

@@ -127,7 +127,7 @@ def _fit(fs: Any, options: dict[str, Any], extent: Extent, samples: Any) -> Bloc
     count = int(np.count_nonzero(known))
     if count < MIN_SAMPLES:
         return Block(extent, (), Curve.constant(0, values.size - 1, 0))
-    result = fit_signal(values, fs, **options)
+    result = fit_signal(values, fs, whole=False, **options)
     with using_threads(options["threads"]):
         modes = tuple(measured(replace(mode._oscillation)) for mode in result)
     (trend,), offset, scale = result._trends, result._offset, result._scale
@@ -135,7 +135,18 @@ def _fit(fs: Any, options: dict[str, Any], extent: Extent, samples: Any) -> Bloc
     if np.nanmin(values) == np.nanmax(values):
         scale = 0.0  # It was arbitrary, and must not become the record's.
     ends = int(known.argmax()), known.size - 1 - int(known[::-1].argmax())
-    return Block(extent, modes, trend, offset, scale, noise, count, ends, result.converged)
+    return Block(
+        extent,
+        modes,
+        trend,
+        offset,
+        scale,
+        noise,
+        count,
+        ends,
+        result.converged,
+        doubts=result.doubts,
+    )
 
 
 def _fit_blocks(
@@ -246,5 +257,23 @@ def _stitched(
     noise = scale * float(np.sqrt(sum(v * n for v, n in noises) / sum(n for _, n in noises)))
     trends, converged = joined_trend(shares, record.size - 1.0), not unsettled
     return Decomposition(
-        record, [modes[n] for n in kept], trends, offset, scale, noise, converged, blocks
+        record,
+        [modes[n] for n in kept],
+        trends,
+        offset,
+        scale,
+        noise,
+        converged,
+        blocks,
+        doubts=_doubts(record, blocks),
     )
+
+
+def _doubts(record: LongRecord, blocks: list[Block]) -> list[str]:
+    """A block numbers its own modes, so only the first that has doubts is quoted."""
+    doubtful = [x for x in blocks if x.doubts]
+    if not doubtful:
+        return []
+    start, stop = record.clock.times([doubtful[0].extent.first, doubtful[0].extent.last])
+    where = f"{len(doubtful)} of {len(blocks)} blocks have doubts. Between {start:g} and {stop:g}"
+    return [f"{where}: {doubt}" for doubt in doubtful[0].doubts]

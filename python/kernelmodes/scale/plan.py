@@ -115,7 +115,7 @@ def slow_in_trend(blocks: Sequence[Block]) -> list[float]:
     strong = STRONG * max(x.scale for x in blocks) / scale
     if strong > 1:
         return []
-    modes = peel(samples, Options(COSINE))[0].modes
+    modes = peel(samples, Options(COSINE)).modes
     # A step or a burst in the trend also gives modes, but short ones.
     lasting = (x for x in modes if x.duration > samples.span / 2)
     return [x.rate / float(spacing) for x in lasting if x.energy > strong**2 * samples.span]

@@ -51,7 +51,10 @@ def cut(block: Block, offset: float, scale: float) -> Share:
             moved = ((a + extent.first, b + extent.first) for a, b in mode.holes)
             within = ((max(a, extent.start), min(b, extent.stop)) for a, b in moved)
             modes[number] = replace(
-                mode, pieces=pieces, holes=tuple(x for x in within if x[0] < x[1])
+                mode,
+                pieces=pieces,
+                holes=tuple(x for x in within if x[0] < x[1]),
+                evidence=mode.evidence * sum(x.stop - x.start for x in pieces) / mode.duration,
             )
     # Beyond its samples a trend is a guess, and must not bend its neighbour.
     start = max(extent.start, extent.first + block.known[0] - 0.5)
@@ -125,7 +128,9 @@ def _joined(parts: list[tuple[Oscillation, float]]) -> Oscillation:
             pieces[-1], new[0] = map(Piece, amplitudes, phases)
         pieces, noise = pieces + new, own_noise
     holes = tuple(hole for mode, _ in parts for hole in mode.holes)
-    return measured(replace(parts[0][0], pieces=tuple(pieces), holes=holes))
+    # Blocks overlap, so each gives the share of its evidence that the result takes of it.
+    evidence = sum(mode.evidence for mode, _ in parts)
+    return measured(replace(parts[0][0], pieces=tuple(pieces), holes=holes, evidence=evidence))
 
 
 def _blame(before: float, after: float) -> float:

@@ -153,17 +153,6 @@ class Spectrum:
         tops = (inner > energy[:-2]) & (inner >= energy[2:]) & (inner > floor)
         return bool(np.mean(tops.sum(0) > 1) > 0.5)
 
-    def din(self, peaks: Peaks) -> Array:
-        """The noise's energy at each peak, from that moment alone: the median over two octaves."""
-        bins = _bins(peaks.alpha)
-        places = (np.log2(np.pi / peaks.rates) * bins).astype(int).clip(0, self.octaves * bins - 1)
-        first = max(0, int(places.min()) // bins - 1)
-        last = min(self.octaves, int(places.max()) // bins + 2)
-        energy = kernels.survey(self.levels, peaks.alpha, bins, first, last, peaks.times, threads())
-        near = _neighbours(places - first * bins, energy.shape[0], bins)
-        around = np.sort(energy[near, np.arange(places.size)[:, None]], axis=1)
-        return around[:, near.shape[1] // 2] / np.log(2)  # the median of an exponential
-
     @cached_property
     def loudest(self) -> float:
         """The amplitude of the strongest ridge that lasts for an eighth of the record, or 0."""

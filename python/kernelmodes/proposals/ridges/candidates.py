@@ -7,11 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.record import Samples
 from ...spectrum.search import Spectrum
-from ...spectrum.tones import steady_tones
 from .grouping import group
-from .kinship import fraction, harmonic_number, is_sideband
+from .overtones import fraction, harmonic_number
 from .segments import segments_of
 from .track import Track
 
@@ -28,10 +26,6 @@ _MOST = 12
 _GROUPED = 0.13
 # With this many times the noise's energy, a ridge's phase is good to a sixth of a radian.
 _PLAIN = 18
-# One moment gives the noise to about a third, so twice its usual level is a burst.
-_BURST = 2
-# Bursts of noise were seen to gather up to five times the needed evidence.
-_BEYOND_DOUBT = 10
 
 
 @dataclass(frozen=True)
@@ -67,43 +61,15 @@ def find_tracks(spectrum: Spectrum, alpha: float, least_amplitude: float) -> lis
     return sorted(tracks, key=lambda x: -x.energy)
 
 
-def is_gust(track: Track, spectrum: Spectrum) -> bool:
-    """Whether its evidence goes once each peak is held against the noise of its own moment.
-
-    The search takes the noise over eight windows, which is too little for shorter bursts.
-    """
-    if track.evidence > _BEYOND_DOUBT * needed_evidence(spectrum):
-        return False
-    din = spectrum.din(track)
-    noise = np.where(din > _BURST * track.noise, din, track.noise)
-    judged = Track(track.alpha, np.vstack([track.table[:-1], noise]))
-    return judged.evidence < needed_evidence(spectrum)
-
-
-def steady_tracks(spectrum: Spectrum, least_amplitude: float) -> list[Track]:
-    """The steady tones that noise cannot explain, strongest first."""
-    times = np.linspace(0, spectrum.span, 17)
-    tracks = []
-    for rate, size, phase, noise in steady_tones(spectrum.levels[0], needed_evidence(spectrum)):
-        table = np.array(np.broadcast_arrays(times, rate, size, phase + rate * times, noise))
-        alpha = rate * spectrum.span / 8  # the window for which these times are half a width apart
-        tracks.append(Track(alpha, table))
-    return [x for x in tracks if x.amplitude > least_amplitude]
-
-
 def next_candidates(
-    tracks: Sequence[Track],
-    is_mode: Callable[[Track], bool],
-    residual: Samples,
-    overtones: bool,
-    band: float,
+    tracks: Sequence[Track], is_mode: Callable[[Track], bool], overtones: bool
 ) -> list[Candidate]:
     """The slowest of the strong tracks, with the neighbours that would otherwise bend it."""
     strong: list[Track] = []
     for track in tracks[: 8 * _MOST]:
         if strong and (track.energy < _STRONG * strong[0].energy or len(strong) == 2 * _MOST):
             break
-        if is_mode(track) and not _is_covered(track, strong, residual, band):
+        if is_mode(track) and not _is_covered(track, strong):
             strong.append(track)
     if not strong:
         return []
@@ -126,7 +92,7 @@ def next_candidates(
         if (
             beside
             and track not in chosen
-            and not _is_covered(track, chosen, residual, band)
+            and not _is_covered(track, chosen)
             and not (overtones and any(_may_be_overtone(track, x) for x in chosen))
             and is_mode(track)
         ):
@@ -166,13 +132,11 @@ def _is_beside(track: Track, other: Track) -> bool:
     return near and shared > 0.7 * (other.stop - other.start)
 
 
-def _is_covered(track: Track, chosen: Sequence[Track], residual: Samples, band: float) -> bool:
-    """Whether stronger tracks account for it: it lies on their path, or is their modulation."""
+def _is_covered(track: Track, chosen: Sequence[Track]) -> bool:
+    """Whether stronger tracks account for it: it lies on their path."""
     own = track.sample
     crowded = np.zeros(own.times.size, bool)
     for other in chosen:
-        if is_sideband(track, other, residual, band):
-            return True
         rates = np.interp(own.times, other.times, other.rates, left=0, right=0)
         crowded |= np.abs(rates - own.rates) < 3 * own.rates / track.alpha
     return bool(crowded.mean() > 0.7)

@@ -1,0 +1,266 @@
+"""The marginal likelihood of samples as lines, steps and a parabola, in noise that is fitted too.
+
+The noise's cosine transform has independent values whose variance is a smooth function of their
+rate. Divided by that spectrum, the noise may still have a level that changes slowly with time.
+Whatever wanders more than a parabola is the noise's slowest part, so no model gains by taking it in.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._native import kernels, threads
+from ..model.arrays import Array
+from ..model.curve import DEGREE, Curve
+from ..model.line import Line, centres
+from ..model.noise import Noise
+from ..model.oscillation import Oscillation, total
+from ..model.record import Samples
+from ..model.trend import Step, less_steps
+from .cosines import Cosines, cosines_for
+from .lines import LinePosterior, line_prior, moved
+
+# The faintest mode that is looked for, relative to the signal's RMS: 20 bits of range.
+FAINTEST = 1e-6
+# Without noise all leftovers would be evidence, so this much noise is always assumed.
+_FLOOR = (FAINTEST / 4) ** 2
+# Nor is any band trusted to be more than 30 dB quieter than the residual is on the whole. A clean
+# record has empty bands, in which the least kink of a first fit would outweigh all that it explains.
+_RANGE = 1e-3
+# What has fewer cycles than this may be trend, which is no measure of how well modes are fitted.
+_SLOW_CYCLES = 8
+# The spectrum's slope, in nats an octave, is 0 for white noise and -1.4 for a random walk. Both
+# are a priori usual, and so is a change from one to the other within two octaves.
+_SLOPE, _BEND = 1.5, 1.0
+# The signal has RMS 1, so its parabola has weights of a few at most.
+_PARABOLA_PRECISION = 1 / 3**2
+# The level is measured on stretches of at least this many samples, which give it to a quarter.
+_STRETCH, _STRETCHES = 32, 512
+# The deviations of its steps that are tried, in nats: a drift, swells, and bursts.
+_LEVEL_STEPS = 0.1, 0.4, 1.6
+# Quantiles of the spacings: enough to see the gaps between nights of 100 samples.
+_SPACINGS = 64
+# A step that gains under this for each line is foreseen to a tenth of a nat. With no lines the fit is
+# linear, and one step is enough unless sums of squares lose half of their digits in it.
+_SETTLED, _DIGITS_KEPT = 0.25, 1e6
+# Steps converge in three to five from a peak of the periodogram, unless the lines are wrong.
+_ROUNDS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """What all fits to samples at the same times share."""
+
+    times: Array
+    folds: float  # the log of the highest rate of a line over the lowest
+
+    @cached_property
+    def cosines(self) -> Cosines:
+        return cosines_for(self.times.size)
+
+    @cached_property
+    def spacings(self) -> Array:
+        if self.times[-1] - self.times[0] == self.times.size - 1 and kernels.counts_up(
+            self.times - self.times[0], threads()
+        ):
+            return np.ones(1)
+        spacings = np.sort(np.diff(self.times))
+        return spacings[((np.arange(_SPACINGS) + 0.5) / _SPACINGS * spacings.size).astype(int)]
+
+    @cached_property
+    def parabolas(self) -> Array:
+        """The transforms of 1, u and u², for u from -1 to 1."""
+        rows = np.empty((3, self.cosines.size))
+        for row, weights in zip(rows, np.eye(3), strict=True):
+            total([], self.parabola(weights), self.times, row[: self.times.size])
+        return self.cosines.forward(rows)
+
+    def parabola(self, weights: Array) -> Curve:
+        return Curve(float(self.times[0]), float(self.times[-1]), _POWERS @ weights)
+
+
+# The coefficients of 1, u and u² on one interval of length 2.
+_POWERS = centres(-1, 1, 1)[:, None] ** np.arange(3) - [0, 0, 4 * (DEGREE + 1) / 12]
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """Lines, steps and a parabola at their best, with the noise that they leave."""
+
+    frame: Frame
+    lines: tuple[Line, ...]
+    steps: tuple[Step, ...]
+    parabola: Array
+    posteriors: tuple[LinePosterior, ...]
+    step_margins: Array  # the evidence that each step adds
+    noise: Noise
+    left: Array  # the residual's transform
+    energies: Array  # its squares, by band
+    stationary: float  # the evidence for noise of one level
+    settled: bool
+    floor: float  # the variance that was added to the noise
+    wander: float  # the RMS of the residual about its own parabola
+
+    @property
+    def evidence(self) -> float:
+        return self.stationary + self.level[0]
+
+    @cached_property
+    def level(self) -> tuple[float, Array]:
+        """The evidence that a changing level adds, and its variances on equal runs of samples."""
+        count = min(self.frame.times.size // _STRETCH, _STRETCHES)
+        if count < 4 or self.energies.sum() < self.floor * self.frame.times.size:
+            return 0.0, np.ones(1)
+        scales = np.exp(-self.noise.logs)
+        share = self.floor * float(scales @ self.frame.cosines.counts) / self.frame.times.size
+        return _level(self.frame.cosines.back(self.left, np.sqrt(scales)), count, share)
+
+    @cached_property
+    def pull(self) -> Array:
+        """The residual times the noise's inverse covariance: the evidence's slope in each sample."""
+        return self.frame.cosines.back(self.left, np.exp(-self.noise.logs))
+
+    @cached_property
+    def fitting_floor(self) -> float:
+        """The floor that suits its residual."""
+        return _floor_for(self.frame.cosines, self.energies, self.wander)
+
+    @cached_property
+    def typical(self) -> float:
+        """The geometric mean of the noise's spectrum, as a deviation."""
+        counts = self.frame.cosines.counts
+        return float(np.exp((self.noise.logs * counts).sum() / counts.sum() / 2))
+
+    def feels(self, floor: float) -> bool:
+        """Whether that floor in place of its own would change the noise by over a percent."""
+        if self.floor / 2 < floor < 2 * self.floor:
+            return False
+        return bool(max(floor, self.floor) > np.exp(self.noise.logs.min()) / 100)
+
+    def gain_of(self, modes: Sequence[Oscillation]) -> float:
+        """How much evidence is lost if fitted modes are left to the noise, which is fitted anew."""
+        cosines = self.frame.cosines
+        row = np.empty((1, cosines.size))
+        total(modes, None, self.frame.times, row[0, : cosines.count])
+        row = cosines.forward(row)
+        row += self.left
+        products = cosines.products([self.frame.parabolas, row, self.left[None]])
+        without, within = (products[:, x][:, :, x] for x in ([0, 1, 2, 3], [0, 1, 2, 4]))
+        prior = np.zeros(3), np.full(3, _PARABOLA_PRECISION)
+        gains = []
+        floor = _floor_for(cosines, without[:, 3, 3], _wander(without, cosines))
+        for own in (self.floor, floor) if self.feels(floor) else (self.floor,):
+            before, after = (_regressed(cosines, x, own, *prior)[4] for x in (without, within))
+            gains.append(after - before)
+        return max(gains)
+
+
+def regress(
+    frame: Frame, samples: Samples, lines: Sequence[Line], steps: Sequence[Step], parabola: Array,
+    noise: Noise | None = None, floor: float | None = None,
+) -> Regression:  # fmt: skip
+    """Fit by Gauss-Newton steps from these first values. `noise` is a first guess of the noise.
+
+    With no `floor`, the one that suits the first residual is taken.
+    """
+    cosines, times = frame.cosines, samples.times
+    fixed = [frame.parabolas]
+    if steps:
+        fixed.append(cosines.of(times > np.array([x.time for x in steps])[:, None]))
+    first = 3 + len(steps)
+    for number in range(_ROUNDS):
+        rows = kernels.line_rows(
+            [x.mode for x in lines], frame.parabola(parabola), [x.harmonics for x in lines],
+            [(x.centre, x.reach, x.size, x.envelope) for x in lines], times,
+            less_steps(times, samples.values, steps), cosines.size, threads(),
+        )  # fmt: skip
+        parts = [*fixed, cosines.forward(rows)]
+        products = cosines.products(parts)
+        wander = _wander(products, cosines)
+        floor = floor or _floor_for(cosines, products[:, -1, -1], wander)
+        # A step's size is a priori about what it is found to be, like a line's.
+        sizes = np.array([x.size for x in steps])
+        values = [np.zeros(3), sizes]
+        precisions = [np.full(3, _PARABOLA_PRECISION), 1 / (sizes**2 + _FLOOR)]
+        whole, places, at = products.sum(0), [], first
+        for line in lines:
+            value, precision = line_prior(line, whole[at:, at:], noise, frame.folds)
+            values.append(value)
+            precisions.append(precision)
+            places.append(slice(at, at := at + value.size))
+        value, precision = np.concatenate(values), np.concatenate(precisions)
+        step, covariance, energies, logs, evidence, gain = _regressed(
+            cosines, products, floor, value, precision
+        )
+        noise = Noise(cosines.octaves, logs, frame.spacings)
+        settled = gain < (
+            _SETTLED * (1 + len(lines)) if lines or steps else _DIGITS_KEPT * times.size
+        )
+        before = lines
+        lines = [moved(x, step[place]) for x, place in zip(lines, places, strict=True)]
+        steps = [x._replace(size=x.size + y) for x, y in zip(steps, step[3:first], strict=True)]
+        parabola = parabola + step[:3]
+        if settled or number + 1 == _ROUNDS:
+            break
+    left = parts[-1][-1].copy() if lines else parts[-1][-1]
+    for row, size in zip((row for part in parts for row in part), step, strict=False):
+        left -= size * row
+    value += step
+    posteriors = tuple(
+        LinePosterior(line, value[x], precision[x], covariance[x, x].copy())
+        for line, x in zip(before, places, strict=True)
+    )
+    variances = covariance.diagonal()[3:first]
+    step_margins = (value[3:first] ** 2 / variances + np.log(variances * precision[3:first])) / 2
+    # What the last step foresaw is not earned until a further one finds no more.
+    evidence -= 0 if settled else gain
+    return Regression(
+        frame, tuple(lines), tuple(steps), parabola, posteriors, step_margins, noise, left,
+        energies - floor * cosines.counts, evidence, settled, floor, wander,
+    )  # fmt: skip
+
+
+def noise_of(samples: Samples) -> Regression:
+    """The fit of samples that hold no mode."""
+    return regress(Frame(samples.times, 1.0), samples, (), (), np.zeros(3))
+
+
+def _regressed(
+    cosines: Cosines, products: Array, floor: float, values: Array, precisions: Array
+) -> tuple[Array, Array, Array, Array, float, float]:
+    return kernels.regress(
+        products, cosines.counts, cosines.octaves, floor, _SLOPE, _BEND, values, precisions
+    )
+
+
+def _wander(products: Array, cosines: Cosines) -> float:
+    whole = products.sum(0)
+    along = whole[:3, -1]
+    left = whole[-1, -1] - along @ np.linalg.solve(whole[:3, :3], along)
+    return float(np.sqrt(max(left, 1e-14 * whole[-1, -1], 1e-60) / cosines.count))
+
+
+def _floor_for(cosines: Cosines, energies: Array, wander: float) -> float:
+    quick = energies[cosines.octaves > np.log2(2 * np.pi * _SLOW_CYCLES / cosines.count)]
+    return _FLOOR + _RANGE * float(np.clip(quick.sum() / cosines.count, 0, wander**2))
+
+
+def _level(white: Array, count: int, floor: float) -> tuple[float, Array]:
+    width = white.size // count
+    stretches = white[: count * width].reshape(count, width)
+    energies, counts = np.einsum("ij,ij->i", stretches, stretches), np.full(count, float(width))
+    # No stretch counts as more than 20 dB below the mean, or the ends of exact fits would decide.
+    energies += max(width * floor, energies.mean() / 100)
+    # The energies of steady noise have a variance of 2/width, known to √(2/count) of itself.
+    if np.var(energies / energies.mean()) < 2 / width * (1 + 2 * (2 / count) ** 0.5):
+        return 0.0, np.ones(1)
+    flat = kernels.fit_walk(energies.sum(keepdims=True), counts.sum(keepdims=True), 1.0)[1]
+    logs, best = max(
+        (kernels.fit_walk(energies, counts, x) for x in _LEVEL_STEPS), key=lambda x: x[1]
+    )
+    gain = best - flat - np.log(len(_LEVEL_STEPS))
+    return (gain, np.exp(logs) / np.exp(logs).mean()) if gain > 0 else (0.0, np.ones(1))

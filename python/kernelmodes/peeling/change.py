@@ -1,0 +1,26 @@
+"""A change: one other model, which is built only if it is worth a try."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.oscillation import Oscillation
+from ..model.waveform import series_of
+from .judge import Model
+
+
+class Change(NamedTuple):
+    name: str
+    modes: Sequence[Oscillation]  # those that it alters
+    build: Callable[[], Model | None]
+
+    def key(self, model: Model) -> tuple[object, ...]:
+        """The same for this change to much the same model: no nearer to the samples than by half."""
+        modes = sorted(
+            (round(x.rate * model.samples.span / np.pi), series_of(x.waveform).size // 2)
+            for x in self.modes
+        )
+        return self.name, *modes, model.base.supple, round(np.log2(model.linear.typical))

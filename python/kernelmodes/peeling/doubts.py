@@ -1,0 +1,112 @@
+"""What may be wrong with a finished model, in plain sentences that each name a remedy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..model.arrays import TURN
+from ..model.oscillation import Oscillation
+from ..model.waveform import series_of
+from .adding import MOST_WAVES
+from .judge import Model
+from .lining import MOST_MODES
+
+# Odds below e⁵, or 150 to 1, leave room for doubt (Kass and Raftery's "very strong" starts there).
+_SURE = 5.0
+# A fault matters if it is over this share of its mode's size.
+_MATTERS = 0.03
+# Nearer than this share of a rate, a mode's curves can take in another.
+_NEAR = 0.12
+
+
+def doubts_about(model: Model, kept: Sequence[int], evidence: Sequence[float]) -> Iterator[str]:
+    """`kept` has the places of the modes that the user gets, in their order there."""
+    for number, place in enumerate(kept):
+        mode = model.modes[place]
+        name = f"Mode {number} ({_frequency(model, mode.rate)})"
+        if evidence[place] < _SURE:
+            cause = "Check the guess" if place in model.guessed else "A longer record would tell"
+            yield f"{name} may be noise: its evidence is only {evidence[place]:.1f} nats. {cause}."
+        else:
+            yield from (f"{name} {x}" for x in _about_mode(model, place))
+    for guess, place in zip(model.base.options.guesses or (), model.guessed, strict=True):
+        if place is None:
+            rate = float(guess(guess.stop) - guess(guess.start)) / (guess.stop - guess.start)
+            yield f"Nothing was found at the guess of {_frequency(model, rate)}. Check it."
+    yield from _about_pairs(model, kept)
+    if len(model.modes) >= MOST_MODES or len(model.waves) >= MOST_WAVES:
+        yield (
+            f"The search stopped at its limit, with {len(model.modes)} modes, and weaker ones may be "
+            "left. Give a frequency_range."
+        )
+    if not model.settled:
+        yield "The fit did not settle, so the modes may be off. Try another alpha, or give a guess."
+
+
+def _about_mode(model: Model, place: int) -> Iterator[str]:
+    mode, options = model.modes[place], model.base.options
+    for rate, other, lead in model.rivals:
+        if lead < _SURE and abs(rate - mode.rate) * model.samples.span < np.pi:
+            yield (
+                f"fits these times hardly better than its alias at {_frequency(model, other)}. "
+                "Narrow the frequency_range, or add samples at other times."
+            )
+            break
+    _, amplitude, rates = mode.outline
+    heard = rates[amplitude > amplitude.max() / 4]
+    if not options.sparse and place < len(model.waves) and heard.max(initial=0) > 0.95 * np.pi:
+        yield "reaches the Nyquist frequency, and may go on as its alias. Sample more quickly."
+    if heard.min(initial=1) < 0:
+        yield "runs backwards in places, so it may be several modes. Try a larger alpha, or a guess."
+    if mode in model.faults:
+        yield 'leaves a part of each cycle in the residual. Try waveform="learn".'
+    if _is_ragged(model, mode):
+        yield (
+            "leaves more than noise around its frequencies: its shape may change, or it may hold "
+            'other tones. Look at the residual, and try waveform="cosine", or another alpha.'
+        )
+
+
+def _about_pairs(model: Model, kept: Sequence[int]) -> Iterator[str]:
+    close = [
+        (a, b) for a in range(len(kept)) for b in range(a + 1, len(kept))
+        if min(kept[a], kept[b]) < len(model.waves) and _run_together(model.modes[kept[a]], model.modes[kept[b]])
+    ]  # fmt: skip
+    if close:
+        yield (
+            f"Modes {close[0][0]} and {close[0][1]} run so close that they may have traded parts, or "
+            "be one. Try another alpha, or give a guess for each."
+        )
+
+
+def _run_together(one: Oscillation, other: Oscillation) -> bool:
+    """Whether, for most of the shorter one, the other is within reach of its curves."""
+    if not 0.5 < one.rate / other.rate < 2:
+        return False
+    one, other = sorted((one, other), key=lambda x: x.duration)
+    times, _, rate = one.outline
+    step = min(x.step for mode in (one, other) for y in mode.pieces for x in (y.amplitude, y.phase))
+    return bool(
+        np.mean(np.abs(other.at(times)[2] - rate) < np.minimum(TURN / step, _NEAR * rate)) > 0.5
+    )
+
+
+def _is_ragged(model: Model, mode: Oscillation) -> bool:
+    """Whether the noise has a bump at the mode's fundamental or overtones that matters beside it."""
+    noise, cosines = model.linear.noise, model.linear.frame.cosines
+    rates = np.exp2(cosines.octaves) / noise.spacings.mean()
+    heard = mode.outline[2]
+    among = (rates > 0.7 * heard.min()) & (
+        rates < 1.4 * heard.max() * min(series_of(mode.waveform).size - 1, 4)
+    )
+    floor = np.exp(noise.without_peaks().logs) * cosines.counts
+    excess = (model.linear.energies - floor)[among]
+    clear = excess[excess > 2 * _SURE * np.sqrt(floor**2 * 2 / cosines.counts)[among]].sum()
+    return bool(clear * model.samples.span / cosines.count > _MATTERS**2 * mode.energy)
+
+
+def _frequency(model: Model, rate: float) -> str:
+    clock = model.base.options.clock
+    return f"{rate / (TURN * clock.step):.4g} {clock.unit}"

@@ -1,0 +1,246 @@
+"""The judge: a model's log marginal likelihood, less the price of finding it.
+
+Lines, steps and the noise are integrated over in `fitting.evidence`. Waves are taken at their fit,
+and pay here for their freedom. `priors` adds what we believe beforehand.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..fitting.evidence import Frame, Regression, regress
+from ..fitting.harmonics import fault_of
+from ..fitting.joint import Fit, descend
+from ..model.arrays import TURN, Array
+from ..model.curve import Curve
+from ..model.line import FEWEST_CYCLES, Line
+from ..model.noise import Noise
+from ..model.oscillation import Oscillation, less
+from ..model.record import Samples
+from ..model.trend import Step, less_steps
+from ..model.waveform import series_of
+from . import priors
+from .hints import guessed
+from .stage import Stage
+
+# Two fits of the same waves choose other knots, and differ by about this many nats.
+REFIT_SCATTER = 5.0
+# A curve's smoothness is one of about twenty that differ: five orders, and four bandwidths of each.
+_SMOOTHNESS = 3.0
+# A waveform is wrong if it misses this share of its mode. Less may be the error of stiff curves.
+_WRONG = 0.03
+# A fit is much closer than another if it leaves a tenth as much.
+_CLOSER = 10
+# Lines fit more closely on a lower floor, which lowers it again. Their steps converge quadratically.
+_SINKINGS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Waves, lines, steps and noise, which the judge has scored."""
+
+    base: Stage
+    samples: Samples
+    waves: tuple[Oscillation, ...]
+    curve: Curve  # the smooth trend, as the waves last saw it
+    linear: Regression
+    settled: bool = True
+    # A given waveform may be wrong. What it misses is then the mode's, though it stays in the residual.
+    faults: Mapping[Oscillation, Oscillation] = field(default_factory=dict)
+    rivals: tuple[tuple[float, float, float], ...] = ()  # a line's rate, another's, and its lead
+
+    @classmethod
+    def of(cls, samples: Samples, stage: Stage, waves: Sequence[Oscillation] = ()) -> Model:
+        lowest = max(stage.lowest, FEWEST_CYCLES * TURN / (samples.span + 1))
+        frame = Frame(samples.times, max(1.0, float(np.log(stage.highest / lowest))))
+        linear = regress(frame, less(samples, waves), (), (), np.zeros(3))
+        return cls(stage, samples, tuple(waves), Curve.constant(0, samples.span, 0), linear)
+
+    @property
+    def lines(self) -> tuple[Line, ...]:
+        return self.linear.lines
+
+    @cached_property
+    def modes(self) -> list[Oscillation]:
+        """The waves, and then the lines."""
+        return [*self.waves, *(x.mode for x in self.lines)]
+
+    @cached_property
+    def stage(self) -> Stage:
+        """The base, with a trend that leaves the lines alone."""
+        slowest = min([self.base.slowest, *(x.rate for x in self.lines)])
+        return replace(self.base, slowest=slowest)
+
+    @cached_property
+    def score(self) -> float:
+        """The judge's verdict, in nats. Of two models of the same samples, the higher is better."""
+        steps, count = self.linear.steps, self.samples.times.size
+        price = sum(priors.step_price(x, self.linear.wander, count) for x in steps)
+        price += priors.NEVER * sum(x is None for x in self.guessed)
+        price -= math.lgamma(len(self.lines) + 1)  # Any order of the lines is the same model.
+        return float(self.linear.evidence - self.prices.sum() - price)
+
+    @cached_property
+    def guessed(self) -> list[int | None]:
+        """The place of each guess's mode."""
+        return guessed(self.modes, self.base.options.guesses or ())
+
+    @cached_property
+    def prices(self) -> Array:
+        """What each mode pays besides the part that `linear` has integrated over."""
+        prices = priors.kin_prices(self.waves, self.lines, self.base)
+        prices += [priors.mode_price(x, self.base, self.samples.span) for x in self.modes]
+        prices[[i for i in self.guessed if i is not None]] = 0  # The user knows better.
+        own = [
+            _wave_price(x, self.linear.noise, self.samples)
+            + priors.brevity_price(x, self.samples.span)
+            for x in self.waves
+        ]
+        return prices + np.array(
+            [*own, *(priors.line_price(x, self.base.calendar) for x in self.lines)]
+        )
+
+    def margin(self, place: int) -> float:
+        """How much lower the score would be without that mode, if no other took over its part."""
+        gain = self.linear.gain_of(self._whole([self.modes[place]]))
+        if place >= len(self.waves):
+            posterior = self.linear.posteriors[place - len(self.waves)]
+            gain = min(gain - posterior.price, posterior.margin) + math.log(len(self.lines))
+        return gain - float(self.prices[place])
+
+    @cached_property
+    def fit(self) -> Fit:
+        """The waves and the trend, in the samples less the lines and steps."""
+        return self.fit_beside(self.lines)
+
+    def fit_beside(self, lines: Sequence[Line]) -> Fit:
+        """The same with only these lines taken out, and the trend fitted anew."""
+        samples = less(self.samples, [x.mode for x in lines])
+        samples = samples.with_values(less_steps(samples.times, samples.values, self.linear.steps))
+        rest = less(samples, self.waves)
+        trend = descend(Fit(rest, (), self.curve, rest, np.inf), 1, 0)
+        return replace(trend, samples=samples, modes=self.waves)
+
+    def with_waves(self, fit: Fit, lines: Sequence[Line] | None = None) -> Model:
+        """The model with the waves of a fit. `lines` are those that were taken out of its samples."""
+        faults = {}
+        if (
+            self.base.overtones
+            and not self.base.learning
+            and fit.misfit > _WRONG**2 * fit.samples.values.size
+        ):
+            faults = {
+                x: y
+                for x in fit.modes
+                if (y := fault_of(x, fit.residual)) and y.energy > _WRONG**2 * x.energy
+            }
+        model = replace(self, faults=faults).with_lines(
+            self.lines if lines is None else lines, None, fit.modes
+        )
+        model = replace(model, curve=fit.trend, settled=fit.settled)
+        if not (model.lines or model.linear.steps):
+            vars(model)["fit"] = fit
+        return model
+
+    def with_lines(
+        self, lines: Sequence[Line], steps: Sequence[Step] | None = None,
+        waves: Sequence[Oscillation] | None = None,
+    ) -> Model:  # fmt: skip
+        waves, old = self.waves if waves is None else tuple(waves), self.linear
+        steps = old.steps if steps is None else steps
+        rest = less(self.samples, self._whole(waves))
+        linear = regress(old.frame, rest, lines, steps, old.parabola, old.noise, old.floor)
+        return replace(self, waves=waves, linear=linear)
+
+    def on_floor(self, floor: float) -> Model:
+        """The same model, judged with another floor under its noise."""
+        old = self.linear
+        if floor == old.floor:
+            return self
+        rest = less(self.samples, self._whole(self.waves))
+        model = replace(
+            self,
+            linear=regress(old.frame, rest, old.lines, old.steps, old.parabola, old.noise, floor),
+        )
+        if "fit" in vars(self) and not (old.lines or old.steps):
+            vars(model)["fit"] = self.fit
+        return model
+
+    def _whole(self, modes: Sequence[Oscillation]) -> list[Oscillation]:
+        return [*modes, *(self.faults[x] for x in modes if x in self.faults)]
+
+    def adopted(self) -> Model:
+        """The model on the floor that suits it, from which further changes start."""
+        model = self
+        for _ in range(_SINKINGS):
+            if not model.linear.feels(model.linear.fitting_floor):
+                break
+            model = model.on_floor(model.linear.fitting_floor)
+        return model
+
+
+def advantage(trial: Model, model: Model) -> float:
+    """By how many nats the judge prefers the trial.
+
+    Both need the same floor. On a low one, the kinks of a closer fit count against it, and on a high
+    one the details that it has paid for are lost. It is judged on the one that suits it better.
+    """
+    if trial.linear.fitting_floor > model.linear.fitting_floor:
+        return -advantage(model, trial)
+    floor = max(trial.linear.floor, model.linear.floor, model.linear.fitting_floor)
+    if trial.linear.floor == model.linear.floor and not model.linear.feels(floor):
+        lead = trial.score - model.score
+    else:
+        lead = trial.on_floor(floor).score - model.on_floor(floor).score
+    if lead < 0 and trial.linear.fitting_floor < model.linear.fitting_floor / _CLOSER:
+        floor = trial.linear.fitting_floor
+        lead = max(lead, trial.on_floor(floor).score - model.on_floor(floor).score)
+    return lead
+
+
+def judged(fit: Fit, stage: Stage) -> Model:
+    """Waves alone, on samples of their own."""
+    stage = replace(stage, options=replace(stage.options, guesses=None))
+    return Model.of(fit.samples, stage, fit.modes)
+
+
+def wave_gain(mode: Oscillation, noise: Noise, samples: Samples) -> Array:
+    """The log likelihood that each harmonic brings, against noise that stays as it is."""
+    power = np.abs(series_of(mode.waveform)[1:]) ** 2
+    rates = mode.rate * np.arange(1, power.size + 1)
+    energy = mode.energy * samples.times.size / (samples.span + 1)
+    return energy * power / power.sum() / (2 * noise.spectrum(rates))
+
+
+def _wave_price(mode: Oscillation, noise: Noise, samples: Samples) -> float:
+    """About the log of the prior's volume over the posterior's, and the misfit of the prior.
+
+    A piece's size, phase and rate cost what a line's do, and so does each harmonic. The weights of
+    its curves' further shapes fall from that of the largest to the noise, and cost half as much.
+    """
+    gains = wave_gain(mode, noise, samples)
+    gain, places = float(gains.sum()), np.log(samples.times.size)
+    price = float((1 + np.log1p(gains[gains > 0])).sum() - np.log1p(gains.max()) - 1) * mode.learned
+    weight = sum(x.weight for x in mode.pieces) + 1e-300
+    for piece in mode.pieces:
+        own, length = gain * piece.weight / weight, piece.stop - piece.start
+        _, amplitude, rate = piece.outline
+        swings = (
+            np.var(amplitude) / (np.mean(amplitude**2) + 1e-300),
+            np.var(rate) * (length / TURN) ** 2,
+        )
+        price += (
+            2
+            + places
+            + 1.5 * np.log1p(own)
+            + places * ((piece.start > 0) + (piece.stop < samples.span))
+        )
+        for curve, swing, plain in zip((piece.amplitude, piece.phase), swings, (1, 2), strict=True):
+            shapes = max((curve.freedom or curve.coefficients.size) - plain, 0)
+            price += shapes * (1.5 + np.log1p(own * swing) / 4) + _SMOOTHNESS * min(shapes, 1)
+    return price

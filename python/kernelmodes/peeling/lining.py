@@ -1,0 +1,206 @@
+"""Changes that add lines or steps, or put lines in the place of a wave."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.arrays import sum_of_squares
+from ..model.line import Line
+from ..model.oscillation import Oscillation
+from ..model.waveform import series_of
+from ..proposals.lines import LineSearch, Peak
+from ..proposals.steps import best_step
+from . import priors
+from .judge import Model, advantage
+from .pruning import pruned
+from .shaping import reshapings, uncrowded, united
+from .trace import trace
+
+# More than this are a spectrum rather than modes; the strongest are found first.
+MOST_MODES = 200
+# The lines' rows are held at once: 256 MB of them, or those of one line.
+_NUMBERS = 2**25
+# Outside the user's range, this many lines are taken out. The rest there are left to the noise.
+_BYSTANDERS = 12
+# A rate that strays by under this many radians a record is as steady as noise leaves a faint line's.
+_STRAIGHT = 6.0
+# Each search gains about as much as the last, so lines this many gains behind a rival have lost.
+_HOPE = 3
+# Harmonics triple in each, so a line has its form after a few.
+_MOST_RESHAPINGS = 6
+# What a better form may add to a line that has lost: a harmonic, a slope and the calendar.
+_FORM = 8
+# Two fits of the same lines differ by less than this many nats.
+SAME = 0.2
+
+
+def new_lines(
+    model: Model, refused: list[Peak], rounds: int = 3, band: tuple[float, float] | None = None,
+    rival: Model | None = None, most: int = MOST_MODES,
+) -> Model | None:  # fmt: skip
+    """The model with the lines that a few searches find, or None.
+
+    A cluster may look worse than one wobbling wave until all of it is there, so it is offered whole.
+    """
+    best, most = None, min(MOST_MODES, len(model.modes) + most)
+    for _ in range(rounds):
+        room = min(most - len(model.modes), _room(model), 2 * len(model.lines) + 6)
+        offers = (
+            [_promising(model, x, refused)[:room] for x in search(model, band).offers()]
+            if room > 0
+            else []
+        )
+        # Among many lines each try is costly, and an offer with far less promise than the best waits.
+        least = (
+            max((sum(x.score for x in own) for own in offers), default=0)
+            / 2
+            * (len(model.lines) > _BYSTANDERS / 2)
+        )
+        offers = [own for own in offers if sum(x.score for x in own) >= least]
+        trials = sorted(
+            (_with_new(model, [x.line for x in own]) for own in offers if own), key=_by_score
+        )
+        trials = sorted([*(_formed(x, model) for x in trials[:2]), *trials[2:]], key=_by_score)
+        if not trials or advantage(trials[0], model) <= SAME:
+            refused += [x for own in offers for x in own]
+            break
+        gain = advantage(trials[0], model)
+        best = model = _with_rivals(trials, model).adopted()
+        if rival is not None and advantage(rival, model) > _HOPE * gain:
+            break
+    return best
+
+
+def search(model: Model, band: tuple[float, float] | None = None) -> LineSearch:
+    stage = model.base
+    low, high = band or (stage.lowest, stage.highest)
+    wanted = stage.options.rates
+    if sum(not wanted[0] <= x.rate <= wanted[1] for x in model.lines) >= _BYSTANDERS:
+        low, high = max(low, wanted[0]), min(high, wanted[1])
+    high = min(high, stage.highest)
+    calendar = [
+        x for x in stage.calendar if all(abs(x - y.rate) * y.reach > np.pi / 2 for y in model.lines)
+    ]
+    return LineSearch(
+        model.linear, model.samples, stage.options.waveform, low, high, stage.ceiling, calendar
+    )
+
+
+def shaped(model: Model) -> Model:
+    """The model after all changes to its lines' forms that the judge accepts."""
+    model = pruned(model)
+    for _ in range(_MOST_RESHAPINGS + len(model.lines)):
+        for change in reshapings(model):
+            if (key := change.key(model)) not in model.base.refused:
+                trial = pruned(change.build() or model)
+                trace(f"    {change.name}", trial, model)
+                if advantage(trial, model) > SAME:
+                    model = trial
+                    break
+                model.base.refused.add(key)
+        else:
+            break
+    return model
+
+
+def new_step(model: Model) -> Model | None:
+    step = best_step(model.linear)
+    return (
+        None if step is None else pruned(model.with_lines(model.lines, [*model.linear.steps, step]))
+    )
+
+
+def as_lines(model: Model, waves: Sequence[Oscillation]) -> Model | None:
+    """The model with lines in the place of these waves."""
+    # A day may have been taken for a harmonic of its week.
+    tops = [
+        x.rate * np.flatnonzero((sizes := np.abs(series_of(x.waveform))) > sizes.max() / 2)[-1]
+        for x in waves
+    ]
+    band = min(x.rate for x in waves) * (1 - model.base.band), max(tops) * (1 + model.base.band)
+    # Lines that outnumber half of the waves' unknowns would cost more than those do.
+    freedom = sum(y.amplitude.freedom + y.phase.freedom for x in waves for y in x.pieces)
+    rest = model.with_lines(model.lines, None, [x for x in model.waves if x not in waves])
+    return new_lines(rest.adopted(), [], 8, band, model, 2 + int(freedom / 2))
+
+
+def may_be_lines(wave: Oscillation, model: Model) -> bool:
+    """Whether it lasts, and its phase is straight or changes no more than where lines beat.
+
+    In a sum of lines, the log of the amplitude changes as quickly as the phase bends.
+    """
+    piece, span = max(wave.pieces, key=lambda x: x.weight), model.samples.span
+    if wave.timed or (wave.pieces[0].start > span / 8 and wave.duration < span / 2):
+        return False
+    times, amplitude, rate = piece.outline
+    bends = sum_of_squares(amplitude * (rate - piece.rate))
+    straight = sum_of_squares(amplitude) * (_STRAIGHT / (piece.stop - piece.start)) ** 2
+    return bends < straight + 4 * sum_of_squares(piece.amplitude(times, 1))
+
+
+def _promising(model: Model, peaks: list[Peak], refused: Sequence[Peak]) -> list[Peak]:
+    """A score test: the peaks that could pay their price, and have not been refused as they are."""
+    peaks = [
+        x for x in peaks
+        if not any(abs(x.line.rate - y.line.rate) * x.line.reach < 1 and x.score < 2 * y.score + 2 for y in refused)
+    ]  # fmt: skip
+    if not (peaks and model.modes):
+        return peaks
+    if not model.base.supple:
+        peaks = [
+            x for x in peaks
+            if not any(priors.may_be_stiffness(priors.Path.of(x.line.mode), y, model.base) for y in model.waves)
+        ]  # fmt: skip
+    prices = priors.kin_prices(model.waves, [*model.lines, *(x.line for x in peaks)], model.base)
+    return [
+        x for x, price in zip(peaks, prices[len(model.modes) :], strict=True) if x.score > price
+    ]
+
+
+def _with_new(model: Model, new: Sequence[Line]) -> Model:
+    lines = [*model.lines, *new]
+    trial = model.with_lines(
+        united(model, uncrowded(lines, len(model.lines))) if model.base.learning else lines
+    )
+    trace("   new lines", trial, model)
+    if advantage(trial, model) < 0 and len(new) > 1:
+        trial = pruned(trial)
+        if advantage(trial, model) <= SAME:
+            return _with_new(model, new[:1])
+    return trial
+
+
+def _formed(trial: Model, model: Model) -> Model:
+    near = advantage(trial, model) > -_FORM or trial.prices.max(initial=0) >= priors.NEVER
+    return shaped(trial) if near else trial
+
+
+def _by_score(model: Model) -> float:
+    return -model.score
+
+
+def _with_rivals(trials: list[Model], before: Model) -> Model:
+    """The best trial, which remembers the others that came close."""
+    best = trials[0]
+    rivals = list(best.rivals)
+    for trial in trials[1:]:
+        own, other = _novel(best, trial), _novel(trial, best)
+        if own and other and trial.score > before.score:
+            rivals.append((own.rate, other.rate, best.score - trial.score))
+    return replace(best, rivals=tuple(rivals)) if len(rivals) > len(best.rivals) else best
+
+
+def _novel(model: Model, other: Model) -> Line | None:
+    """The strongest line that the other does not have."""
+    own = [x for x in model.lines if all(abs(x.rate - y.rate) * x.reach > 1 for y in other.lines)]
+    return max(own, key=lambda x: x.mode.energy, default=None)
+
+
+def _room(model: Model) -> int:
+    """How many more lines the memory and the samples allow."""
+    count = model.samples.times.size
+    used = sum(2 * max(1, len(x.harmonics)) + 2 for x in model.lines)
+    return int(min(max(_NUMBERS / count, 4), 0.75 * count - 3) - used) // 4

@@ -1,0 +1,52 @@
+"""A finished model as plain modes, a trend, a noise and doubts."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..fitting.harmonics import normalized
+from ..fitting.uncertainty import with_doubt_of_smoothness, with_holes
+from ..model.oscillation import Oscillation
+from ..model.outcome import Outcome
+from ..model.trend import whole_trend
+from .doubts import doubts_about
+from .judge import Model
+
+
+def outcome_of(model: Model) -> Outcome:
+    linear, fit, times = model.linear, model.fit, model.samples.times
+    lines = [
+        x.with_error_bars(line, linear.noise, times.size)
+        for x, line in zip(linear.posteriors, linear.lines, strict=True)
+    ]
+    modes = [
+        normalized(x) if x.learned else x
+        for x in (*map(with_doubt_of_smoothness, model.waves), *lines)
+    ]
+    modes = modes if model.samples.even else with_holes(modes, fit.trend, times)
+    modes = [replace(x, evidence=model.margin(i)) for i, x in enumerate(modes)]
+    kept = _wanted(modes, model)
+    doubts = tuple(doubts_about(model, kept, [x.evidence for x in modes]))
+    others = tuple(x for i, x in enumerate(modes) if i not in kept)
+    modes = [modes[i] for i in kept]
+    freedom = fit.trend.freedom + sum(x.values.size for x in linear.posteriors) + len(linear.steps)
+    freedom += sum(x.amplitude.freedom + x.phase.freedom for y in model.waves for x in y.pieces)
+    noise_std = float(np.sqrt(fit.misfit / max(times.size - freedom, times.size / 4)))
+    noise = replace(linear.noise, levels=linear.level[1])
+    trends = [fit.trend]
+    if model.base.options.whole:
+        trends = whole_trend(fit.trend, linear.steps, times[[0, -1]], model.samples.span)
+    return Outcome(tuple(modes), tuple(trends), noise_std, model.settled, noise, doubts, others)
+
+
+def _wanted(modes: list[Oscillation], model: Model) -> list[int]:
+    """The places of the modes that the user has asked for, by rising rate."""
+    options = model.base.options
+    places = range(len(modes)) if options.guesses is None else model.guessed
+    kept = [
+        i for i in places if i is not None and options.rates[0] <= modes[i].rate <= options.rates[1]
+    ]
+    kept = sorted(kept, key=lambda i: -modes[i].energy)[: options.max_modes]
+    return sorted(kept, key=lambda i: modes[i].rate) if model.samples.values.any() else []

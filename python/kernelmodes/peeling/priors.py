@@ -1,0 +1,258 @@
+"""What we believe before seeing the samples. Each belief is a price in nats, for the judge."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.arrays import TURN, Array, median, weighted_mean
+from ..model.line import FEWEST_CYCLES, Envelope, Line
+from ..model.oscillation import Oscillation
+from ..model.trend import Step
+from ..model.waveform import series_of
+from ..proposals.overtones import HARMONIC_PRICE, SKIP_PRICE, WIDEST_SKIP, is_series, towers
+from .stage import Stage
+
+# The price of what is ruled out by the meaning of a mode. No record holds this much evidence.
+NEVER = 1e12
+# A mode's size is anywhere from the faintest that N samples show to some tens of times the noise,
+# which is about this many e-folds for each of log N.
+_SIZES = 1.6
+# Most lines are steady: one in three slopes, and one in seven decays.
+ENVELOPE_PRICES = {Envelope.STEADY: 0.0, Envelope.SLOPED: 1.0, Envelope.DECAYING: 2.0}
+# Of the lines in a record that is kept by the calendar, this share has one of its periods.
+_BY_THE_CALENDAR = 0.5
+# A wave's strongest harmonic is its kth with odds of k⁻⁴, as for corners and rounded pulses.
+_LEAD_POWER = 4
+# Phases keep step if exp(i · their difference) has a mean this long: they slip by under half a turn.
+_IN_STEP = 0.65
+# A shape that changes once over the record looks like faint tones up to this many cycles of it to
+# each side of a harmonic. That counts as long as most rates are still not so near to any.
+_SHAPE_SLIP = 1.3
+# Lines closer than this many cycles of the record never drift into opposite phase. They are one.
+_RESOLVED = 0.7
+# A model's faults are smaller than half of the harmonic that they lie by, and no mode is known to
+# better than a hundredth of its size.
+_FAULT, _LEAST_FAULT = 0.5, 0.01
+# Stiff curves may miss a tenth of a mode.
+_MISSED_WHILE_STIFF = 0.1
+# Strong modes cast the shadows that matter, and each costs a comparison with every other mode.
+_HOSTS = 8
+# Bursts of coloured noise, a thirtieth of a record long, were measured to gain up to 25 nats as waves.
+_BURSTS = 10
+# A step stands this many times above all else that the level wanders by, or it is part of that.
+_LASTING = 2.5
+
+# The shares of a mode at which it is compared with others. Their jitter keeps out of any rhythm.
+_PLACES = (np.arange(48) + np.sqrt(np.arange(2, 50) * 7 + 0.5) * 37 % 1) / 48
+
+
+class Path(NamedTuple):
+    """An oscillation at some rising times, with the amplitude of a cosine of its power."""
+
+    times: Array
+    amplitude: Array
+    phase: Array
+    rate: Array
+
+    @classmethod
+    def of(cls, mode: Oscillation) -> Path:
+        times = mode.outline[0]
+        times = np.interp(_PLACES * (times.size - 1), np.arange(times.size), times)
+        amplitude, phase, rate = mode.at(times)
+        return cls(times, np.abs(amplitude) * (2 * mode.waveform._power) ** 0.5, phase, rate)
+
+
+def shape_price(mode: Oscillation) -> float:
+    """A learned waveform has few harmonics, few holes among them, and a strong fundamental."""
+    sizes = np.abs(series_of(mode.waveform))
+    if not mode.learned or sizes.size == 2:
+        return 0.0
+    harmonics = np.flatnonzero(sizes).tolist()
+    if not (mode.timed or is_series(harmonics)):
+        return NEVER
+    holes = harmonics[-1] - len(harmonics)
+    lead = _LEAD_POWER * float(np.log(sizes.argmax()))
+    return HARMONIC_PRICE * (len(harmonics) - 1) + SKIP_PRICE * holes + lead
+
+
+def mode_price(mode: Oscillation, stage: Stage, span: float) -> float:
+    """A mode repeats, can be seen at the samples, and does not just cancel another."""
+    cycles = mode.rate * (mode.duration + 1) / TURN
+    # The signal has RMS 1. Rounding makes tones of up to a quarter of its step.
+    sound = stage.faintest**2 / 8 * mode.duration < mode.energy < 4 * span
+    if not (sound and cycles >= FEWEST_CYCLES and mode.rate < stage.highest * 1.05):
+        return NEVER
+    return float(np.log(_SIZES * np.log(span + 1))) + shape_price(mode)
+
+
+def brevity_price(wave: Oscillation, span: float) -> float:
+    """Real noise comes in bursts that the noise's level misses, and the briefer the more of them."""
+    return _BURSTS * float(np.log(span / wave.duration))
+
+
+def line_price(line: Line, calendar: Sequence[float]) -> float:
+    """A decaying line swings at least once before it has fallen to a seventh."""
+    if line.envelope == Envelope.DECAYING and line.change / line.reach > line.rate / np.pi:
+        return NEVER
+    odds = 1.0
+    if calendar:
+        odds = _BY_THE_CALENDAR / len(calendar) if line.pinned else 1 - _BY_THE_CALENDAR
+    return ENVELOPE_PRICES[line.envelope] - float(np.log(odds))
+
+
+def step_price(step: Step, wander: float, count: int) -> float:
+    """It could have come after any sample, in one record of twenty."""
+    return float(np.log(20 * count)) if abs(step.size) > _LASTING * wander else NEVER
+
+
+def kin_prices(waves: Sequence[Oscillation], lines: Sequence[Line], stage: Stage) -> Array:
+    """For each wave and then each line, the price of its not being a part of another mode."""
+    modes = [*waves, *(x.mode for x in lines)]
+    prices = np.zeros(len(modes))
+    if len(modes) < 2:
+        return prices
+    strongest = sorted(range(len(modes)), key=lambda i: -modes[i].energy)[:_HOSTS]
+    for i, mode in enumerate(modes):
+        steady = i >= len(waves)
+        hosts = [
+            (modes[j], steady and j >= len(waves))
+            for j in strongest
+            if j != i and _may_host(modes[j], mode, stage, steady and j >= len(waves))
+        ]
+        if hosts:
+            path = Path.of(mode)
+            prices[i] = max(guest_price(path, x, stage, both) for x, both in hosts)
+    prices[_sidebands(modes, stage)] = NEVER
+    prices[len(waves) :][_unresolved(lines)] = NEVER
+    return prices
+
+
+def guest_price(guest: Path, host: Oscillation, stage: Stage, lines: bool = False) -> float:
+    """The price of an oscillation beside a host. `lines` says that both are lines.
+
+    A locked overtone belongs to its fundamental. And no real mode repeats exactly: what its model
+    misses lies along its harmonics, and would take about a nat a cycle to describe. A faint guest
+    there must explain more than that, the more so the fainter it is.
+    """
+    amplitude, phase, rate = host.at(guest.times)
+    shared = (rate > 0) & (guest.rate > 0)
+    if shared.sum() < max(4, shared.size / 3):
+        return 0.0
+    weights = guest.amplitude[shared] ** 2 + 1e-300
+    size = float(np.sqrt(weights.mean()))
+    sizes = np.abs(series_of(host.waveform)[1:]) * np.sqrt(np.mean(amplitude[shared] ** 2))
+    ratio = median(guest.rate[shared] / rate[shared])
+    # A learned wave with harmonics up to Nyquist has more above it, which fold back to anywhere.
+    cut = host.learned and sizes.size > 8 and (sizes.size + 2) * rate.max() > 0.9 * np.pi
+    folded = float(sizes[2 * sizes.size // 3 :].max()) * cut
+    if stage.overtones and _is_overtone(guest, shared, phase, rate, sizes, size):
+        return NEVER
+    if size < 2 * folded:
+        return NEVER
+    near = sizes[max(0, round(0.75 * ratio) - 1) : round(1.25 * ratio + 0.2)].max(initial=0)
+    if lines and ratio < 1.5:  # Lines have no splines to miss anything.
+        return 0.0
+    near = max(near * (ratio > 0.6), _LEAST_FAULT * sizes.max() * (0.3 < ratio < sizes.size + 2))
+    if size >= _FAULT * near:
+        return 0.0
+    return host.rate * host.duration / TURN * float(np.log(_FAULT * near / size)) / 2
+
+
+def _is_overtone(
+    guest: Path, shared: Array, phase: Array, rate: Array, sizes: Array, size: float
+) -> bool:
+    """Whether the guest keeps step with a harmonic of a host, whose harmonics have these sizes."""
+    number = round(median(guest.rate[shared] / rate[shared]))
+    weights = guest.amplitude[shared] ** 2 + 1e-300
+    if number < 1 or towers(sizes, number, size):
+        return False
+    among = number <= sizes.size + WIDEST_SKIP
+    turns = (
+        np.array([guest.rate[shared] - number * rate[shared], rate[shared]])
+        * np.ptp(guest.times[shared])
+        / TURN
+    )
+    slip, cycles = abs(weighted_mean(turns[0], weights)), turns[1].mean()
+    if size < _FAULT * sizes.max() and np.count_nonzero(sizes) > 1:
+        steady = np.std(turns[0]) < cycles / 8
+        if steady and slip < min(_SHAPE_SLIP, cycles / (4 if among else 20)):
+            return True
+    slips = guest.phase[shared] - number * phase[shared]
+    return (
+        among
+        and number > 1
+        and slip < cycles / 8
+        and abs(weighted_mean(np.cos(slips), weights) + 1j * weighted_mean(np.sin(slips), weights))
+        > _IN_STEP
+    )
+
+
+def may_be_stiffness(guest: Path, host: Oscillation, stage: Stage) -> bool:
+    """Whether supple curves may yet explain it: it is faint, and among the host's harmonics."""
+    harmonics = series_of(host.waveform).size - 1 if host.learned else 1
+    power = np.mean(guest.amplitude**2) / 2
+    near = 0.75 < median(guest.rate) / host.rate < harmonics + 0.25
+    return (
+        near and not stage.supple and power < _MISSED_WHILE_STIFF**2 * host.energy / host.duration
+    )
+
+
+def _may_host(host: Oscillation, guest: Oscillation, stage: Stage, lines: bool) -> bool:
+    ratio = guest.rate / (host.rate or 1e-300)
+    weaker = guest.energy / guest.duration < _FAULT**2 * host.energy / host.duration
+    if lines and not stage.overtones:
+        return False
+    return weaker or (stage.overtones and ratio > 1.5 and abs(ratio - round(ratio)) < 0.15)
+
+
+def _sidebands(modes: Sequence[Oscillation], stage: Stage) -> list[int]:
+    """Like lines that mirror each other about a third are its tremolo or vibrato.
+
+    That takes a beat slow enough for a wave to follow, and either too little size to overturn the
+    carrier, or the phases of a vibrato. In a crowd, as among tides, lines mirror each other anyway.
+    """
+    if len(modes) < 3:
+        return []
+    rates = np.array([x.rate for x in modes])
+    sizes = np.sqrt([x.energy for x in modes])
+    found = []
+    for i, carrier in enumerate(modes):
+        offsets = rates - carrier.rate
+        above = np.flatnonzero((offsets > 0) & (offsets < stage.band * carrier.rate * 0.6))
+        for j in above:
+            k = int(np.abs(offsets + offsets[j]).argmin())
+            alike = max(sizes[j], sizes[k]) < 3 * min(sizes[j], sizes[k])
+            if k == i or not alike or abs(offsets[k] + offsets[j]) > offsets[j] / 10:
+                continue
+            places = offsets / offsets[j]
+            strangers = (np.abs(places - np.rint(places)) > 0.05) & (
+                np.abs(offsets) < stage.band * carrier.rate
+            )
+            if np.any(sizes[strangers] > min(sizes[j], sizes[k]) / 4):
+                continue
+            upper = Path.of(modes[j])
+            turn = np.exp(1j * (upper.phase + _phase(modes[k], upper) - 2 * _phase(carrier, upper)))
+            mean = turn.mean() * _weight(modes[j]) * _weight(modes[k]) / _weight(carrier) ** 2
+            if abs(mean) > 0.95 and sizes[j] + sizes[k] < sizes[i] * (4 if mean.real < -0.5 else 1):
+                found.append(int(min(j, k, key=lambda x: sizes[x])))
+    return found
+
+
+def _phase(mode: Oscillation, along: Path) -> Array:
+    return mode.at(along.times)[1]
+
+
+def _weight(mode: Oscillation) -> complex:
+    return complex(np.exp(1j * np.angle(series_of(mode.waveform)[1])))
+
+
+def _unresolved(lines: Sequence[Line]) -> list[int]:
+    order = sorted(range(len(lines)), key=lambda i: lines[i].rate)
+    return [
+        min(i, j, key=lambda k: lines[k].mode.energy)
+        for i, j in zip(order, order[1:], strict=False)
+        if (lines[j].rate - lines[i].rate) * max(lines[i].reach, lines[j].reach) < np.pi * _RESOLVED
+    ]

@@ -1,0 +1,98 @@
+"""Drop what does not pay its way: modes, harmonics, slopes and steps."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.line import Envelope, Line
+from ..model.waveform import from_series, series_of
+from ..proposals.overtones import HARMONIC_PRICE, SKIP_PRICE, is_series
+from . import priors
+from .judge import Model, advantage, wave_gain
+from .trace import trace
+
+# Refitted noise shrinks a wave's gain to about its logarithm, so one that gains this many times its
+# price against fixed noise needs no closer look.
+_SURE = 30
+
+
+def pruned(model: Model) -> Model:
+    """The model less whatever the judge is glad to lose."""
+    while (trial := _lighter(model)) is not None:
+        trace("    prune", trial, model)
+        if advantage(trial, model) <= 0 and model.prices.max(initial=0) < priors.NEVER:
+            break
+        model = trial
+    return model
+
+
+def _lighter(model: Model) -> Model | None:
+    count, linear = len(model.waves), model.linear
+    plainer = [_plainer(model, i) for i in range(len(model.lines))]
+    if any(x.rate != y.rate for x, y in zip(plainer, model.lines, strict=True)):
+        return model.with_lines(plainer)
+    margins = np.array(
+        [*(_wave_margin(model, i) for i in range(count)), *(x.margin for x in linear.posteriors)]
+    )
+    margins[count:] += np.log(max(len(model.lines), 1)) - model.prices[count:]
+    margins[[i for i in model.guessed if i is not None]] = np.inf
+    # Neighbours may each be needless only because the other is there, so the worst goes first.
+    rates = np.array([x.rate for x in model.modes])
+    reach = 6 * np.pi / model.samples.span
+    lost = {
+        i for i in np.flatnonzero(margins < 0)
+        if margins[i] <= margins[np.abs(rates - rates[i]) < (reach if i >= count else np.inf)].min()
+    }  # fmt: skip
+    price = [priors.step_price(x, linear.wander, model.samples.times.size) for x in linear.steps]
+    steps = [x for x, y in zip(linear.steps, linear.step_margins - price, strict=True) if y > 0]
+    lines = [x for i, x in enumerate(model.lines, count) if i not in lost]
+    waves = [x for i, x in enumerate(model.waves) if i not in lost]
+    if len(waves) < count:
+        fit = model.fit_beside(lines).with_modes(waves)
+        return model.with_waves(model.stage.settle(fit, 2)[0], lines)
+    if not lost:
+        lines = plainer
+    same = lines == list(model.lines) and len(steps) == len(linear.steps)
+    return None if same else model.with_lines(lines, steps)
+
+
+def _wave_margin(model: Model, place: int) -> float:
+    price = model.prices[place]
+    if price >= priors.NEVER:
+        return -float(price) - 1 / (1 + model.waves[place].energy)
+    gain = wave_gain(model.waves[place], model.linear.noise, model.samples).sum()
+    return gain if gain > _SURE * price else model.margin(place)
+
+
+def _plainer(model: Model, place: int) -> Line:
+    """The line without its needless harmonics and slope, and at the rate of those that are left."""
+    line, posterior = model.lines[place], model.linear.posteriors[place]
+    if line.envelope == Envelope.SLOPED or (line.envelope and abs(line.change) < 1 / 2):
+        if posterior.envelope_margin < priors.ENVELOPE_PRICES[line.envelope]:
+            line = replace(line, envelope=Envelope.STEADY, change=0.0)
+    if len(line.harmonics) < 2:
+        return line
+    series = series_of(line.waveform).copy()
+    gains = np.full(series.size, -SKIP_PRICE)
+    gains[line.harmonics] = posterior.harmonic_margins - HARMONIC_PRICE
+    best = int(gains.argmax())
+    kept = (gains > -SKIP_PRICE) | (np.arange(series.size) == best)
+    sums = np.cumsum(np.maximum(gains[best:], -SKIP_PRICE))
+    kept[best + 1 + int(sums.argmax()) :] = False
+    numbers = np.flatnonzero(kept & (series != 0))
+    divisor = int(np.gcd.reduce(numbers))
+    if (
+        not numbers.size
+        or numbers.size == len(line.harmonics)
+        or not is_series((numbers // divisor).tolist())
+    ):
+        return line
+    series = np.where(kept, series, 0)[: numbers[-1] + 1 : divisor]
+    return replace(
+        line,
+        rate=line.rate * divisor,
+        waveform=from_series(series),
+        pinned=line.pinned and divisor == 1,
+    )

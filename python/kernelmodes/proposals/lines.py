@@ -1,0 +1,233 @@
+"""Lines: the peaks of the whole record's periodogram, with the harmonics that stand by them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..fitting.evidence import Frame, Regression
+from ..fitting.harmonics import anchor
+from ..model.arrays import TURN, Array, sum_of_squares
+from ..model.line import FEWEST_CYCLES, Envelope, Line
+from ..model.noise import Noise
+from ..model.record import Samples
+from ..model.waveform import Waveform, from_series
+from ..spectrum.periodogram import Periodogram
+from .overtones import worthwhile
+
+# The harmonics that a first estimate sums, and the peaks that are ranked by that sum.
+_HARMONICS, _RANKED = 12, 64
+# A line's peak falls to nothing one cycle of the record away, and a neighbour of its own size fills
+# that valley to a third. The spectrum of a drifting wave is level.
+_VALLEY = 0.65
+# Times with gaps echo each peak at other rates. Above this share, noise may favour an echo.
+_CONFUSING = 0.5
+# The peaks that are then tried one by one: the strongest, and its daily and yearly echoes.
+_RIVALS = 6
+# With no search to pay for, a line needs a score of about this for its size and its prior.
+_EXPECTED = 4
+# Below this many cycles, a third of an octave has fewer values than a line has unknowns.
+_FEW_CYCLES = 8
+# Decays that are tried, in e-folds over the record. A window twice too long loses a ninth.
+_DECAYS = 4, 16, 64, 256
+
+
+@dataclass(frozen=True, eq=False)
+class LineSearch:
+    """What a residual says of lines with rates from `low` to `high`."""
+
+    fit: Regression
+    samples: Samples  # whose values are not used
+    waveform: Waveform | None
+    low: float
+    high: float
+    ceiling: float  # the highest rate of a harmonic
+    calendar: Sequence[float]  # rates that are likely beforehand
+    white: bool = False  # whether to take the noise as white
+
+    def offers(self) -> list[list[Peak]]:
+        """Sets of lines to add, of which at most one is right."""
+        peaks = self._peaks(self._steady, 0.0)
+        if self._echo < _CONFUSING:
+            found = [_apart(peaks, self._steady.cycle, self._echo)]
+            # The noise can bend around a line of a few cycles, and move its peak.
+            slow = self.fit.noise.octaves < np.log2(_FEW_CYCLES * self._steady.cycle)
+            if self.fit.energies[slow].sum() > 0.9 * self.fit.energies.sum():
+                white = replace(
+                    self, white=True, high=min(self.high, _FEW_CYCLES * self._steady.cycle)
+                )
+                best = sorted(white._peaks(white._steady, 0.0), key=lambda x: -x.height)[:1]
+                found += [[x] for x in best if not any(_are_one(x, y) for y in found[0][:1])]
+        else:
+            # Coloured noise is tied across gaps too, which may drown lines in the jumps there.
+            white = replace(self, white=True)
+            rivals = [peaks[: _RIVALS // 2], white._peaks(white._steady, 0.0)[:_RIVALS]]
+            found = [[x] for own in rivals for x in own if x.score > own[0].score / 2]
+            found = [
+                x for i, x in enumerate(found) if not any(_are_one(x[0], y[0]) for y in found[:i])
+            ]
+        found.append(self._decaying())
+        for rate in (x for x in self.calendar if self.low <= x <= self.high):
+            peak = self._peak(self._steady, rate * self._anchor, 0.0)
+            if peak.score > _EXPECTED and not any(_are_one(peak, x[0]) for x in found if x):
+                found.append([replace(peak, line=replace(peak.line, pinned=True))])
+        return [x for x in found if x]
+
+    def strongest(self, low: float, high: float) -> Line:
+        """The line at the highest point in a range, however weak."""
+        rates = np.linspace(low, high, 2 + int((high - low) / self._steady.step))
+        rate = float(rates[np.abs(self._steady.at(rates * self._anchor)).argmax()])
+        return self._peak(self._steady, rate * self._anchor, 0.0).line
+
+    @cached_property
+    def _anchor(self) -> int:
+        return 1 if self.waveform is None else anchor(self.waveform)[0]
+
+    @cached_property
+    def _noise(self) -> Noise:
+        noise = self.fit.noise
+        if self.white:
+            return replace(noise, logs=np.full(noise.logs.size, 2 * np.log(self.fit.wander)))
+        # Where the echoes of lines are all over its floor, they are what a peak must beat.
+        return noise if self._echo > _CONFUSING else noise.without_peaks()
+
+    @cached_property
+    def _echo(self) -> float:
+        return 0.0 if self.samples.even else _echo(self.fit.frame, self.samples.span, self.high)
+
+    @cached_property
+    def _pull(self) -> Array:
+        pull = self.fit.frame.cosines.back(self.fit.left, np.exp(-self._noise.logs))
+        if self.white:  # The parabola was fitted for another noise.
+            times = self.samples.times
+            pull -= np.polynomial.Polynomial.fit(times, pull, 2)(times)
+        return pull
+
+    @cached_property
+    def _steady(self) -> Periodogram:
+        return Periodogram(self.samples.with_values(self._pull), self._top)
+
+    @property
+    def _top(self) -> float:
+        return min(
+            self.ceiling, self.high * (_HARMONICS if self.waveform is None else self._anchor)
+        )
+
+    def _decaying(self) -> list[Peak]:
+        """The best line that dies away, if the residual does."""
+        times, pull = self.samples.times, self._pull
+        if sum_of_squares(pull[: pull.size // 4]) < sum_of_squares(pull[pull.size // 4 :]) / 2:
+            return []
+        found = []
+        for decay in np.array(_DECAYS) / self.samples.span:
+            faded = self.samples.with_values(pull * np.exp(-decay * times))
+            found += self._peaks(Periodogram(faded, self._top), float(decay))[:1]
+        return sorted(found, key=lambda x: -x.score)[:1]
+
+    def _peaks(self, sums: Periodogram, decay: float) -> list[Peak]:
+        """Those that the judge may accept, the most promising first."""
+        cycle = max(sums.cycle, decay)
+        first = max(1, int(max(self.low * self._anchor, FEWEST_CYCLES * cycle * 0.9) / sums.step))
+        last = min(int(self.high * self._anchor / sums.step) + 1, sums.sums.size - 1)
+        sizes = np.append(np.abs(sums.sums), np.zeros(1 + round(cycle / sums.step), np.float32))
+        inner = sizes[first : last + 1]
+        tops = first + np.flatnonzero(
+            (inner > sizes[first - 1 : last]) & (inner >= sizes[first + 1 : last + 2])
+        )
+        rates = tops * sums.step
+        scores = sizes[tops] ** 2 * self._noise.spectrum(rates) / self._count(decay)
+        # Noise reaches the log of the number of places. But the noise was fitted with the line still
+        # in it, and has risen to hide all but about one nat for every four of its cycles.
+        needed = np.minimum(
+            np.log(max(last - first, 1) * sums.step / cycle + 1), 1 + rates / cycle / 4
+        )
+        best = np.argsort(needed - scores)[:_RANKED]
+        reach = round(cycle / sums.step)
+        peaks = []
+        for i in best[scores[best] > needed[best] / 2]:
+            top = tops[i]
+            if (
+                not decay
+                and sizes[max(top - reach, 0)] + sizes[top + reach] > 2 * _VALLEY * sizes[top]
+            ):
+                if self.samples.even and top > 4 * reach:
+                    continue
+            before, here, after = sizes[top - 1 : top + 2]
+            shift = (after - before) / (2 * (2 * here - before - after)) if after else -0.25
+            if scores[i] > needed[i] or (self.waveform is None and len(peaks) < _RIVALS**2):
+                peak = self._peak(sums, float((top + shift) * sums.step), decay)
+                peaks.append(replace(peak, score=peak.score - needed[i]))
+        return sorted((x for x in peaks if x.score > 0), key=lambda x: -x.score)
+
+    def _peak(self, sums: Periodogram, rate: float, decay: float) -> Peak:
+        count = int(np.clip(self.ceiling / rate, 1, _HARMONICS)) if self.waveform is None else 1
+        count = min(count, max(1, self.samples.times.size // 6))
+        rates = rate * np.arange(1, count + 1)
+        spectrum, found = self._noise.spectrum(rates), sums.at(rates)
+        scores = np.abs(found) ** 2 * spectrum / self._count(decay)
+        weights = 2 * found * spectrum / self._count(decay)
+        span, centre = self.samples.span, sums.centre
+        line = Line(span, centre, np.pi / sums.cycle, rate, from_series(np.ones(2)), True)
+        if decay:
+            reach = min(line.reach, 1 / decay)
+            line = replace(
+                line,
+                centre=reach / 2,
+                reach=reach,
+                envelope=Envelope.DECAYING,
+                change=decay * reach,
+            )
+            weights = sums.at(rates, line.centre) * 2 * spectrum / self._count(decay)
+            weights *= np.exp(-decay * line.centre)
+        if self.waveform is not None:
+            ratio = complex(weights[0] / anchor(self.waveform)[1])
+            line = replace(
+                line, rate=rate / self._anchor, waveform=self.waveform, learned=False,
+                size=abs(ratio) + 1e-100, shift=float(np.angle(ratio)) / self._anchor,
+            )  # fmt: skip
+            return Peak(line, float(scores[0]), abs(found[0]))
+        # A stronger harmonic has a peak of its own, and the loop lowers that one's fundamental.
+        scores[np.abs(weights) > 1.5 * abs(weights[0])] = 0
+        kept, gain = worthwhile(scores, np.abs(weights), np.arange(count) == 0)
+        series = np.append(0, np.where(kept, weights + 1e-100, 0)[: np.flatnonzero(kept)[-1] + 1])
+        return Peak(replace(line, waveform=from_series(series)), scores[0] + gain, abs(found[0]))
+
+    def _count(self, decay: float) -> float:
+        """Σ envelope²."""
+        folds = 2 * decay * self.samples.span
+        return self.samples.times.size * (-np.expm1(-folds) / folds if decay else 1.0)
+
+
+@dataclass(frozen=True)
+class Peak:
+    line: Line
+    score: float  # about the evidence that it would add
+    height: float
+
+
+def _are_one(one: Peak, other: Peak) -> bool:
+    return abs(one.line.rate - other.line.rate) * one.line.reach < np.pi / 2
+
+
+def _apart(peaks: list[Peak], cycle: float, echo: float) -> list[Peak]:
+    """The first peak, and those that are twice as high as any side lobe or echo of a better one."""
+    kept = peaks[:1]
+    for peak in peaks[1:]:
+        distances = np.abs([x.line.rate - peak.line.rate for x in kept]) / cycle
+        leaks = np.maximum(1 / (np.pi * distances + 1e-9), echo) * [x.height for x in kept]
+        if peak.height > 2 * leaks.max() and peak.score > min(
+            peaks[0].score / 2, np.log(TURN / cycle)
+        ):
+            kept.append(peak)
+    return kept
+
+
+@lru_cache(maxsize=1)
+def _echo(frame: Frame, span: float, high: float) -> float:
+    """The highest peak that a constant has at these times, beyond its own side lobes."""
+    sums = Periodogram(Samples(frame.times, np.ones(frame.times.size), span), high)
+    sizes: Array = np.abs(sums.sums[round(1.5 * sums.cycle / sums.step) :])
+    return float(sizes.max(initial=0)) / frame.times.size
