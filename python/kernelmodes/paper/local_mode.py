@@ -48,15 +48,15 @@ class Mesh:
         nodes = np.interp(np.linspace(0, turned[-1], count), turned, times)
         return cls(nodes, alpha / np.interp(nodes, piece.outline[0], rates))
 
-    def curve(self, values: Array) -> Curve:
-        """The quintic spline through values at the nodes, copied onto even knots."""
+    def curves(self, *rows: Array) -> list[Curve]:
+        """The quintic splines through values at the nodes, copied onto even knots."""
         from scipy.interpolate import make_interp_spline
 
         start, stop = float(self.nodes[0]), float(self.nodes[-1])
-        spline = make_interp_spline(self.nodes, values, k=min(5, self.nodes.size - 1))
+        spline = make_interp_spline(self.nodes, np.transpose(rows), k=min(5, self.nodes.size - 1))
         intervals = math.ceil((stop - start) / np.diff(self.nodes).min())
         times = np.linspace(start, stop, 4 * intervals + 16)
-        return Curve.through(start, stop, times, spline(times), intervals)
+        return [Curve.through(start, stop, times, x, intervals) for x in spline(times).T]
 
 
 def leading_harmonic(waveform: Waveform) -> int:
@@ -75,11 +75,12 @@ def within(samples: Samples, piece: Piece) -> Samples:
 
 
 def update_piece(
-    residual: Samples, piece: Piece, waveform: Waveform, mesh: Mesh, noise: float
-) -> Piece:
+    residual: Samples, piece: Piece, waveform: Waveform, mesh: Mesh, noise: float, degree: int
+) -> tuple[Piece, float]:
     """Rebuild a piece from fits at its nodes to the residual plus its own leading harmonic.
 
-    `residual` is what the whole model leaves, and `noise` is its variance.
+    `residual` is what the whole model leaves, and `noise` is its variance. The greatest
+    correction |δθ| comes with the piece.
     """
     harmonic = leading_harmonic(waveform)
     weight = series_of(waveform)[harmonic]
@@ -87,11 +88,12 @@ def update_piece(
     removed = Oscillation((Piece(piece.amplitude.scaled(-abs(weight)), carrier),), COSINE)
     own = less(within(residual, piece), [removed])
     size, correction, variance = kernels.fit_microlocal(
-        own.times, own.values, carrier(own.times), mesh.nodes, mesh.widths, DEGREE, threads()
+        own.times, own.values, carrier(own.times), mesh.nodes, mesh.widths, degree, threads()
     )
     known = variance < MOST_VARIANCE
     clear = known & (size**2 > LEAST_SIGNIFICANCE**2 * noise * variance / 2)
     size = np.where(clear, size, np.maximum(size * np.cos(correction), 0))
     amplitude = np.where(known, size / abs(weight), piece.amplitude(mesh.nodes))
-    phase = piece.phase(mesh.nodes) + np.where(clear, RATE * correction / harmonic, 0)
-    return Piece(mesh.curve(amplitude), mesh.curve(phase))
+    correction = np.where(clear, correction / harmonic, 0)
+    phase = piece.phase(mesh.nodes) + RATE * correction
+    return Piece(*mesh.curves(amplitude, phase)), float(np.abs(correction).max())

@@ -1,0 +1,126 @@
+"""The sweep that Algorithms 2, 3 and 7 share: each mode in turn, with the others subtracted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._native.progress import report_step
+from ..model.arrays import sum_of_squares
+from ..model.oscillation import Oscillation, less
+from ..model.record import Samples
+from .local_mode import DEGREE, Mesh, update_piece
+from .local_waveform import estimate_waveform
+from .trend import Trend
+
+# Akaike's price for a parameter is 2, and fits noise in one comparison of six; at 3 that is rare.
+PRICE = 3
+# The residual's variance is taken in up to this many stretches, each long enough to give it within
+# a fifth. The ends, where windows are cut off, would otherwise hide all progress between them.
+STRETCHES = 32
+LEAST_STRETCH = 64
+# A state with a better score is still refused if it leaves this many times the variance: it is
+# diverging in some stretch.
+CLEARLY_WORSE = 2
+# The paper's ε₁, in radians. What a peeled mode then leaves is under the threshold of the search.
+PEELED = 0.01
+# Half steps take an error of a radian to that in seven sweeps. Modes that are not yet peeled may
+# keep the record's ends from settling, and the final loop sees to those.
+PEELING_SWEEPS = 8
+# At a record's end a parabola lets in three times as much of the modes not yet peeled as a line.
+PEELING_DEGREE = 1
+
+Meshes = list[list[Mesh]]  # for each piece of each mode
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Modes, what they and the trend leave of the signal, and how many numbers were fitted."""
+
+    signal: Samples
+    modes: list[Oscillation]
+    trend: Trend | None  # None: the signal has none
+    residual: Samples
+    parameters: int = 0
+
+    @classmethod
+    def of(cls, signal: Samples, modes: Sequence[Oscillation], trend: Trend | None) -> State:
+        return cls(signal, list(modes), trend, less(signal, modes, trend and trend.curve))
+
+    def with_modes(self, modes: Sequence[Oscillation]) -> State:
+        return State.of(self.signal, modes, self.trend)
+
+    def with_best_trend(self) -> State:
+        """With the trend as flexible as these modes allow, and their residual asks for."""
+        if self.trend is None or not self.modes:
+            return self
+        slowest = min(float(np.quantile(mode.outline[2], 0.1)) for mode in self.modes)
+        trend = Trend.choose(less(self.signal, self.modes), slowest)
+        return State.of(self.signal, self.modes, trend)
+
+    def meshes(self, alpha: float) -> Meshes:
+        """The windows of the paper's θ₀, which stay as they are throughout a loop."""
+        return [[Mesh.along(piece, alpha) for piece in mode.pieces] for mode in self.modes]
+
+    @cached_property
+    def variance(self) -> float:
+        return sum_of_squares(self.residual.values) / self.residual.values.size
+
+    @cached_property
+    def score(self) -> float:
+        """Twice the negative log likelihood per sample, with a price for each parameter."""
+        values = self.residual.values
+        if self.parameters >= values.size or not math.isfinite(self.variance):
+            return math.inf
+        count = int(np.clip(values.size // LEAST_STRETCH, 1, STRETCHES))
+        edges = np.arange(count + 1) * values.size // count
+        variances = np.add.reduceat(values**2, edges[:-1]) / np.diff(edges)
+        misfit = np.log(variances + np.finfo(float).eps ** 2).mean()
+        return float(misfit) - PRICE * math.log1p(-self.parameters / values.size)
+
+    def beats(self, other: State) -> bool:
+        return self.score < other.score and self.variance <= CLEARLY_WORSE * other.variance
+
+
+def refine_peeled(state: State, alpha: float) -> State:
+    """Sweep until no phase moves by ε₁: the inner loop of Algorithms 2, 3 and 7."""
+    meshes = state.meshes(alpha)
+    for _ in range(PEELING_SWEEPS):
+        state, correction = sweep(state, meshes, alpha, PEELING_DEGREE)
+        if correction < PEELED:
+            break
+    return state.with_best_trend()
+
+
+def sweep(state: State, meshes: Meshes, alpha: float, degree: int = DEGREE) -> tuple[State, float]:
+    """Update each mode and then the trend. Also gives the greatest correction |δθ|."""
+    modes, residual, greatest = [], state.residual, 0.0
+    for old, own in zip(state.modes, meshes, strict=True):
+        updates = [
+            update_piece(residual, piece, old.waveform, mesh, state.variance, degree)
+            for piece, mesh in zip(old.pieces, own, strict=True)
+        ]
+        new = old.with_pieces([piece for piece, _ in updates])
+        greatest = max(greatest, *(correction for _, correction in updates))
+        residual = _exchange(residual, old, new)
+        if new.learned:
+            old, new = new, replace(new, waveform=estimate_waveform(residual, new, alpha))
+            residual = _exchange(residual, old, new)
+        modes.append(new)
+    parameters = sum(2 * mesh.nodes.size for own in meshes for mesh in own)
+    if (trend := state.trend) is not None:
+        slow = less(residual, [], trend.curve.scaled(-1))
+        trend = Trend.fit(slow, trend.intervals)
+        residual, parameters = less(slow, [], trend.curve), parameters + trend.parameters
+    state = State(state.signal, modes, trend, residual, parameters)
+    report_step(len(modes), math.sqrt(state.variance))
+    return state, greatest
+
+
+def _exchange(residual: Samples, old: Oscillation, new: Oscillation) -> Samples:
+    negated = [replace(piece, amplitude=piece.amplitude.scaled(-1)) for piece in old.pieces]
+    return less(residual, [old.with_pieces(negated), new])
