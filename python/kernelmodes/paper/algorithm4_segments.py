@@ -11,7 +11,7 @@ from ..model.oscillation import Oscillation
 from ..model.waveform import series_of
 from .algorithm5_extension import extend
 from .energy import LEAST_TURNED, REACH, Energy, Octave
-from .ridge import Point, Ridge, continued, measure
+from .ridge import EDGE, Point, Ridge, continued, measure
 from .sweeps import State
 
 # What is weaker than this share of a peeled harmonic beside it is that harmonic's own error: a
@@ -40,11 +40,10 @@ def lowest_segments(state: State, search: Search) -> list[Ridge]:
             if any(_holds(x, fragment, search.alpha) for x in tried):
                 continue
             tried.append(segment := extend(fragment, energy))  # line 27
-            lasts = segment.turned > LEAST_TURNED  # line 28
-            if lasts and not _is_leftover(segment, state.modes, search.alpha):
+            if _lasts(segment, energy) and not _is_leftover(segment, state.modes, search.alpha):
                 segments.append(segment)
         if segments:
-            return sorted(segments, key=lambda x: x.turned / (x.stop - x.start))
+            return sorted(segments, key=lambda x: x.rates.min())
     return []
 
 
@@ -66,6 +65,12 @@ def _fragments(octave: Octave, energy: Energy) -> Iterator[list[Point]]:
         yield fragment
 
 
+def _lasts(segment: Ridge, energy: Energy) -> bool:
+    """Line 28: whether it is above the threshold for ε₃."""
+    above = segment.amplitudes > [energy.threshold(rate) for rate in segment.rates]
+    return bool(np.sum(np.diff(segment.phases) * (above[1:] & above[:-1])) > LEAST_TURNED)
+
+
 def _holds(segment: Ridge, fragment: list[Point], alpha: float) -> bool:
     middle = fragment[len(fragment) // 2]
     return bool(segment.distances(np.array(middle.time), np.array(middle.rate), alpha) < 1)
@@ -74,11 +79,17 @@ def _holds(segment: Ridge, fragment: list[Point], alpha: float) -> bool:
 def _is_leftover(segment: Ridge, peeled: Sequence[Oscillation], alpha: float) -> bool:
     """Whether, for most of its length, it is no more than the error of the harmonics beside it."""
     expected = np.zeros(segment.times.size)
-    for mode in peeled:
-        amplitudes, _, rates = mode.at(segment.times)
-        present, sizes = rates > 0, np.abs(series_of(mode.waveform))
-        multiples = segment.rates[present] / rates[present]
+    curves = [mode.at(segment.times) for mode in peeled]
+    for mode, (amplitudes, _, rates) in zip(peeled, curves, strict=True):
+        if not (present := rates > 0).any():
+            continue
+        rates, sizes = rates[present], np.abs(series_of(mode.waveform))
+        multiples, times = segment.rates[present] / rates, segment.times[present]
         nearest = np.rint(multiples).astype(int).clip(1, sizes.size - 1)
         near = alpha * np.abs(np.log(multiples / nearest)) < REACH
-        expected[present] += near * nearest * sizes[nearest] * np.abs(amplitudes[present])
-    return bool(np.mean(segment.amplitudes < LEFTOVER * expected) > 0.5)
+        # At its ends, and where it meets another mode, all of a harmonic may be wrong.
+        room = np.minimum(times - mode.pieces[0].start, mode.pieces[-1].stop - times)
+        company = sum(np.abs(x[2][present] - rates) < REACH / alpha * rates for x in curves)
+        shares = np.where((room * rates < EDGE * alpha) | (company > 1), 1, LEFTOVER) * nearest
+        expected[present] += near * shares.clip(max=2) * sizes[nearest] * np.abs(amplitudes[present])
+    return bool(np.mean(segment.amplitudes < expected) > 0.5)

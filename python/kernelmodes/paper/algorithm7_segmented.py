@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
-
-import numpy as np
 
 from ..model.oscillation import Oscillation
 from ..model.waveform import Waveform
@@ -17,30 +16,25 @@ from .energy import REACH
 from .ridge import Ridge
 from .sweeps import State, refine_peeled
 
-# The paper's loop has no limit. A round finds a segment or more, and a crossing takes two rounds.
-MOST_ROUNDS = 2 * MOST_MODES
+# The paper's loop has no limit. A crossing holds five segments until it is closed, which takes a
+# round of its own.
+MOST_SEGMENTS = 2 * MOST_MODES
+MOST_ROUNDS = 2 * MOST_SEGMENTS
 
 
 def peel_segments(state: State, waveform: Waveform | None, search: Search) -> tuple[State, bool]:
     """Go on from these modes, with the plain rule. Says whether all was peeled within the limit."""
-    pending = state.with_modes([])  # its modes are the paper's V_seg
-    for _ in range(MOST_ROUNDS):
-        known = state.with_modes(state.modes + pending.modes)
-        segments = lowest_segments(known, search)  # line 3
-        if not segments and not pending.modes:  # line 4
-            return state, True
-        if pending.modes and not any(_meets(x, pending.modes, search.alpha) for x in segments):
-            # No segment is left that could go on from these, so their groups are complete.
-            state = state.with_modes(_regrouped(state, pending.modes, waveform, search.alpha))
-            state, pending = refine_peeled(state, search.alpha), pending.with_modes([])  # 8 to 14
-        elif (modes := with_overtone(state.modes, segments[0])) is not None:
-            state = refine_peeled(state.with_modes(modes), search.alpha)
-        elif len(state.modes) < MOST_MODES:
-            found = _peeled(known, segments, waveform, search.alpha)
-            pending = pending.with_modes(pending.modes + found)
+    alpha = search.alpha
+    for _ in range(MOST_ROUNDS):  # The state holds V and V_seg: a segment is a mode that stops.
+        segments = lowest_segments(state, search)  # line 3
+        horizon = segments[0].rates.min() if segments else math.inf
+        if completed := _completed(state, waveform, alpha, horizon):  # line 7
+            state = refine_peeled(completed, alpha)  # lines 8 to 14
+        elif not segments or len(state.modes) >= MOST_SEGMENTS:  # line 4
+            return state, not segments
         else:
-            break
-    return state.with_modes(_regrouped(state, pending.modes, waveform, search.alpha)), False
+            state = _with_lowest(state, segments, waveform, alpha)
+    return state, False
 
 
 def peel_for_user(
@@ -51,36 +45,42 @@ def peel_for_user(
     for _ in range(MOST_ROUNDS):
         if complete := not (segments := lowest_segments(known, search)):
             break
-        known = known.with_modes(known.modes + _peeled(known, segments, waveform, search.alpha))
+        known = _with_lowest(known, segments, waveform, search.alpha)
     ridges = sorted((Ridge.of(x, search.alpha) for x in known.modes), key=lambda x: x.start)
-    joined = [join([ridges[i] for i in x], search.alpha) for x in group_by_user(ridges, ask)]
-    modes = [x.mode(waveform, state.signal, search.alpha) for x in joined]
-    return refine_peeled(state.with_modes(modes), search.alpha), complete
+    groups = [[ridges[i] for i in x] for x in group_by_user(ridges, ask)]
+    return refine_peeled(_with_joined(state, groups, waveform, search.alpha), search.alpha), complete
 
 
-def _peeled(
-    known: State, segments: list[Ridge], waveform: Waveform | None, alpha: float
-) -> list[Oscillation]:
-    """Segments as they are subtracted: each on its own times, with its overtones."""
-    modes = [x.mode(waveform, known.signal, alpha) for x in segments]
-    return refine_peeled(State.of(known.residual, modes, None), alpha).modes
+def _with_lowest(
+    state: State, segments: list[Ridge], waveform: Waveform | None, alpha: float
+) -> State:
+    """Subtract the lowest segments, each on its own times and with its overtones.
+
+    Higher ones wait: they may be overtones from a gap that is still open.
+    """
+    if (modes := with_overtone(state.modes, segments[0])) is not None:
+        return refine_peeled(state.with_modes(modes), alpha)
+    top = segments[0].rates.min() * math.exp(REACH / alpha)
+    new = [x.mode(waveform, state.signal, alpha) for x in segments if x.rates.min() <= top]
+    new = refine_peeled(State.of(state.residual, new, None), alpha).modes
+    return state.with_modes(state.modes + new).with_best_trend()
 
 
-def _meets(segment: Ridge, pending: list[Oscillation], alpha: float) -> bool:
-    """Whether it comes down to the frequencies at which the pending segments end."""
-    ends = max(x.rates[[0, -1]].max() for x in (Ridge.of(mode, alpha) for mode in pending))
-    return bool(alpha * np.log(segment.rates.min() / ends) < 2 * REACH)
+def _completed(state: State, waveform: Waveform | None, alpha: float, horizon: float) -> State | None:
+    """The modes and segments after Algorithm 6, or None if it leaves them as they are."""
+    ridges = [Ridge.of(x, alpha).sound(state.signal, alpha) for x in state.modes]
+    groups = group_by_rule(ridges, alpha, horizon)
+    if len(groups) == len(ridges):
+        return None
+    alone = state.with_modes([state.modes[x[0]] for x in groups if not x[1:]])
+    return _with_joined(alone, [[ridges[i] for i in x] for x in groups if x[1:]], waveform, alpha)
 
 
-def _regrouped(
-    state: State, pending: list[Oscillation], waveform: Waveform | None, alpha: float
-) -> list[Oscillation]:
-    """Algorithm 6 on the segments. The modes take part, as one that has stopped may go on."""
-    parts = state.modes + pending
-    ridges = [Ridge.of(x, alpha) for x in parts]
-    return [
-        join([ridges[i] for i in group], alpha).mode(waveform, state.signal, alpha)
-        if group[1:]
-        else parts[group[0]]
-        for group in group_by_rule(ridges, alpha)
-    ]
+def _with_joined(
+    state: State, groups: list[list[Ridge]], waveform: Waveform | None, alpha: float
+) -> State:
+    """Add a mode for each group. The strongest goes first, as it hides the others in a crossing."""
+    for group in sorted(groups, key=lambda x: -max(y.amplitudes.mean() for y in x)):
+        mode = join(group, state.residual, alpha).mode(waveform, state.signal, alpha)
+        state = state.with_modes([*state.modes, mode])
+    return state

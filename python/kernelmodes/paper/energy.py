@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,15 +21,12 @@ LEAST_TURNED = 10 * TURN
 REACH = 5.5
 # A neighbour with under this share of a peak's amplitude moves its phase by under a quarter radian.
 RIVAL = 0.25
-# Noise's energy is exponential, so the greatest of N values is about log N times the mean. It
-# passes that by this much in one record of twenty, and then seldom for ten cycles.
-MARGIN = 3
 # A ridge starts at the threshold, and is followed down to this share of its energy.
 FADED = 0.25
 # The columns of one call: their tables take a few megabytes, however long the record is.
 _COLUMNS = 2048
-# The noise's level is taken from this many columns, which give it to a tenth.
-_LOOKS = 64
+# The noise's level is taken from so many columns and rows, which give it to a tenth.
+_LOOKS, _NOISE_ROWS = 48, 16
 # The lower quartile of an exponential distribution, over its mean.
 _QUARTILE = math.log(4 / 3)
 
@@ -37,6 +35,7 @@ _QUARTILE = math.log(4 / 3)
 class Octave:
     """The mesh of times τ of one octave, and its peaks, by column and then by rising rate."""
 
+    noise: float  # the greatest energy that noise has
     nodes: Array
     columns: Array
     rates: Array  # ω_e
@@ -68,24 +67,39 @@ class Energy:
     def octave_at(self, rate: float) -> Octave:
         return self.octave(max(0, int(math.log2(np.pi / rate))))
 
+    def threshold(self, rate: float) -> float:
+        """ε₀ at that rate, as an amplitude."""
+        noise = self.octave_at(rate).noise * self._unit(rate)
+        return max(math.sqrt(noise), self.least_amplitude)
+
+    def noise(self, rate: float) -> float:
+        """The noise's mean energy, from the quiet quarter of the two octaves about that rate.
+
+        That of white noise is its variance.
+        """
+        times = self.samples.times
+        looks = times[np.linspace(0, times.size - 1, _LOOKS + 2).astype(int)[1:-1]]
+        rates = np.geomspace(rate / 2, min(2 * rate, np.pi), _NOISE_ROWS + 1)[:-1]
+        return float(np.quantile(self._project(rates, looks)[0], 0.25)) / _QUARTILE
+
     def _find(self, number: int) -> Octave:
         span, margin = self.samples.span, math.ceil(REACH) + 1
         count = math.ceil(COLUMNS_PER_WIDTH * span * np.pi / (2**number * self.alpha))
         nodes = np.linspace(0, span, max(count, 2) + 1)
-        rates = self._rates(number, margin, margin)
-        noise = self._noise(number) * (math.log(self.samples.times.size) + MARGIN)
+        rates = self._rates(number, margin)
+        # Noise's energy is exponential, so the greatest of N values is log N times the mean.
+        noise = self.noise(np.pi / 2 ** (number + 0.5)) * math.log(self.samples.times.size)
         parts = []
         for first in range(0, nodes.size, _COLUMNS):
             columns, *rest = self._peaks(rates, nodes[first : first + _COLUMNS], noise)
             parts.append([first + columns, *rest])
         columns, found, strong, crowded = map(np.concatenate, zip(*parts, strict=True))
         inside = (found <= np.pi / 2**number) & (found > np.pi / 2 ** (number + 1))
-        return Octave(nodes, columns, found, inside, strong, crowded)
+        return Octave(noise, nodes, columns, found, inside, strong, crowded)
 
     def _peaks(self, rates: Array, nodes: Array, noise: float) -> tuple[Array, ...]:
         energy, moved = self._project(rates, nodes)
-        # In units of amplitude², in which a mode is as high at any frequency.
-        unit = rates[:, None] / (self.alpha * math.sqrt(np.pi / 8))
+        unit = self._unit(rates[:, None])
         energy *= unit
         half = 2 ** (0.5 / self._rows)
         pooled = kernels.max_squeeze(
@@ -111,16 +125,13 @@ class Energy:
         crowded[:-1] |= near & strong[1:] & (heights[1:] > RIVAL**2 * heights[:-1])
         return columns, found, strong, crowded
 
-    def _noise(self, number: int) -> float:
-        """The mean energy of the noise, from the quiet quarter of this octave and half the next."""
-        times = self.samples.times
-        looks = times[np.linspace(0, times.size - 1, _LOOKS + 2).astype(int)[1:-1]]
-        rates = self._rates(number, self._rows // 2, self._rows // 2)[::2]
-        return float(np.quantile(self._project(rates, looks)[0], 0.25)) / _QUARTILE
+    def _unit(self, rates: Any) -> Any:
+        """Turns energy into amplitude², in which a mode is as high at any frequency."""
+        return rates / (self.alpha * math.sqrt(np.pi / 8))
 
-    def _rates(self, number: int, below: int, above: int) -> Array:
+    def _rates(self, number: int, margin: int) -> Array:
         """The rows of an octave and so many more to each side, up to the Nyquist frequency."""
-        places = np.arange(-self._rows - below, above) + 0.5
+        places = np.arange(-self._rows - margin, margin) + 0.5
         rates = np.pi * np.exp2(places / self._rows - number)
         return rates[rates < np.pi]
 

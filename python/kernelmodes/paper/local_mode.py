@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._native import kernels, threads
-from ..model.arrays import Array
+from ..model.arrays import TURN, Array
 from ..model.curve import Curve
 from ..model.oscillation import Oscillation, Piece, less
 from ..model.record import Samples
@@ -16,6 +17,8 @@ from ..model.waveform import COSINE, Waveform, series_of
 
 # The paper's d, which it finds to be the best trade of bias against stability (section 8.1).
 DEGREE = 2
+# A line lets in less of a neighbour that is not yet peeled.
+PEELING_DEGREE = 1
 # Algorithm 2 takes half of each phase correction, to avoid overshooting.
 RATE = 0.5
 # An error in the overtones leaks into the fitted harmonic in proportion to their size over its own,
@@ -27,6 +30,8 @@ LEAST_SIGNIFICANCE = 3
 MOST_VARIANCE = 4
 # Where a phase all but stops, its window stays as wide as at this share of the mean rate.
 LEAST_RATE = 0.1
+# A window tells two modes apart if they beat once within a width, to each side.
+BEAT = TURN
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +42,20 @@ class Mesh:
     widths: Array
 
     @classmethod
-    def along(cls, piece: Piece, alpha: float) -> Mesh:
-        """Nodes about one width apart. Closer ones hold detail that no window can correct."""
+    def along(cls, piece: Piece, alpha: float, met: Sequence[Oscillation] = ()) -> Mesh:
+        """Nodes about one width apart. Closer ones hold detail that no window can correct.
+
+        Where the piece comes near a mode that it has `met`, the windows widen to tell them apart.
+        """
         times = np.linspace(piece.start, piece.stop, piece.outline[0].size + 1)
         # A window needs no more than the piece: its rate is at least one radian over it.
         least = max(LEAST_RATE * abs(piece.rate), 1 / (piece.stop - piece.start))
         rates = np.maximum(piece.outline[2], least)
+        for other in met:
+            apart = np.abs(rates - other.at(piece.outline[0])[2]) + least / alpha / piece.outline[0].size
+            beats = np.cumsum(apart * np.diff(times))
+            first, last = (np.interp(beats + x * BEAT, beats, piece.outline[0]) for x in (-1, 1))
+            rates = np.minimum(rates, 2 * alpha / (last - first))
         turned = np.append(0, np.cumsum(rates * np.diff(times)))
         count = max(DEGREE, math.ceil(turned[-1] / alpha)) + 1
         nodes = np.interp(np.linspace(0, turned[-1], count), turned, times)
@@ -75,13 +88,14 @@ def within(samples: Samples, piece: Piece) -> Samples:
 
 
 def update_piece(
-    residual: Samples, piece: Piece, waveform: Waveform, mesh: Mesh, noise: float, degree: int
+    residual: Samples, piece: Piece, waveform: Waveform, mesh: Mesh, noise: float, peeling: bool
 ) -> tuple[Piece, float]:
     """Rebuild a piece from fits at its nodes to the residual plus its own leading harmonic.
 
     `residual` is what the whole model leaves, and `noise` is its variance. The greatest
-    correction |δθ| comes with the piece.
+    correction |δθ| comes with the piece. `peeling` says that other modes may be left in it.
     """
+    degree = PEELING_DEGREE if peeling else DEGREE
     harmonic = leading_harmonic(waveform)
     weight = series_of(waveform)[harmonic]
     carrier = piece.phase.scaled(harmonic, float(np.angle(weight)))
@@ -95,5 +109,9 @@ def update_piece(
     size = np.where(clear, size, np.maximum(size * np.cos(correction), 0))
     amplitude = np.where(known, size / abs(weight), piece.amplitude(mesh.nodes))
     correction = np.where(clear, correction / harmonic, 0)
+    if peeling:  # Those modes leak into a window that the record cuts off, so it is not trusted.
+        for end, inner in ((0, 1), (-1, -2)):
+            if mesh.nodes.size > 3 and min(mesh.nodes[end], residual.span - mesh.nodes[end]) <= 0:
+                amplitude[end], correction[end] = amplitude[inner], correction[inner]
     phase = piece.phase(mesh.nodes) + RATE * correction
     return Piece(*mesh.curves(amplitude, phase)), float(np.abs(correction).max())

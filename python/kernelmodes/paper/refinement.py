@@ -52,7 +52,7 @@ def final_loop(given: State, alpha: float) -> tuple[State, bool]:
     tolerable = ALLOWED_RATIO * given.variance + ALLOWED_LOSS * power
     start, best, converged = given, None, False
     for width in _widths(alpha):
-        state, settled = _settle(start.with_best_trend(), given.meshes(width), alpha)
+        state, settled = _settle(start.with_best_trend(), given.meshes(width, alpha), alpha)
         if best is None or state.beats(best):
             if state.variance <= tolerable:
                 best, converged = state, settled

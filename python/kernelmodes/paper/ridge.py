@@ -23,6 +23,8 @@ STEEPEST = 6
 MOST_SLIP = 1
 # A record's end cuts off over 1e-4 of a window within this many widths, and other modes leak in.
 EDGE = 2.5
+# Within this many it cuts off over 2%, and moves the ridge itself.
+CUT_OFF = 1.5
 # A ridge is described at this many times in each width, as the finest mesh of the energy is.
 _POINTS_PER_WIDTH = 4
 
@@ -108,6 +110,13 @@ class Ridge:
         after = (samples.times[-1] - self.stop) * self.rates[-1] / alpha
         return bool(before > EDGE), bool(after > EDGE)
 
+    def sound(self, samples: Samples, alpha: float) -> Ridge:
+        """Without the times whose windows the record's ends cut off, up to a quarter at each."""
+        room = np.minimum(self.times - samples.times[0], samples.times[-1] - self.times)
+        kept, quarter = room * self.rates > CUT_OFF * alpha, self.times.size // 4
+        kept[quarter : kept.size - quarter] = True
+        return self[kept]
+
     def mode(self, waveform: Waveform | None, samples: Samples, alpha: float) -> Oscillation:
         """The mode with this fundamental, carried on to an end of the record that it nearly meets.
 
@@ -117,12 +126,17 @@ class Ridge:
 
         late, early = self.loose_ends(samples, alpha)
         start, stop = self.start if late else 0.0, self.stop if early else samples.span
-        intervals = math.ceil(self.turned / (2 * alpha))
+        own, intervals = self.sound(samples, alpha), math.ceil(self.turned / (2 * alpha))
         times = np.linspace(start, stop, 8 * intervals + 32)
-        inner = times.clip(self.start, self.stop)
-        phases = CubicHermiteSpline(self.times, self.phases, self.rates)(inner)
-        phases += (times - inner) * np.interp(times, self.times, self.rates)
-        amplitudes = np.interp(times, self.times, self.amplitudes)
+        phases = CubicHermiteSpline(own.times, own.phases, own.rates)(times)
+        for end, outside in ((0, times < own.start), (-1, times > own.stop)):
+            # The frequency goes straight on, as it did over the last window.
+            since = own.times - own.times[end]
+            near = np.abs(since) <= max(2 * alpha / own.rates[end], np.diff(own.times)[end])
+            slope, rate = np.polyfit(since[near], own.rates[near], 1)
+            since = times[outside] - own.times[end]
+            phases[outside] = own.phases[end] + since * (rate + slope * since / 2)
+        amplitudes = np.interp(times, own.times, own.amplitudes)
         weight = series_of(waveform or COSINE)[1]
         rows = amplitudes / abs(weight), phases - np.angle(weight)
         piece = Piece(*(Curve.through(start, stop, times, x, intervals) for x in rows))

@@ -13,7 +13,8 @@ from .._native.progress import report_step
 from ..model.arrays import sum_of_squares
 from ..model.oscillation import Oscillation, less
 from ..model.record import Samples
-from .local_mode import DEGREE, Mesh, update_piece
+from .energy import REACH, Energy
+from .local_mode import Mesh, update_piece
 from .local_waveform import estimate_waveform
 from .trend import Trend
 
@@ -31,8 +32,6 @@ PEELED = 0.01
 # Half steps take an error of a radian to that in seven sweeps. Modes that are not yet peeled may
 # keep the record's ends from settling, and the final loop sees to those.
 PEELING_SWEEPS = 8
-# At a record's end a parabola lets in three times as much of the modes not yet peeled as a line.
-PEELING_DEGREE = 1
 
 Meshes = list[list[Mesh]]  # for each piece of each mode
 
@@ -62,9 +61,13 @@ class State:
         trend = Trend.choose(less(self.signal, self.modes), slowest)
         return State.of(self.signal, self.modes, trend)
 
-    def meshes(self, alpha: float) -> Meshes:
-        """The windows of the paper's θ₀, which stay as they are throughout a loop."""
-        return [[Mesh.along(piece, alpha) for piece in mode.pieces] for mode in self.modes]
+    def meshes(self, width: float, alpha: float) -> Meshes:
+        """The windows of the paper's θ₀, at α = `width`. Modes that meet at `alpha` get wider ones."""
+        out = []
+        for mode in self.modes:
+            met = [x for x in self.modes if x is not mode and _meet(mode, x, alpha)]
+            out.append([Mesh.along(piece, width, met) for piece in mode.pieces])
+        return out
 
     @cached_property
     def variance(self) -> float:
@@ -88,20 +91,29 @@ class State:
 
 def refine_peeled(state: State, alpha: float) -> State:
     """Sweep until no phase moves by ε₁: the inner loop of Algorithms 2, 3 and 7."""
-    meshes = state.meshes(alpha)
+    meshes = state.meshes(alpha, alpha)
+    # The residual's variance is no measure of the noise while modes are left in it.
+    energy = Energy(state.residual, alpha, 0.0)
+    noises = [energy.noise(min(abs(mode.rate), np.pi / 2)) for mode in state.modes]
     for _ in range(PEELING_SWEEPS):
-        state, correction = sweep(state, meshes, alpha, PEELING_DEGREE)
+        state, correction = sweep(state, meshes, alpha, noises)
         if correction < PEELED:
             break
     return state.with_best_trend()
 
 
-def sweep(state: State, meshes: Meshes, alpha: float, degree: int = DEGREE) -> tuple[State, float]:
-    """Update each mode and then the trend. Also gives the greatest correction |δθ|."""
+def sweep(
+    state: State, meshes: Meshes, alpha: float, noises: Sequence[float] = ()
+) -> tuple[State, float]:
+    """Update each mode and then the trend. Also gives the greatest correction |δθ|.
+
+    While modes are left to peel, `noises` has the variance of the noise about each mode.
+    """
+    peeling, noises = bool(noises), noises or [state.variance] * len(state.modes)
     modes, residual, greatest = [], state.residual, 0.0
-    for old, own in zip(state.modes, meshes, strict=True):
+    for old, own, noise in zip(state.modes, meshes, noises, strict=True):
         updates = [
-            update_piece(residual, piece, old.waveform, mesh, state.variance, degree)
+            update_piece(residual, piece, old.waveform, mesh, noise, peeling)
             for piece, mesh in zip(old.pieces, own, strict=True)
         ]
         new = old.with_pieces([piece for piece, _ in updates])
@@ -119,6 +131,11 @@ def sweep(state: State, meshes: Meshes, alpha: float, degree: int = DEGREE) -> t
     state = State(state.signal, modes, trend, residual, parameters)
     report_step(len(modes), math.sqrt(state.variance))
     return state, greatest
+
+
+def _meet(mode: Oscillation, other: Oscillation, alpha: float) -> bool:
+    times, _, rates = mode.outline
+    return bool(np.any(np.abs(other.at(times)[2] - rates) < REACH / alpha * rates))
 
 
 def _exchange(residual: Samples, old: Oscillation, new: Oscillation) -> Samples:
