@@ -11,14 +11,16 @@ Windows windows_of(const Array& nodes, const Array& widths) {
 }
 
 py::tuple corrections(const Array& times, const Array& values, const Array& phase,
-                      const Array& nodes, const Array& widths, Index degree, int threads) {
+                      const Array& nodes, const Array& widths, Index degree, int threads,
+                      double rise, double fall) {
   const Samples samples = samples_of(times, values);
   const Windows windows = windows_of(nodes, widths);
   require(phase.size() == times.size(), "times and phase differ in length");
   require(degree >= 0 && degree <= kMaxLocalDegree, "the degree is from 0 to 4");
   Array amplitude(nodes.size()), correction(nodes.size()), variance(nodes.size());
   const Corrections out{output(amplitude), output(correction), output(variance)};
-  without_gil([&] { fit_microlocal(samples, view(phase), windows, degree, out, threads); });
+  without_gil(
+      [&] { fit_microlocal(samples, view(phase), windows, {rise, fall}, degree, out, threads); });
   return py::make_tuple(amplitude, correction, variance);
 }
 
@@ -40,7 +42,8 @@ Array local_harmonics(const Array& times, const Array& values, const Array& ampl
 
 const Registration registration([](py::module_& module) {
   module.attr("MAX_LOCAL_DEGREE") = kMaxLocalDegree;
-  module.def("fit_microlocal", &corrections);
+  module.def("fit_microlocal", &corrections, py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
+             py::arg(), py::arg(), py::arg("rise") = 0.0, py::arg("fall") = 0.0);
   module.def("fit_local_harmonics", &local_harmonics);
 });
 

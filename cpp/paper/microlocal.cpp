@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <vector>
 
 #include "spectrum/window.hpp"
 
@@ -41,6 +42,26 @@ struct Carrier {
   Eigen::VectorXd sin;
 };
 
+// Scales the basis by the root of the weights, and returns the values scaled alike.
+std::vector<double> apply_taper(Samples samples, Taper taper, Carrier& carrier) {
+  std::vector<double> values(samples.values.begin(), samples.values.end());
+  const auto scale = [&](Index i, double place) {
+    const double root = std::sin(kPi / 2 * place);
+    values[i] *= root;
+    carrier.cos[i] *= root;
+    carrier.sin[i] *= root;
+  };
+  const ConstVector times = samples.times;
+  for (Index i = 0; i < times.size && times[i] - times[0] < taper.rise; ++i) {
+    scale(i, (times[i] - times[0]) / taper.rise);
+  }
+  const Index last = times.size - 1;
+  for (Index i = last; i >= 0 && times[last] - times[i] < taper.fall; --i) {
+    scale(i, (times[last] - times[i]) / taper.fall);
+  }
+  return values;
+}
+
 // With weights w = exp(-2x²): the matrix needs only Σ w xⁿ times 1, cos 2θ and sin 2θ, and the
 // right side Σ w xⁿ v times cos θ and sin θ.
 template <Index kDegree>
@@ -53,7 +74,7 @@ struct Moments {
       const Pack cos = read(carrier.cos.data(), 0.0);
       const Pack sin = read(carrier.sin.data(), 0.0);
       const Pack value = read(samples.values.data, 0.0);
-      const Pack present = cos * cos + sin * sin;  // 1, but 0 after the last sample
+      const Pack present = cos * cos + sin * sin;  // the taper, and 0 after the last sample
       Pack weight = xsimd::exp(-2.0 * x * x);
       for (Index n = 0; n <= 2 * kDegree; ++n) {
         one[n] += weight * present;
@@ -181,12 +202,17 @@ Eigen::VectorXd solve_harmonics(const HarmonicSums& sums, Index harmonics) {
 
 }  // namespace
 
-void fit_microlocal(Samples samples, ConstVector phase, Windows windows, Index degree,
+void fit_microlocal(Samples samples, ConstVector phase, Windows windows, Taper taper, Index degree,
                     const Corrections& out, int threads) {
   constexpr std::array kFits{fit_node<0>, fit_node<1>, fit_node<2>, fit_node<3>, fit_node<4>};
   static_assert(kFits.size() == kMaxLocalDegree + 1);
   const auto fit = kFits.at(degree);
-  const Carrier carrier(phase, threads);
+  Carrier carrier(phase, threads);
+  std::vector<double> tapered;
+  if (taper.rise > 0 || taper.fall > 0) {
+    tapered = apply_taper(samples, taper, carrier);
+    samples.values = tapered;
+  }
   parallel_ranges(windows.nodes.size, kNodes, threads, [&](Index first, Index last) {
     for (Index node = first; node < last; ++node) {
       const Window window(samples.times, windows.nodes[node], windows.widths[node], kReach);

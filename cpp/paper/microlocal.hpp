@@ -14,6 +14,13 @@ struct Windows {
   ConstVector widths;
 };
 
+// The lengths over which the samples' weights rise from 0 at the first sample, and fall to 0 at the
+// last, as sin². A window that is cut off sharply lets in modes of any frequency. 0 is no taper.
+struct Taper {
+  double rise = 0;
+  double fall = 0;
+};
+
 // One of each per node. All are NaN where the window's samples do not determine the fit.
 struct Corrections {
   Vector amplitude;  // hypot(Z_0c, Z_0s)
@@ -23,7 +30,7 @@ struct Corrections {
 
 // Fits (Σ Z_nc (t-τ)ⁿ) cos θ + (Σ Z_ns (t-τ)ⁿ) sin θ, for n up to `degree` (section 8.1).
 //   phase  θ at each sample
-void fit_microlocal(Samples samples, ConstVector phase, Windows windows, Index degree,
+void fit_microlocal(Samples samples, ConstVector phase, Windows windows, Taper taper, Index degree,
                     const Corrections& out, int threads);
 
 // Fits a(t) Re Σ c_k exp(ikθ), for k from 1 to `harmonics` (section 9.1). What a window leaves

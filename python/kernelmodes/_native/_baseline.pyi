@@ -127,6 +127,8 @@ def fit_microlocal(
     degree: int,
     threads: int,
     /,
+    rise: float = 0.0,
+    fall: float = 0.0,
 ) -> tuple[Array, ...]: ...
 def fit_local_harmonics(
     times: Array,

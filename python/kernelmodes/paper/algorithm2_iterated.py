@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..model.waveform import Waveform
-from .algorithm4_segments import Search, lowest_segments
+from .algorithm4_segments import lowest_segments
 from .ridge import Ridge
-from .sweeps import State, refine_peeled
+from .sweeps import Search, State, refine_peeled
 
 # The paper's loop has no limit. Modes a bandwidth's reach apart fill ten octaves with this many.
 MOST_MODES = 32
@@ -13,7 +13,7 @@ MOST_MODES = 32
 
 def peel_known(state: State, waveform: Waveform, search: Search) -> tuple[State, bool]:
     """Lines 1 to 19; `final_loop` is the rest. Says whether that was all there is to peel."""
-    while segments := lowest_segments(state, search):  # lines 4 to 8
+    while segments := lowest_segments(search.energy(state)):  # lines 4 to 8
         if not is_whole(segments[0], state, search):
             return state, False
         mode = segments[0].mode(waveform, state.signal, search.alpha)

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..model.oscillation import Oscillation
 from ..model.waveform import from_series, series_of
-from .algorithm2_iterated import is_whole
-from .algorithm4_segments import Search, lowest_segments
+from .algorithm2_iterated import MOST_MODES, is_whole
+from .algorithm4_segments import lowest_segments
 from .local_waveform import HARMONICS
 from .ridge import Ridge
-from .sweeps import State, refine_peeled
+from .sweeps import Search, State, refine_peeled
 
 # An overtone's phase keeps to its multiple of the mode's: the mean of exp(i·difference) is over
 # this, which a drift of a quarter turn over its length would undo.
@@ -24,13 +24,15 @@ MOST_HARMONICS = 4 * HARMONICS
 
 def peel_unknown(state: State, search: Search) -> tuple[State, bool]:
     """Lines 1 to 22; `final_loop` is the rest. Says whether that was all there is to peel."""
-    while segments := lowest_segments(state, search):  # lines 3 to 8
+    for _ in range(2 * MOST_MODES):
+        if not (segments := lowest_segments(search.energy(state))):  # lines 3 to 8
+            return state, True
         if (modes := with_overtone(state.modes, segments[0])) is None:
             if not is_whole(segments[0], state, search):
                 return state, False
             modes = [*state.modes, segments[0].mode(None, state.signal, search.alpha)]
         state = refine_peeled(state.with_modes(modes), search.alpha)  # lines 10 to 19
-    return state, True
+    return state, False
 
 
 def with_overtone(modes: list[Oscillation], segment: Ridge) -> list[Oscillation] | None:

@@ -3,48 +3,52 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.arrays import runs
 from ..model.oscillation import Oscillation
 from ..model.waveform import series_of
 from .algorithm5_extension import extend
 from .energy import LEAST_TURNED, REACH, Energy, Octave
 from .ridge import EDGE, Point, Ridge, continued, measure
-from .sweeps import State
 
 # What is weaker than this share of a peeled harmonic beside it is that harmonic's own error: a
 # fit at α = 25 misses a few percent of a quick change, and harmonic k has k times the phase's.
 LEFTOVER = 0.1
 
 
-@dataclass(frozen=True)
-class Search:
-    """How the lowest frequency is looked for."""
-
-    alpha: float
-    least_amplitude: float  # of the paper's ε₀
-
-
-def lowest_segments(state: State, search: Search) -> list[Ridge]:
+def lowest_segments(energy: Energy) -> list[Ridge]:
     """The segments through the lowest octave that has any, slowest first; none if all is peeled.
 
-    The state's modes are the paper's modes and segments, so its residual is v_τ (lines 2 to 5).
+    The energy is that of v_τ, the signal less the modes and segments so far (lines 2 to 5).
     """
-    energy = Energy(state.residual, search.alpha, search.least_amplitude)
     for number in reversed(range(energy.count)):
         segments: list[Ridge] = []
         tried: list[Ridge] = []
         for fragment in sorted(_fragments(energy.octave(number), energy), key=len, reverse=True):
-            if any(_holds(x, fragment, search.alpha) for x in tried):
+            if any(_overlaps(x, Ridge.through(fragment), energy.alpha) for x in tried):
                 continue
             tried.append(segment := extend(fragment, energy))  # line 27
-            if _lasts(segment, energy) and not _is_leftover(segment, state.modes, search.alpha):
+            if any(_overlaps(x, segment, energy.alpha) for x in segments):
+                continue
+            if is_lasting(segment, energy) and not _is_leftover(segment, energy.peeled, energy.alpha):
                 segments.append(segment)
         if segments:
             return sorted(segments, key=lambda x: x.rates.min())
     return []
+
+
+def is_crowded(energy: Energy) -> bool:
+    """Whether ridges last for twice ε₃ that are too close for this window, and so make no segment."""
+    for octave in map(energy.octave, range(energy.count)):
+        peaks = np.flatnonzero(octave.inside & octave.strong & octave.crowded)
+        columns, first = np.unique(octave.columns[peaks], return_index=True)
+        turned = np.zeros(octave.nodes.size)
+        turned[columns] = octave.rates[peaks[first]] * octave.nodes[1]
+        if any(turned[a:b].sum() > 2 * LEAST_TURNED for a, b in runs(turned > 0)):
+            return True
+    return False
 
 
 def _fragments(octave: Octave, energy: Energy) -> Iterator[list[Point]]:
@@ -65,15 +69,15 @@ def _fragments(octave: Octave, energy: Energy) -> Iterator[list[Point]]:
         yield fragment
 
 
-def _lasts(segment: Ridge, energy: Energy) -> bool:
+def is_lasting(segment: Ridge, energy: Energy) -> bool:
     """Line 28: whether it is above the threshold for ε₃."""
     above = segment.amplitudes > [energy.threshold(rate) for rate in segment.rates]
     return bool(np.sum(np.diff(segment.phases) * (above[1:] & above[:-1])) > LEAST_TURNED)
 
 
-def _holds(segment: Ridge, fragment: list[Point], alpha: float) -> bool:
-    middle = fragment[len(fragment) // 2]
-    return bool(segment.distances(np.array(middle.time), np.array(middle.rate), alpha) < 1)
+def _overlaps(one: Ridge, other: Ridge, alpha: float) -> bool:
+    """Whether they share a peak."""
+    return bool(np.any(one.distances(other.times, other.rates, alpha) < 1))
 
 
 def _is_leftover(segment: Ridge, peeled: Sequence[Oscillation], alpha: float) -> bool:
@@ -86,7 +90,7 @@ def _is_leftover(segment: Ridge, peeled: Sequence[Oscillation], alpha: float) ->
         rates, sizes = rates[present], np.abs(series_of(mode.waveform))
         multiples, times = segment.rates[present] / rates, segment.times[present]
         nearest = np.rint(multiples).astype(int).clip(1, sizes.size - 1)
-        near = alpha * np.abs(np.log(multiples / nearest)) < REACH
+        near = alpha * np.abs(multiples - nearest) < REACH
         # At its ends, and where it meets another mode, all of a harmonic may be wrong.
         room = np.minimum(times - mode.pieces[0].start, mode.pieces[-1].stop - times)
         company = sum(np.abs(x[2][present] - rates) < REACH / alpha * rates for x in curves)

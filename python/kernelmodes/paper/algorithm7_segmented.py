@@ -10,11 +10,11 @@ from ..model.oscillation import Oscillation
 from ..model.waveform import Waveform
 from .algorithm2_iterated import MOST_MODES
 from .algorithm3_waveforms import with_overtone
-from .algorithm4_segments import Search, lowest_segments
+from .algorithm4_segments import lowest_segments
 from .algorithm6_grouping import group_by_rule, group_by_user, join
 from .energy import REACH
 from .ridge import Ridge
-from .sweeps import State, refine_peeled
+from .sweeps import Search, State, refine_peeled
 
 # The paper's loop has no limit. A crossing holds five segments until it is closed, which takes a
 # round of its own.
@@ -26,14 +26,16 @@ def peel_segments(state: State, waveform: Waveform | None, search: Search) -> tu
     """Go on from these modes, with the plain rule. Says whether all was peeled within the limit."""
     alpha = search.alpha
     for _ in range(MOST_ROUNDS):  # The state holds V and V_seg: a segment is a mode that stops.
-        segments = lowest_segments(state, search)  # line 3
+        segments = lowest_segments(search.energy(state))  # line 3
         horizon = segments[0].rates.min() if segments else math.inf
         if completed := _completed(state, waveform, alpha, horizon):  # line 7
             state = refine_peeled(completed, alpha)  # lines 8 to 14
         elif not segments or len(state.modes) >= MOST_SEGMENTS:  # line 4
             return state, not segments
-        else:
-            state = _with_lowest(state, segments, waveform, alpha)
+        elif (peeled := _with_lowest(state, segments, waveform, alpha)).variance < state.variance:
+            state = peeled
+        else:  # The same segment would be found for ever.
+            break
     return state, False
 
 
@@ -43,7 +45,7 @@ def peel_for_user(
     """Find all segments, and only then ask how they go together."""
     known, complete = state, False
     for _ in range(MOST_ROUNDS):
-        if complete := not (segments := lowest_segments(known, search)):
+        if complete := not (segments := lowest_segments(search.energy(known))):
             break
         known = _with_lowest(known, segments, waveform, search.alpha)
     ridges = sorted((Ridge.of(x, search.alpha) for x in known.modes), key=lambda x: x.start)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from .._native import kernels, threads
 from ..model.arrays import TURN, Array
+from ..model.oscillation import Oscillation
 from ..model.record import Samples
 from ..spectrum.gabor import COLUMNS_PER_WIDTH, GAP_RATIO
 
@@ -35,7 +37,6 @@ _QUARTILE = math.log(4 / 3)
 class Octave:
     """The mesh of times τ of one octave, and its peaks, by column and then by rising rate."""
 
-    noise: float  # the greatest energy that noise has
     nodes: Array
     columns: Array
     rates: Array  # ω_e
@@ -53,10 +54,14 @@ class Energy:
     The paper's threshold ε₀ is the energy of a cosine of `least_amplitude`, or the noise's greatest.
     """
 
-    def __init__(self, samples: Samples, alpha: float, least_amplitude: float) -> None:
+    def __init__(
+        self, samples: Samples, peeled: Sequence[Oscillation], alpha: float, least_amplitude: float
+    ) -> None:
+        self.peeled = peeled
         self.samples, self.alpha, self.least_amplitude = samples, alpha, least_amplitude
         self.count = max(0, math.ceil(math.log2(np.pi * samples.span / LEAST_TURNED)))
         self._rows = math.ceil(alpha * math.log(2))  # in an octave: a bandwidth apart
+        self._noises: dict[int, float] = {}
         self._octaves: dict[int, Octave] = {}
 
     def octave(self, number: int) -> Octave:
@@ -65,11 +70,11 @@ class Energy:
         return self._octaves[number]
 
     def octave_at(self, rate: float) -> Octave:
-        return self.octave(max(0, int(math.log2(np.pi / rate))))
+        return self.octave(self._number(rate))
 
     def threshold(self, rate: float) -> float:
         """ε₀ at that rate, as an amplitude."""
-        noise = self.octave_at(rate).noise * self._unit(rate)
+        noise = self._loudest(self._number(rate)) * self._unit(rate)
         return max(math.sqrt(noise), self.least_amplitude)
 
     def noise(self, rate: float) -> float:
@@ -80,22 +85,33 @@ class Energy:
         times = self.samples.times
         looks = times[np.linspace(0, times.size - 1, _LOOKS + 2).astype(int)[1:-1]]
         rates = np.geomspace(rate / 2, min(2 * rate, np.pi), _NOISE_ROWS + 1)[:-1]
-        return float(np.quantile(self._project(rates, looks)[0], 0.25)) / _QUARTILE
+        energy = self._project(rates, looks)[0]
+        free = np.ones(energy.shape, bool)
+        for mode in self.peeled:  # Each has taken the noise about it along.
+            free &= np.abs(mode.at(looks)[2] / rates[:, None] - 1) > REACH / self.alpha
+        return float(np.quantile(energy[free] if free.any() else energy, 0.25)) / _QUARTILE
+
+    def _number(self, rate: float) -> int:
+        return max(0, int(math.log2(np.pi / rate)))
+
+    def _loudest(self, number: int) -> float:
+        """Noise's energy is exponential, so the greatest of N values is log N times the mean."""
+        if number not in self._noises:
+            self._noises[number] = self.noise(np.pi / 2 ** (number + 0.5))
+        return self._noises[number] * math.log(self.samples.times.size)
 
     def _find(self, number: int) -> Octave:
         span, margin = self.samples.span, math.ceil(REACH) + 1
         count = math.ceil(COLUMNS_PER_WIDTH * span * np.pi / (2**number * self.alpha))
         nodes = np.linspace(0, span, max(count, 2) + 1)
         rates = self._rates(number, margin)
-        # Noise's energy is exponential, so the greatest of N values is log N times the mean.
-        noise = self.noise(np.pi / 2 ** (number + 0.5)) * math.log(self.samples.times.size)
         parts = []
         for first in range(0, nodes.size, _COLUMNS):
-            columns, *rest = self._peaks(rates, nodes[first : first + _COLUMNS], noise)
+            columns, *rest = self._peaks(rates, nodes[first : first + _COLUMNS], self._loudest(number))
             parts.append([first + columns, *rest])
         columns, found, strong, crowded = map(np.concatenate, zip(*parts, strict=True))
         inside = (found <= np.pi / 2**number) & (found > np.pi / 2 ** (number + 1))
-        return Octave(noise, nodes, columns, found, inside, strong, crowded)
+        return Octave(nodes, columns, found, inside, strong, crowded)
 
     def _peaks(self, rates: Array, nodes: Array, noise: float) -> tuple[Array, ...]:
         energy, moved = self._project(rates, nodes)

@@ -17,8 +17,9 @@ from ..model.waveform import COSINE, Waveform, series_of
 
 # The paper's d, which it finds to be the best trade of bias against stability (section 8.1).
 DEGREE = 2
-# A line lets in less of a neighbour that is not yet peeled.
-PEELING_DEGREE = 1
+# In widths. A window that a record's end cuts off sharply lets in modes of any frequency, and on
+# spiky waves the sweeps then settle on wrong ends. Half a width is two cycles at α = 25.
+TAPER = 0.5
 # Algorithm 2 takes half of each phase correction, to avoid overshooting.
 RATE = 0.5
 # An error in the overtones leaks into the fitted harmonic in proportion to their size over its own,
@@ -52,10 +53,10 @@ class Mesh:
         least = max(LEAST_RATE * abs(piece.rate), 1 / (piece.stop - piece.start))
         rates = np.maximum(piece.outline[2], least)
         for other in met:
-            apart = np.abs(rates - other.at(piece.outline[0])[2]) + least / alpha / piece.outline[0].size
+            apart = np.abs(piece.outline[2] - other.at(piece.outline[0])[2])
             beats = np.cumsum(apart * np.diff(times))
             first, last = (np.interp(beats + x * BEAT, beats, piece.outline[0]) for x in (-1, 1))
-            rates = np.minimum(rates, 2 * alpha / (last - first))
+            rates = np.minimum(rates, 2 * alpha / np.maximum(last - first, 1))
         turned = np.append(0, np.cumsum(rates * np.diff(times)))
         count = max(DEGREE, math.ceil(turned[-1] / alpha)) + 1
         nodes = np.interp(np.linspace(0, turned[-1], count), turned, times)
@@ -88,30 +89,26 @@ def within(samples: Samples, piece: Piece) -> Samples:
 
 
 def update_piece(
-    residual: Samples, piece: Piece, waveform: Waveform, mesh: Mesh, noise: float, peeling: bool
+    residual: Samples, piece: Piece, waveform: Waveform, mesh: Mesh, noise: float
 ) -> tuple[Piece, float]:
     """Rebuild a piece from fits at its nodes to the residual plus its own leading harmonic.
 
     `residual` is what the whole model leaves, and `noise` is its variance. The greatest
-    correction |δθ| comes with the piece. `peeling` says that other modes may be left in it.
+    correction |δθ| comes with the piece.
     """
-    degree = PEELING_DEGREE if peeling else DEGREE
     harmonic = leading_harmonic(waveform)
     weight = series_of(waveform)[harmonic]
     carrier = piece.phase.scaled(harmonic, float(np.angle(weight)))
     removed = Oscillation((Piece(piece.amplitude.scaled(-abs(weight)), carrier),), COSINE)
     own = less(within(residual, piece), [removed])
     size, correction, variance = kernels.fit_microlocal(
-        own.times, own.values, carrier(own.times), mesh.nodes, mesh.widths, degree, threads()
-    )
+        own.times, own.values, carrier(own.times), mesh.nodes, mesh.widths, DEGREE, threads(),
+        *TAPER * mesh.widths[[0, -1]],
+    )  # fmt: skip
     known = variance < MOST_VARIANCE
     clear = known & (size**2 > LEAST_SIGNIFICANCE**2 * noise * variance / 2)
     size = np.where(clear, size, np.maximum(size * np.cos(correction), 0))
     amplitude = np.where(known, size / abs(weight), piece.amplitude(mesh.nodes))
     correction = np.where(clear, correction / harmonic, 0)
-    if peeling:  # Those modes leak into a window that the record cuts off, so it is not trusted.
-        for end, inner in ((0, 1), (-1, -2)):
-            if mesh.nodes.size > 3 and min(mesh.nodes[end], residual.span - mesh.nodes[end]) <= 0:
-                amplitude[end], correction[end] = amplitude[inner], correction[inner]
     phase = piece.phase(mesh.nodes) + RATE * correction
     return Piece(*mesh.curves(amplitude, phase)), float(np.abs(correction).max())

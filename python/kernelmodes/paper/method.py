@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,20 +16,25 @@ from ..model.options import Options
 from ..model.oscillation import Oscillation, Piece
 from ..model.record import Samples
 from ..model.segment import Segment
-from ..model.waveform import COSINE, series_of
+from ..model.waveform import COSINE, Waveform, series_of
 from .algorithm2_iterated import peel_known
 from .algorithm3_waveforms import peel_unknown
-from .algorithm4_segments import Search
+from .algorithm4_segments import is_crowded, is_lasting, lowest_segments
 from .algorithm7_segmented import peel_for_user, peel_segments
 from .energy import LEAST_TURNED
 from .local_mode import LEAST_SHARE, leading_harmonic
 from .refinement import final_loop
 from .ridge import Ridge
-from .sweeps import State
+from .sweeps import Search, State, meet
 from .trend import Trend
 
 # The paper's window in all its examples (sections 8.4, 9.3 and 10.3).
 ALPHA = 25.0
+# Where modes meet and no α is given, it is doubled while that fits better, up to this: a window of
+# 32 cycles, which tells tones 3% apart.
+WIDEST = 8 * ALPHA
+# The final loop may uncover a weak mode beneath the errors of the others. Peeling then starts again.
+PASSES = 2
 # The paper's ε₀ is "a fixed fraction" of the greatest energy (section 10.1). This one is of the
 # amplitude, over the signal's RMS about its trend: the size of what a peeled mode leaves behind.
 LEAST_AMPLITUDE = 0.01
@@ -55,22 +61,56 @@ def run_paper(samples: Samples, options: Options) -> Found:
     state = State.of(samples, [], Trend.choose(samples, LEAST_TURNED / samples.span / 2))
     size = math.sqrt(sum_of_squares(samples.values) / samples.values.size)
     least = max(LEAST_AMPLITUDE * math.sqrt(state.variance), _ROUNDING * size)
-    search = Search(options.alpha or ALPHA, least)
+    alpha = options.alpha or ALPHA
     if options.group is not None:
-        state, done = peel_for_user(state, waveform, search, lambda x: _ask(x, options))
+        state, done = peel_for_user(state, waveform, Search(alpha, least), lambda x: _ask(x, options))
+        state, settled = final_loop(state, alpha)
+        converged = done and settled
     else:
-        if waveform is None:
-            state, done = peel_unknown(state, search)
-        else:
-            state, done = peel_known(state, waveform, search)
-        if not done:
-            state, done = peel_segments(state, waveform, search)
-    state, settled = final_loop(state, search.alpha)
+        start = state
+        state, converged, close = _unaided(start, waveform, Search(alpha, least))
+        while close and options.alpha is None and (alpha := 2 * alpha) <= WIDEST:
+            wider, settled, close = _unaided(start, waveform, Search(alpha, least))
+            if wider.score >= state.score:
+                break
+            state, converged = wider, settled
     assert state.trend is not None
     count = samples.values.size
     noise = math.sqrt(state.variance * count / max(count - state.parameters, count / 4))
     modes = [_without_error_bars(mode) for mode in state.modes]
-    return Found(modes, state.trend.curve, noise, done and settled)
+    return Found(modes, state.trend.curve, noise, converged)
+
+
+def _unaided(state: State, waveform: Waveform | None, search: Search) -> tuple[State, bool, bool]:
+    """The modes at one α, whether they converged, and whether some may be too close for it."""
+    if waveform is None:
+        state, done = peel_unknown(state, search)
+    else:
+        state, done = peel_known(state, waveform, search)
+    for _ in range(PASSES):
+        state, done = (state, done) if done else peel_segments(state, waveform, search)
+        state, settled = final_loop(state, search.alpha)
+        state = _without_faded(state, search)
+        energy = search.energy(state)
+        if not done or not lowest_segments(energy):
+            break
+        done = False
+    crowded = is_crowded(energy)
+    close = crowded or any(meet(x, y, search.alpha) for x, y in combinations(state.modes, 2))
+    return state, done and settled and not crowded, close
+
+
+def _without_faded(state: State, search: Search) -> State:
+    """Drop what has fallen under ε₀: it was the error of a mode that has since been refined."""
+    energy = search.energy(state)
+
+    def lasts(mode: Oscillation) -> bool:
+        return is_lasting(Ridge.of(mode, search.alpha), energy)
+
+    kept = [mode for mode in state.modes if lasts(mode)]
+    if len(kept) == len(state.modes):
+        return state
+    return final_loop(state.with_modes(kept), search.alpha)[0]
 
 
 def check_paper_options(options: Options) -> None:

@@ -65,7 +65,7 @@ class State:
         """The windows of the paper's θ₀, at α = `width`. Modes that meet at `alpha` get wider ones."""
         out = []
         for mode in self.modes:
-            met = [x for x in self.modes if x is not mode and _meet(mode, x, alpha)]
+            met = [x for x in self.modes if x is not mode and meet(mode, x, alpha)]
             out.append([Mesh.along(piece, width, met) for piece in mode.pieces])
         return out
 
@@ -89,14 +89,28 @@ class State:
         return self.score < other.score and self.variance <= CLEARLY_WORSE * other.variance
 
 
+@dataclass(frozen=True)
+class Search:
+    """How the lowest frequency is looked for."""
+
+    alpha: float
+    least_amplitude: float  # of the paper's ε₀
+
+    def energy(self, state: State) -> Energy:
+        return Energy(state.residual, state.modes, self.alpha, self.least_amplitude)
+
+
 def refine_peeled(state: State, alpha: float) -> State:
     """Sweep until no phase moves by ε₁: the inner loop of Algorithms 2, 3 and 7."""
-    meshes = state.meshes(alpha, alpha)
+    meshes, least = state.meshes(alpha, alpha), state.variance
     # The residual's variance is no measure of the noise while modes are left in it.
-    energy = Energy(state.residual, alpha, 0.0)
+    energy = Energy(state.residual, state.modes, alpha, 0.0)
     noises = [energy.noise(min(abs(mode.rate), np.pi / 2)) for mode in state.modes]
     for _ in range(PEELING_SWEEPS):
-        state, correction = sweep(state, meshes, alpha, noises)
+        swept, correction = sweep(state, meshes, alpha, noises)
+        if not swept.variance < CLEARLY_WORSE * least:
+            break
+        state, least = swept, min(least, swept.variance)
         if correction < PEELED:
             break
     return state.with_best_trend()
@@ -107,13 +121,13 @@ def sweep(
 ) -> tuple[State, float]:
     """Update each mode and then the trend. Also gives the greatest correction |δθ|.
 
-    While modes are left to peel, `noises` has the variance of the noise about each mode.
+    `noises` has the variance of the noise about each mode. By default it is the residual's.
     """
-    peeling, noises = bool(noises), noises or [state.variance] * len(state.modes)
+    noises = noises or [state.variance] * len(state.modes)
     modes, residual, greatest = [], state.residual, 0.0
     for old, own, noise in zip(state.modes, meshes, noises, strict=True):
         updates = [
-            update_piece(residual, piece, old.waveform, mesh, noise, peeling)
+            update_piece(residual, piece, old.waveform, mesh, noise)
             for piece, mesh in zip(old.pieces, own, strict=True)
         ]
         new = old.with_pieces([piece for piece, _ in updates])
@@ -133,7 +147,8 @@ def sweep(
     return state, greatest
 
 
-def _meet(mode: Oscillation, other: Oscillation, alpha: float) -> bool:
+def meet(mode: Oscillation, other: Oscillation, alpha: float) -> bool:
+    """Whether their frequencies come within reach of each other."""
     times, _, rates = mode.outline
     return bool(np.any(np.abs(other.at(times)[2] - rates) < REACH / alpha * rates))
 
