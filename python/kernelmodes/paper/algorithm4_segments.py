@@ -10,7 +10,7 @@ from ..model.arrays import runs
 from ..model.oscillation import Oscillation
 from ..model.waveform import series_of
 from .algorithm5_extension import extend
-from .energy import LEAST_TURNED, REACH, Energy, Octave
+from .energy import REACH, Energy, Octave
 from .ridge import EDGE, Point, Ridge, continued, measure
 
 # What is weaker than this share of a peeled harmonic beside it is that harmonic's own error: a
@@ -46,7 +46,8 @@ def is_crowded(energy: Energy) -> bool:
         columns, first = np.unique(octave.columns[peaks], return_index=True)
         turned = np.zeros(octave.nodes.size)
         turned[columns] = octave.rates[peaks[first]] * octave.nodes[1]
-        if any(turned[a:b].sum() > 2 * LEAST_TURNED for a, b in runs(turned > 0)):
+        least = 2 * energy.least_turned(float(octave.rates.mean()) if peaks.size else np.pi)
+        if any(turned[a:b].sum() > least for a, b in runs(turned > 0)):
             return True
     return False
 
@@ -72,7 +73,8 @@ def _fragments(octave: Octave, energy: Energy) -> Iterator[list[Point]]:
 def is_lasting(segment: Ridge, energy: Energy) -> bool:
     """Line 28: whether it is above the threshold for ε₃."""
     above = segment.amplitudes > [energy.threshold(rate) for rate in segment.rates]
-    return bool(np.sum(np.diff(segment.phases) * (above[1:] & above[:-1])) > LEAST_TURNED)
+    turned = np.sum(np.diff(segment.phases) * (above[1:] & above[:-1]))
+    return bool(turned > energy.least_turned(float(segment.rates.mean())))
 
 
 def _overlaps(one: Ridge, other: Ridge, alpha: float) -> bool:

@@ -30,8 +30,9 @@ LEAST_READ = 3
 MOST_MISS = 0.9 * REACH
 # A frequency bends in a long gap, so the limit grows by this much for each width of it.
 BEND = 0.2
-# In bandwidths. The upper arms of a crossing end a reach above the lower ones.
-HORIZON = 1.5 * REACH
+# In bandwidths. The upper arms of a crossing end a reach above the lower ones, and may fray as far
+# again. An overtone, an octave up, is still beyond this at α = 25.
+HORIZON = 2 * REACH
 # The phase across a gap is a polynomial of this degree: the frequency's value and slope at both
 # sides fix a quartic, and the whole number of cycles one more term.
 BRIDGE_DEGREE = 5

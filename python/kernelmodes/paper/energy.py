@@ -16,6 +16,8 @@ from ..model.oscillation import Oscillation
 from ..model.record import Samples
 from ..spectrum.gabor import COLUMNS_PER_WIDTH, GAP_RATIO
 
+# The paper's window in all its examples (sections 8.4, 9.3 and 10.3).
+ALPHA = 25.0
 # The paper's ε₃ (section 10.1), in radians: what lasts under ten cycles is taken for noise.
 LEAST_TURNED = 10 * TURN
 # A bandwidth is 1/α in log frequency. A ridge has 0.05% of its height this many from its top, so
@@ -76,6 +78,10 @@ class Energy:
         """ε₀ at that rate, as an amplitude."""
         noise = self._loudest(self._number(rate)) * self._unit(rate)
         return max(math.sqrt(noise), self.least_amplitude)
+
+    def least_turned(self, rate: float) -> float:
+        """ε₃. Ridges of noise last as long as the window, so a wider one than the paper's raises it."""
+        return max(LEAST_TURNED, min(LEAST_TURNED * self.alpha / ALPHA, rate * self.samples.span / 2))
 
     def noise(self, rate: float) -> float:
         """The noise's mean energy, from the quiet quarter of the two octaves about that rate.

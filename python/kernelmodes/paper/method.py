@@ -21,15 +21,13 @@ from .algorithm2_iterated import peel_known
 from .algorithm3_waveforms import peel_unknown
 from .algorithm4_segments import is_crowded, is_lasting, lowest_segments
 from .algorithm7_segmented import peel_for_user, peel_segments
-from .energy import LEAST_TURNED
+from .energy import ALPHA, LEAST_TURNED
 from .local_mode import LEAST_SHARE, leading_harmonic
-from .refinement import final_loop
+from .refinement import LEAST_GAIN, final_loop
 from .ridge import Ridge
 from .sweeps import Search, State, meet
 from .trend import Trend
 
-# The paper's window in all its examples (sections 8.4, 9.3 and 10.3).
-ALPHA = 25.0
 # Where modes meet and no α is given, it is doubled while that fits better, up to this: a window of
 # 32 cycles, which tells tones 3% apart.
 WIDEST = 8 * ALPHA
@@ -67,13 +65,7 @@ def run_paper(samples: Samples, options: Options) -> Found:
         state, settled = final_loop(state, alpha)
         converged = done and settled
     else:
-        start = state
-        state, converged, close = _unaided(start, waveform, Search(alpha, least))
-        while close and options.alpha is None and (alpha := 2 * alpha) <= WIDEST:
-            wider, settled, close = _unaided(start, waveform, Search(alpha, least))
-            if wider.score >= state.score:
-                break
-            state, converged = wider, settled
+        state, converged = _at_best_alpha(state, waveform, options.alpha, least)
     assert state.trend is not None
     count = samples.values.size
     noise = math.sqrt(state.variance * count / max(count - state.parameters, count / 4))
@@ -81,8 +73,24 @@ def run_paper(samples: Samples, options: Options) -> Found:
     return Found(modes, state.trend.curve, noise, converged)
 
 
+def _at_best_alpha(
+    start: State, waveform: Waveform | None, alpha: float | None, least: float
+) -> tuple[State, bool]:
+    """The modes at the given α, or else at the paper's and, where modes meet, at wider ones."""
+    search = Search(alpha or ALPHA, least)
+    best, converged, crowded = _unaided(start, waveform, search)
+    again = crowded or any(meet(x, y, search.alpha) for x, y in combinations(best.modes, 2))
+    while again and alpha is None and search.alpha < WIDEST:
+        search = Search(2 * search.alpha, least)
+        state, settled, crowded = _unaided(start, waveform, search)
+        if better := state.score < best.score - LEAST_GAIN:
+            best, converged = state, settled
+        again = better or (crowded and not converged)
+    return best, converged
+
+
 def _unaided(state: State, waveform: Waveform | None, search: Search) -> tuple[State, bool, bool]:
-    """The modes at one α, whether they converged, and whether some may be too close for it."""
+    """The modes at one α, whether they converged, and whether ridges are left too close for it."""
     if waveform is None:
         state, done = peel_unknown(state, search)
     else:
@@ -96,8 +104,7 @@ def _unaided(state: State, waveform: Waveform | None, search: Search) -> tuple[S
             break
         done = False
     crowded = is_crowded(energy)
-    close = crowded or any(meet(x, y, search.alpha) for x, y in combinations(state.modes, 2))
-    return state, done and settled and not crowded, close
+    return state, done and settled and not crowded, crowded
 
 
 def _without_faded(state: State, search: Search) -> State:
