@@ -8,17 +8,17 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.record import Clock
-from ..proposals.ridges.candidates import find_tracks
-from ..proposals.ridges.track import Track
 from ..spectrum.search import Spectrum
 from .atoms import STEP, Wavelets
+from .crossings import join_parts
+from .cut import Part, cut_energy
 from .modules import Relation, argmax, relate
 
-# Peaks to a window width. Between them a mode that the window can follow moves by under half a
-# bandwidth.
-_PEAKS_PER_WIDTH = 4
-# A click makes ridges as long as the window, which is over 1% of its height for four widths.
-_LEAST_WIDTHS = 4
+# Where ridges meet, the cut is also tried in windows so many times as wide. They part a slow
+# crossing into longer arms, but smear a quick chirp.
+_WIDER = 2, 4
+# A wider window's modes must leave this much less of the signal, which chance does not give.
+_BETTER = 0.9
 # A wavelet this many widths past the end of a ridge has 2% of its height there.
 _OVERHANG = 2
 
@@ -41,29 +41,26 @@ class Peaks:
 def find_peaks(
     spectrum: Spectrum, clock: Clock, alpha: float, shares: dict[int, float], scale: float
 ) -> Peaks:
-    """Follow the maxima of the energy, through crossings. The modes go by rising frequency."""
+    """Cut the graph of the energy, and join its parts. The modes go by rising frequency."""
     anchor = min(n for n, share in shares.items() if share > 0.1 * max(shares.values()))
-    tracks: list[Track] = []
-    found = find_tracks(spectrum, alpha, 0.0)
-    longest = max(map(_widths, found), default=0.0)
-    for track in sorted(found, key=lambda x: x.rate):
-        lasting = _widths(track) >= min(_LEAST_WIDTHS, longest / 2)
-        if lasting and not _is_overtone(track, tracks, shares, anchor):
-            tracks.append(track)
+
+    def modes_at(width: float) -> tuple[list[Part], float, bool]:
+        parts, met = cut_energy(spectrum, width)
+        kept = _fundamentals(parts, shares, anchor, width)
+        found, left = join_parts(kept, spectrum.samples, width)
+        return _fundamentals(found, shares, anchor, width), left, met
+
+    found, left, met = modes_at(alpha)
+    for factor in _WIDER if met else ():
+        if (wider := modes_at(factor * alpha))[1] < _BETTER * left:
+            found, left, _ = wider
     rows = [np.zeros((5, 0))]
-    for number, track in enumerate(tracks):
-        piece = track.piece(0.0, spectrum.span)
-        start, stop = piece.phase.start, piece.phase.stop
-        count = 2 + int(_PEAKS_PER_WIDTH * (stop - start) * track.rates.max() / alpha)
-        ticks = np.linspace(start, stop, count)
-        rates = piece.phase(ticks, 1).clip(track.rates.min() / 2) / (anchor * clock.step)
-        # A curve may swing through 0 where its mode fades, but the ridge was never that low.
-        amplitudes = scale * piece.amplitude(ticks).clip(track.amplitudes.min())
-        powers = amplitudes**2 / (2 * shares[anchor])
-        phases = piece.phase(ticks) / anchor
-        rows.append(np.array([clock.times(ticks), rates, phases, powers, np.full(count, number)]))
+    for number, x in enumerate(found):
+        powers = (scale * x.amplitudes) ** 2 / (2 * shares[anchor])
+        ridge = clock.times(x.times), x.rates / (anchor * clock.step), x.phases / anchor, powers
+        rows.append(np.array([*ridge, np.full(x.times.size, number)]))
     times, rates, phases, powers, modes = np.concatenate(rows, axis=1)
-    return Peaks(times, rates, phases, powers, relate(modes.astype(int), len(tracks)))
+    return Peaks(times, rates, phases, powers, relate(modes.astype(int), len(found)))
 
 
 def sausages(plane: Wavelets, peaks: Peaks) -> Relation:
@@ -117,17 +114,19 @@ def _concurrent(plane: Wavelets, peaks: Peaks, own: Array) -> tuple[Array, Array
     return peak, np.abs(plane.times - plane.times.clip(times[0], times[-1])) / plane.widths
 
 
-def _widths(track: Track) -> float:
-    return (track.stop - track.start) * track.rate / track.alpha
-
-
-def _is_overtone(track: Track, slower: list[Track], shares: dict[int, float], anchor: int) -> bool:
-    """Whether most of it lies within two bandwidths of harmonics that have half its amplitude."""
-    expected = np.zeros(track.times.size)
-    for other in slower:
-        rates = np.interp(track.times, other.times, other.rates) / anchor
-        amplitudes = np.interp(track.times, other.times, other.amplitudes)
-        for n in shares.keys() - {anchor}:
-            near = np.abs(n * rates / track.rates - 1) < 2 / track.alpha
-            expected += near * amplitudes * np.sqrt(shares[n] / shares[anchor])
-    return bool(np.mean(2 * expected > track.amplitudes) > 0.5)
+def _fundamentals(
+    parts: list[Part], shares: dict[int, float], anchor: int, alpha: float
+) -> list[Part]:
+    """By rising rate, without those that mostly lie on harmonics of half their amplitude or more."""
+    kept: list[Part] = []
+    for part in sorted(parts, key=lambda x: x.rate):
+        expected = np.zeros(part.times.size)
+        for other in kept:
+            rates = np.interp(part.times, other.times, other.rates) / anchor
+            amplitudes = np.interp(part.times, other.times, other.amplitudes)
+            for n in shares.keys() - {anchor}:
+                near = np.abs(n * rates / part.rates - 1) < 2 / alpha
+                expected += near * amplitudes * np.sqrt(shares[n] / shares[anchor])
+        if np.mean(2 * expected > part.amplitudes) <= 0.5:
+            kept.append(part)
+    return kept
