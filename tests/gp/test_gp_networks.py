@@ -60,6 +60,17 @@ def test_modes_are_followed_through_a_crossing(network, limit):
     assert_finds(gp.decompose(truth.sum(0) + 0.02 * NOISE, 500, network=network), truth, limit)
 
 
+@pytest.mark.parametrize("seed", [1, 3, 15])
+def test_the_phase_network_keeps_count_of_the_cycles_through_a_slow_crossing(seed):
+    case = signals.crossing(seed, "cosine", 20)
+    assert_finds(gp.decompose(case.signal, t=case.t, network="phase"), case.modes, 0.02)
+
+
+def test_tones_side_by_side_are_cut_along_the_valley_between_them():
+    truth = np.cos(2 * np.pi * np.outer([60, 71], T))
+    assert_finds(gp.decompose(truth.sum(0) + 0.02 * NOISE, 500, network="phase"), truth, 0.01)
+
+
 @pytest.mark.parametrize("network", ["domain", "phase"])
 def test_units_trend_gaps_and_uneven_times_do_little_harm(network):
     kept = np.random.default_rng(1).random(T.size) > 0.03

@@ -93,3 +93,15 @@ def test_the_thread_count_changes_no_bit():
 def test_bad_input_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         km.microlocal(**{"signal": np.ones(100), "phase": np.arange(100.0), **options})
+
+
+def test_a_taper_weights_the_samples_at_both_ends():
+    t, phase, signal = chirp("uneven")
+    nodes, rise, fall = t[[0, 40, -1]], 0.1, 0.2
+    found = kernels.fit_microlocal(t, signal, phase, nodes, np.full(3, 0.25), 1, 1, rise, fall)
+    taper = np.sin(np.pi / 2 * np.minimum((t - t[0]) / rise, (t[-1] - t) / fall).clip(max=1))
+    for node, amplitude, correction, _ in zip(nodes, *found, strict=True):
+        root = taper * np.exp(-(((t - node) / 0.25) ** 2))
+        basis = [(t - node) ** n * wave(phase) for n in (0, 1) for wave in (np.cos, np.sin)]
+        cos, sin, *_ = np.linalg.lstsq((root * basis).T, root * signal, rcond=None)[0]
+        np.testing.assert_allclose(amplitude * np.exp(1j * correction), cos - 1j * sin, rtol=1e-9)

@@ -1,4 +1,4 @@
-"""The paper's final loop, started from the truth and from near it."""
+"""The paper's final loop, started near the truth."""
 
 from dataclasses import replace
 
@@ -60,17 +60,16 @@ def errors(found, truth, times=TICKS):
     return np.linalg.norm(rows - wanted, axis=1) / np.linalg.norm(wanted, axis=1)
 
 
-@pytest.mark.parametrize("size", [0, 1e-2])
 @pytest.mark.parametrize(
     ("name", "whole", "inner"), [("triangle", 5e-4, 1e-7), ("ekg", 1e-3, 1e-4)]
 )
-def test_known_waveforms_are_rebuilt_within_the_papers_errors(name, whole, inner, size):
+def test_known_waveforms_are_rebuilt_within_the_papers_errors(name, whole, inner):
     truth = three_modes([NAMED[name]] * 3)
     trend = Curve.through(0, SPAN, TICKS, 3 - X**2, 1)
-    start = disturbed(truth, size)
+    start = disturbed(truth, 1e-2)
     found, converged = refine_microlocal(sampled(truth, trend=trend), start, trend, 25)
     assert converged
-    assert errors(found, start).min() > 0
+    assert errors(start, truth).min() > 5 * whole
     assert errors(found, truth).max() < whole
     assert errors(found, truth, TICKS[np.abs(X) < 1 / 3]).max() < inner
 
@@ -102,10 +101,11 @@ def test_crossing_modes_in_noise_keep_wide_windows():
     tracks = 500 * X + 120 * X**2, 500 * X - 120 * X**2
     truth = [Oscillation((piece(AMPLITUDES[1], x),), NAMED["triangle"]) for x in tracks]
     samples = sampled(truth, noise=0.5)
-    found, converged = refine_microlocal(samples, disturbed(truth, 1e-2), None, 25)
+    start = disturbed(truth, 0.1)
+    found, converged = refine_microlocal(samples, start, None, 25)
     # Windows of α = 25 have 80 parameters a mode, and would fit this much of the noise.
     fitted = 0.5 * np.sqrt(80) / np.linalg.norm(total(truth[:1], None, TICKS))
-    assert converged and errors(found, truth).max() < fitted
+    assert converged and errors(found, truth).max() < fitted < errors(start, truth).min()
 
 
 def test_pieces_keep_their_ranges_through_gaps_and_uneven_times():
@@ -133,7 +133,8 @@ def test_a_mode_that_no_window_can_follow_comes_back_unchanged():
 def test_windows_that_are_too_narrow_do_not_diverge():
     truth = three_modes([NAMED["ekg"]] * 3)
     start = disturbed(truth, 1e-2)
-    found, _ = refine_microlocal(sampled(truth), start, None, 3)
+    found, converged = refine_microlocal(sampled(truth), start, None, 3)
+    assert not converged
     assert errors(found, truth).max() < 2 * errors(start, truth).max()
 
 
@@ -155,3 +156,4 @@ def test_the_thread_count_changes_no_bit():
             found, _ = refine_microlocal(sampled(truth, noise=0.1), truth, None, 25)
             results.append(total(found, None, TICKS))
     np.testing.assert_array_equal(*results)
+    assert np.std(results[0] - total(truth, None, TICKS)) > 1e-3  # The loop has fitted the noise.

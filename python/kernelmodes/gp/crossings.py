@@ -77,7 +77,9 @@ def _polished(part: Part, modes: list[Part], samples: Samples, alpha: float) -> 
     )  # fmt: skip
     # A fit that is noisier than a sample is in a gap, and a faded mode has no phase to read.
     clear = (variance < 1) & (size > _FADED * part.amplitudes.max())
-    for other in (x for x in modes if x is not part):  # Near another, it would take that one's error.
+    for other in (
+        x for x in modes if x is not part
+    ):  # Near another, it would take that one's error.
         rates = np.interp(part.times, other.times, other.rates, 0, 0)
         clear &= alpha * np.abs(rates / part.rates - 1) > _APART
     phases, sizes = part.phases + np.where(clear, angle, 0), np.where(clear, size, part.amplitudes)
@@ -99,7 +101,10 @@ def _sound(part: Part, span: float, alpha: float) -> Part:
         rate = Curve.through(part.start, part.stop, part.times, part.rates, intervals // _READ)
         slopes = rate(part.times, 1)
     chirp = slopes * (alpha / part.rates) ** 2 / 2
-    phases, amplitudes = part.phases - np.arctan(chirp) / 2, part.amplitudes * (1 + chirp**2) ** 0.25
+    phases, amplitudes = (
+        part.phases - np.arctan(chirp) / 2,
+        part.amplitudes * (1 + chirp**2) ** 0.25,
+    )
     return Part(part.times, part.rates, phases, amplitudes)
 
 
@@ -138,7 +143,9 @@ def _miss(before: Part, after: Part, alpha: float) -> float:
     apart = sides[1].times.mean() - sides[0].times.mean()
     rise = np.log(sides[1].rates).mean() - np.log(sides[0].rates).mean()
     slopes = np.array([np.polyfit(x.times - x.start, np.log(x.rates), 1)[0] for x in sides])
-    return alpha * math.sqrt(np.mean((slopes * apart - rise) ** 2)) / (REACH + _BEND * apart / width)
+    return (
+        alpha * math.sqrt(np.mean((slopes * apart - rise) ** 2)) / (REACH + _BEND * apart / width)
+    )
 
 
 def _is_merged(own: Part, parts: list[Part], links: list[list[int]], alpha: float) -> bool:
@@ -198,7 +205,8 @@ def _smoothed(part: Part, span: float, alpha: float, weights: Array | None = Non
     widths = (part.phases[-1] - part.phases[0]) / alpha
     weights = np.ones(part.times.size) if weights is None else weights
     fits: list[tuple[Curve | Legendre, int]] = [
-        (Legendre.fit(part.times, part.phases, k, w=np.sqrt(weights)), k + 1) for k in range(1, min(7, part.times.size))
+        (Legendre.fit(part.times, part.phases, k, w=np.sqrt(weights)), k + 1)
+        for k in range(1, min(7, part.times.size))
     ]
     for count in 2 ** np.arange(math.floor(math.log2(max(widths, 1))) + 1):
         curve = Curve.through(part.start, part.stop, part.times, part.phases, int(count), weights)

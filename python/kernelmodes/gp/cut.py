@@ -1,7 +1,7 @@
 """The graph cut of sections 4.5 and 5.4: from the peaks of the energy to the parts A(i).
 
 The labels are the peaks (τ, ω_e) of the max-pool energy S. `graph_cut` parts them along the valleys
-of S. Where two ridges meet there is no valley, so those labels are left out, which leaves four arms.
+of S. Where two ridges meet there is no valley, so those labels are left out, and four arms remain.
 """
 
 from __future__ import annotations

@@ -117,7 +117,7 @@ def _concurrent(plane: Wavelets, peaks: Peaks, own: Array) -> tuple[Array, Array
 def _fundamentals(
     parts: list[Part], shares: dict[int, float], anchor: int, alpha: float
 ) -> list[Part]:
-    """By rising rate, without those that mostly lie on harmonics of half their amplitude or more."""
+    """By rising rate, without those that mostly lie on harmonics of half their size or more."""
     kept: list[Part] = []
     for part in sorted(parts, key=lambda x: x.rate):
         expected = np.zeros(part.times.size)

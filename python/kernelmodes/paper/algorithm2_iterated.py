@@ -7,9 +7,6 @@ from .algorithm4_segments import lowest_segments
 from .ridge import Ridge
 from .sweeps import Search, State, refine_peeled
 
-# The paper's loop has no limit. Modes a bandwidth's reach apart fill ten octaves with this many.
-MOST_MODES = 32
-
 
 def peel_known(state: State, waveform: Waveform, search: Search) -> tuple[State, bool]:
     """Lines 1 to 19; `final_loop` is the rest. Says whether that was all there is to peel."""
@@ -23,4 +20,4 @@ def peel_known(state: State, waveform: Waveform, search: Search) -> tuple[State,
 
 def is_whole(lowest: Ridge, state: State, search: Search) -> bool:
     """Whether θ_low is one unbroken curve, as section 8.2 assumes. If not, it is Algorithm 7's."""
-    return len(state.modes) < MOST_MODES and not any(lowest.loose_ends(state.signal, search.alpha))
+    return len(state.modes) < search.most and not any(lowest.loose_ends(state.signal, search.alpha))

@@ -1,6 +1,6 @@
 """Algorithm 3: iterated micro-local KMD with unknown waveforms.
 
-It differs from Algorithm 2 in that a mode starts as a cosine, and each sweep estimates its waveform.
+Unlike in Algorithm 2, a mode starts as a cosine, and each sweep estimates its waveform (9.1).
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.oscillation import Oscillation
 from ..model.waveform import from_series, series_of
-from .algorithm2_iterated import MOST_MODES, is_whole
+from .algorithm2_iterated import is_whole
 from .algorithm4_segments import lowest_segments
 from .local_waveform import HARMONICS
 from .ridge import Ridge
@@ -24,7 +24,7 @@ MOST_HARMONICS = 4 * HARMONICS
 
 def peel_unknown(state: State, search: Search) -> tuple[State, bool]:
     """Lines 1 to 22; `final_loop` is the rest. Says whether that was all there is to peel."""
-    for _ in range(2 * MOST_MODES):
+    for _ in range(2 * search.most):
         if not (segments := lowest_segments(search.energy(state))):  # lines 3 to 8
             return state, True
         if (modes := with_overtone(state.modes, segments[0])) is None:

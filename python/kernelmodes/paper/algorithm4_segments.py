@@ -32,7 +32,9 @@ def lowest_segments(energy: Energy) -> list[Ridge]:
             tried.append(segment := extend(fragment, energy))  # line 27
             if any(_overlaps(x, segment, energy.alpha) for x in segments):
                 continue
-            if is_lasting(segment, energy) and not _is_leftover(segment, energy.peeled, energy.alpha):
+            if is_lasting(segment, energy) and not _is_leftover(
+                segment, energy.peeled, energy.alpha
+            ):
                 segments.append(segment)
         if segments:
             return sorted(segments, key=lambda x: x.rates.min())
@@ -40,9 +42,9 @@ def lowest_segments(energy: Energy) -> list[Ridge]:
 
 
 def is_crowded(energy: Energy) -> bool:
-    """Whether ridges last for twice ε₃ that are too close for this window, and so make no segment."""
+    """Whether peaks that make no segment go on for twice ε₃: tones too close for this window."""
     for octave in map(energy.octave, range(energy.count)):
-        peaks = np.flatnonzero(octave.inside & octave.strong & octave.crowded)
+        peaks = np.flatnonzero(octave.inside & (octave.loud | (octave.strong & octave.crowded)))
         columns, first = np.unique(octave.columns[peaks], return_index=True)
         turned = np.zeros(octave.nodes.size)
         turned[columns] = octave.rates[peaks[first]] * octave.nodes[1]
@@ -97,5 +99,7 @@ def _is_leftover(segment: Ridge, peeled: Sequence[Oscillation], alpha: float) ->
         room = np.minimum(times - mode.pieces[0].start, mode.pieces[-1].stop - times)
         company = sum(np.abs(x[2][present] - rates) < REACH / alpha * rates for x in curves)
         shares = np.where((room * rates < EDGE * alpha) | (company > 1), 1, LEFTOVER) * nearest
-        expected[present] += near * shares.clip(max=2) * sizes[nearest] * np.abs(amplitudes[present])
+        expected[present] += (
+            near * shares.clip(max=2) * sizes[nearest] * np.abs(amplitudes[present])
+        )
     return bool(np.mean(segment.amplitudes < expected) > 0.5)

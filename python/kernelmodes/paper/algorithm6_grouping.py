@@ -208,7 +208,7 @@ def _bridge(before: Ridge, after: Ridge, residual: Samples, alpha: float) -> Rid
 def _best_change(
     curve: Legendre, nodes: Array, gap: tuple[float, float], residual: Samples
 ) -> tuple[Polynomial, float]:
-    """The smooth change of the phase in a gap that matches the signal best, and the turns it adds."""
+    """The smooth change of a gap's phase that matches the signal best, and the turns it adds."""
     own = slice(*residual.times.searchsorted(gap))
     times, widths = residual.times[own], np.full(nodes.size, 2 * (nodes[0] - gap[0]))
     size, angle, _ = kernels.fit_microlocal(
@@ -218,8 +218,8 @@ def _best_change(
     bump = Polynomial([1, 0, -2, 0, 1], gap)  # from 0 to 1 and back
     # A turn in every four widths moves the frequency by up to three bandwidths.
     most = min(nodes.size // 8, _MOST_TURNS)
-    steps, bumps = np.meshgrid(np.arange(-most, most + 1), np.arange(-4 * most, 4 * most + 1) / 8)
-    steps, bumps = TURN * steps.ravel(), TURN * bumps.ravel()
+    grid = np.meshgrid(np.arange(-most, most + 1), np.arange(-4 * most, 4 * most + 1) / 8)
+    steps, bumps = TURN * np.reshape(grid, (2, -1))
     changes = np.outer(steps, step(nodes)) + np.outer(bumps, bump(nodes))
     matches = np.nansum(size * np.cos(angle - changes), axis=1)
     best = np.lexsort((np.abs(changes).sum(1), -matches))[0]  # With no samples, no change.

@@ -6,9 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..model.oscillation import Oscillation
 from ..model.waveform import Waveform
-from .algorithm2_iterated import MOST_MODES
 from .algorithm3_waveforms import with_overtone
 from .algorithm4_segments import lowest_segments
 from .algorithm6_grouping import group_by_rule, group_by_user, join
@@ -16,21 +14,21 @@ from .energy import REACH
 from .ridge import Ridge
 from .sweeps import Search, State, refine_peeled
 
-# The paper's loop has no limit. A crossing holds five segments until it is closed, which takes a
-# round of its own.
-MOST_SEGMENTS = 2 * MOST_MODES
-MOST_ROUNDS = 2 * MOST_SEGMENTS
+# A segment takes a round to find, and at most one more to join.
+ROUNDS_PER_SEGMENT = 2
 
 
 def peel_segments(state: State, waveform: Waveform | None, search: Search) -> tuple[State, bool]:
     """Go on from these modes, with the plain rule. Says whether all was peeled within the limit."""
     alpha = search.alpha
-    for _ in range(MOST_ROUNDS):  # The state holds V and V_seg: a segment is a mode that stops.
+    for _ in range(
+        ROUNDS_PER_SEGMENT * search.most
+    ):  # The state holds V and V_seg: a segment is a mode that stops.
         segments = lowest_segments(search.energy(state))  # line 3
         horizon = segments[0].rates.min() if segments else math.inf
         if completed := _completed(state, waveform, alpha, horizon):  # line 7
             state = refine_peeled(completed, alpha)  # lines 8 to 14
-        elif not segments or len(state.modes) >= MOST_SEGMENTS:  # line 4
+        elif not segments or len(state.modes) >= search.most:  # line 4
             return state, not segments
         elif (peeled := _with_lowest(state, segments, waveform, alpha)).variance < state.variance:
             state = peeled
@@ -44,13 +42,15 @@ def peel_for_user(
 ) -> tuple[State, bool]:
     """Find all segments, and only then ask how they go together."""
     known, complete = state, False
-    for _ in range(MOST_ROUNDS):
+    for _ in range(ROUNDS_PER_SEGMENT * search.most):
         if complete := not (segments := lowest_segments(search.energy(known))):
             break
         known = _with_lowest(known, segments, waveform, search.alpha)
     ridges = sorted((Ridge.of(x, search.alpha) for x in known.modes), key=lambda x: x.start)
     groups = [[ridges[i] for i in x] for x in group_by_user(ridges, ask)]
-    return refine_peeled(_with_joined(state, groups, waveform, search.alpha), search.alpha), complete
+    return refine_peeled(
+        _with_joined(state, groups, waveform, search.alpha), search.alpha
+    ), complete
 
 
 def _with_lowest(
@@ -68,7 +68,9 @@ def _with_lowest(
     return state.with_modes(state.modes + new).with_best_trend()
 
 
-def _completed(state: State, waveform: Waveform | None, alpha: float, horizon: float) -> State | None:
+def _completed(
+    state: State, waveform: Waveform | None, alpha: float, horizon: float
+) -> State | None:
     """The modes and segments after Algorithm 6, or None if it leaves them as they are."""
     ridges = [Ridge.of(x, alpha).sound(state.signal, alpha) for x in state.modes]
     groups = group_by_rule(ridges, alpha, horizon)

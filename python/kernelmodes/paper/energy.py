@@ -25,6 +25,8 @@ LEAST_TURNED = 10 * TURN
 REACH = 5.5
 # A neighbour with under this share of a peak's amplitude moves its phase by under a quarter radian.
 RIVAL = 0.25
+# In amplitude, over the threshold: a tenth of the signal.
+LOUD = 10
 # A ridge starts at the threshold, and is followed down to this share of its energy.
 FADED = 0.25
 # The columns of one call: their tables take a few megabytes, however long the record is.
@@ -44,6 +46,7 @@ class Octave:
     rates: Array  # ω_e
     inside: Array  # whether it lies in this octave, and not in the margin about it
     strong: Array  # whether it is above the threshold ε₀
+    loud: Array  # whether it is also too high to be a peeled mode's error
     crowded: Array  # whether another mode's peak is within reach
 
     def at(self, column: int) -> slice:
@@ -51,9 +54,9 @@ class Octave:
 
 
 class Energy:
-    """S(τ, ω) of a signal. Octave 0 ends at the Nyquist frequency; each is computed when first read.
+    """S(τ, ω) of a signal. Octave 0 ends at the Nyquist frequency; each is computed when read.
 
-    The paper's threshold ε₀ is the energy of a cosine of `least_amplitude`, or the noise's greatest.
+    The paper's threshold ε₀ is the energy of a cosine of `least_amplitude`, or noise's greatest.
     """
 
     def __init__(
@@ -80,8 +83,10 @@ class Energy:
         return max(math.sqrt(noise), self.least_amplitude)
 
     def least_turned(self, rate: float) -> float:
-        """ε₃. Ridges of noise last as long as the window, so a wider one than the paper's raises it."""
-        return max(LEAST_TURNED, min(LEAST_TURNED * self.alpha / ALPHA, rate * self.samples.span / 2))
+        """ε₃. Ridges of noise last as long as the window, so it grows with α beyond the paper's."""
+        return max(
+            LEAST_TURNED, min(LEAST_TURNED * self.alpha / ALPHA, rate * self.samples.span / 2)
+        )
 
     def noise(self, rate: float) -> float:
         """The noise's mean energy, from the quiet quarter of the two octaves about that rate.
@@ -113,11 +118,13 @@ class Energy:
         rates = self._rates(number, margin)
         parts = []
         for first in range(0, nodes.size, _COLUMNS):
-            columns, *rest = self._peaks(rates, nodes[first : first + _COLUMNS], self._loudest(number))
+            columns, *rest = self._peaks(
+                rates, nodes[first : first + _COLUMNS], self._loudest(number)
+            )
             parts.append([first + columns, *rest])
-        columns, found, strong, crowded = map(np.concatenate, zip(*parts, strict=True))
+        columns, found, strong, loud, crowded = map(np.concatenate, zip(*parts, strict=True))
         inside = (found <= np.pi / 2**number) & (found > np.pi / 2 ** (number + 1))
-        return Octave(nodes, columns, found, inside, strong, crowded)
+        return Octave(nodes, columns, found, inside, strong, loud, crowded)
 
     def _peaks(self, rates: Array, nodes: Array, noise: float) -> tuple[Array, ...]:
         energy, moved = self._project(rates, nodes)
@@ -145,7 +152,8 @@ class Energy:
         crowded = np.zeros(rows.size, bool)
         crowded[1:] |= near & strong[:-1] & (heights[:-1] > RIVAL**2 * heights[1:])
         crowded[:-1] |= near & strong[1:] & (heights[1:] > RIVAL**2 * heights[:-1])
-        return columns, found, strong, crowded
+        loud = strong & (heights > (LOUD * self.least_amplitude) ** 2)
+        return columns, found, strong, loud, crowded
 
     def _unit(self, rates: Any) -> Any:
         """Turns energy into amplitude², in which a mode is as high at any frequency."""

@@ -28,9 +28,11 @@ from .ridge import Ridge
 from .sweeps import Search, State, meet
 from .trend import Trend
 
-# Where modes meet and no α is given, it is doubled while that fits better, up to this: a window of
-# 32 cycles, which tells tones 3% apart.
+# If no α is given and modes meet or do not settle, it is doubled up to this: a window of 32 cycles,
+# which tells tones 3% apart.
 WIDEST = 8 * ALPHA
+# A wider window that breaks the modes into more segments each than this cannot follow them.
+ARMS = 3
 # The final loop may uncover a weak mode beneath the errors of the others. Peeling then starts again.
 PASSES = 2
 # The paper's ε₀ is "a fixed fraction" of the greatest energy (section 10.1). This one is of the
@@ -61,7 +63,9 @@ def run_paper(samples: Samples, options: Options) -> Found:
     least = max(LEAST_AMPLITUDE * math.sqrt(state.variance), _ROUNDING * size)
     alpha = options.alpha or ALPHA
     if options.group is not None:
-        state, done = peel_for_user(state, waveform, Search(alpha, least), lambda x: _ask(x, options))
+        state, done = peel_for_user(
+            state, waveform, Search(alpha, least), lambda x: _ask(x, options)
+        )
         state, settled = final_loop(state, alpha)
         converged = done and settled
     else:
@@ -76,21 +80,23 @@ def run_paper(samples: Samples, options: Options) -> Found:
 def _at_best_alpha(
     start: State, waveform: Waveform | None, alpha: float | None, least: float
 ) -> tuple[State, bool]:
-    """The modes at the given α, or else at the paper's and, where modes meet, at wider ones."""
+    """The modes at the given α, or else at the paper's and, if it has trouble, at wider ones."""
     search = Search(alpha or ALPHA, least)
-    best, converged, crowded = _unaided(start, waveform, search)
-    again = crowded or any(meet(x, y, search.alpha) for x, y in combinations(best.modes, 2))
+    best, converged = _unaided(start, waveform, search)
+    loudest = max((mode.energy for mode in best.modes), default=0)
+    major = [mode for mode in best.modes if mode.energy > LEAST_GAIN * loudest]
+    again = not converged or any(meet(x, y, search.alpha) for x, y in combinations(major, 2))
     while again and alpha is None and search.alpha < WIDEST:
-        search = Search(2 * search.alpha, least)
-        state, settled, crowded = _unaided(start, waveform, search)
+        search = Search(2 * search.alpha, least, ARMS * (len(major) + 2))
+        state, settled = _unaided(start, waveform, search)
         if better := state.score < best.score - LEAST_GAIN:
             best, converged = state, settled
-        again = better or (crowded and not converged)
+        again = better or not converged
     return best, converged
 
 
-def _unaided(state: State, waveform: Waveform | None, search: Search) -> tuple[State, bool, bool]:
-    """The modes at one α, whether they converged, and whether ridges are left too close for it."""
+def _unaided(state: State, waveform: Waveform | None, search: Search) -> tuple[State, bool]:
+    """The modes at one α, and whether they converged and left no ridge behind."""
     if waveform is None:
         state, done = peel_unknown(state, search)
     else:
@@ -103,8 +109,7 @@ def _unaided(state: State, waveform: Waveform | None, search: Search) -> tuple[S
         if not done or not lowest_segments(energy):
             break
         done = False
-    crowded = is_crowded(energy)
-    return state, done and settled and not crowded, crowded
+    return state, done and settled and not is_crowded(energy)
 
 
 def _without_faded(state: State, search: Search) -> State:

@@ -43,7 +43,13 @@ def measure(samples: Samples, time: float, rate: float, alpha: float) -> Point:
     near = slice(*samples.times.searchsorted([time - 3 * width, time + 3 * width]))
     times = samples.times[near]
     amplitude, phase, _ = kernels.fit_microlocal(
-        times, samples.values[near], (times - time) * rate, np.array([time]), np.array([width]), 0, 1
+        times,
+        samples.values[near],
+        (times - time) * rate,
+        np.array([time]),
+        np.array([width]),
+        0,
+        1,
     )
     return Point(time, rate, float(phase[0]), float(amplitude[0]))
 

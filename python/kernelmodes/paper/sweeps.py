@@ -32,6 +32,8 @@ PEELED = 0.01
 # Half steps take an error of a radian to that in seven sweeps. Modes that are not yet peeled may
 # keep the record's ends from settling, and the final loop sees to those.
 PEELING_SWEEPS = 8
+# The paper's loops have no limit. Modes a fifth apart fill ten octaves with half as many as this.
+MOST_SEGMENTS = 64
 
 Meshes = list[list[Mesh]]  # for each piece of each mode
 
@@ -48,7 +50,7 @@ class State:
 
     @classmethod
     def of(cls, signal: Samples, modes: Sequence[Oscillation], trend: Trend | None) -> State:
-        return cls(signal, list(modes), trend, less(signal, modes, trend and trend.curve))
+        return cls(signal, list(modes), trend, less(signal, modes, trend.curve if trend else None))
 
     def with_modes(self, modes: Sequence[Oscillation]) -> State:
         return State.of(self.signal, modes, self.trend)
@@ -62,7 +64,7 @@ class State:
         return State.of(self.signal, self.modes, trend)
 
     def meshes(self, width: float, alpha: float) -> Meshes:
-        """The windows of the paper's θ₀, at α = `width`. Modes that meet at `alpha` get wider ones."""
+        """The windows of the paper's θ₀ at α = `width`; wider for modes that meet at `alpha`."""
         out = []
         for mode in self.modes:
             met = [x for x in self.modes if x is not mode and meet(mode, x, alpha)]
@@ -95,6 +97,7 @@ class Search:
 
     alpha: float
     least_amplitude: float  # of the paper's ε₀
+    most: int = MOST_SEGMENTS  # modes and segments at one time
 
     def energy(self, state: State) -> Energy:
         return Energy(state.residual, state.modes, self.alpha, self.least_amplitude)
