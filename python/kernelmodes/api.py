@@ -17,6 +17,7 @@ from .model.options import check_options
 from .model.record import check_record
 from .model.segment import Segment
 from .model.waveform import Waveform
+from .paper.method import run_paper
 from .paper.refinement import refine_microlocal
 from .peeling.loop import peel
 from .results.decomposition import Decomposition
@@ -33,6 +34,7 @@ def decompose(
     frequency_range: tuple[float, float] | None = None,
     guess: Any = None,
     alpha: float | None = None,
+    method: str = "joint",
     refine: str = "joint",
     group: Callable[[list[Segment]], Iterable[Iterable[int]]] | None = None,
     threads: int | None = None,
@@ -62,6 +64,9 @@ def decompose(
     alpha
         The search window's width in radians. A larger one tells closer tones apart (about 3/alpha
         in relative frequency), and a smaller one follows quicker changes. None chooses it.
+    method
+        ``"paper"`` runs the paper's own Algorithms 2 to 7 from start to end. They are slower and
+        less exact than ``"joint"``, take no `guess`, and give NaN for the error bars.
     refine
         ``"joint"`` fits all modes to all samples at once. ``"microlocal"`` ends with the paper's
         own loop, which is less exact near the record's ends.
@@ -83,6 +88,7 @@ def decompose(
     result = fit_signal(
         signal, fs, t=t, waveform=waveform, max_modes=max_modes, frequency_range=frequency_range,
         guess=guess, alpha=alpha, refine=refine, group=group, threads=threads, progress=progress,
+        method=method,
     )  # fmt: skip
     if not result.converged:
         warnings.warn(
@@ -105,15 +111,20 @@ def fit_signal(
     options = check_options(record, **given)
     with using_threads(threads), showing_progress(progress):
         samples, offset, scale = record.standardized()
-        fit, converged = peel(samples, replace(options, scale=scale))
-        modes = list(fit.modes) if samples.values.any() else []
-        if options.refine == "microlocal" and modes:
-            width = options.alpha or USUAL_ALPHA
-            local, settled = refine_microlocal(fit.samples, modes, fit.trend, width)
-            modes, converged = with_noise(local, modes), converged and settled
-        modes = [normalized(mode) if mode.learned else mode for mode in modes]
-        modes = modes if samples.even else with_holes(modes, fit.trend, fit.samples.times)
+        if options.method == "paper":
+            modes, trend, noise, converged = run_paper(samples, replace(options, scale=scale))
+            modes = [normalized(mode) if mode.learned else mode for mode in modes]
+        else:
+            fit, converged = peel(samples, replace(options, scale=scale))
+            modes = list(fit.modes) if samples.values.any() else []
+            if options.refine == "microlocal" and modes:
+                width = options.alpha or USUAL_ALPHA
+                local, settled = refine_microlocal(fit.samples, modes, fit.trend, width)
+                modes, converged = with_noise(local, modes), converged and settled
+            modes = [normalized(mode) if mode.learned else mode for mode in modes]
+            modes = modes if samples.even else with_holes(modes, fit.trend, fit.samples.times)
+            trend, noise = fit.trend, noise_std(fit)
     low, high = options.rates
     modes = sorted((x for x in modes if low <= x.rate <= high), key=lambda x: -x.energy)
     modes = sorted(modes[: options.max_modes], key=lambda x: x.rate)
-    return Decomposition(record, modes, fit.trend, offset, scale, scale * noise_std(fit), converged)
+    return Decomposition(record, modes, trend, offset, scale, scale * noise, converged)

@@ -36,11 +36,12 @@ class Options:
     group: Callable[[list[Segment]], Any] | None = None
     clock: Clock = Clock(0.0, 1.0)  # noqa: RUF009 (it is frozen)
     scale: float = 1.0  # of the user's values over the fitted ones
+    method: str = "joint"
 
 
 def check_options(
     record: Record, waveform: Any, max_modes: Any, frequency_range: Any, guess: Any, alpha: Any,
-    refine: Any, group: Any,
+    refine: Any, group: Any, method: Any = "joint",
 ) -> Options:  # fmt: skip
     if group is not None and not callable(group):
         raise TypeError(
@@ -48,6 +49,8 @@ def check_options(
         )
     if not isinstance(refine, str) or refine not in ("joint", "microlocal"):
         raise ValueError(f'refine is {refine!r}. Give "joint" or "microlocal".')
+    if not isinstance(method, str) or method not in ("joint", "paper"):
+        raise ValueError(f'method is {method!r}. Give "joint" or "paper".')
     whole = isinstance(max_modes, numbers.Integral) and not isinstance(max_modes, bool)
     if max_modes is not None and not (whole and max_modes >= 1):
         raise ValueError(f"max_modes is {max_modes!r}. Give a whole number from 1, or None.")
@@ -70,8 +73,9 @@ def check_options(
         rates = TURN * low * record.clock.step, TURN * high * record.clock.step
     guesses = None if guess is None else _check_guess(guess, record)
     return Options(
-        check_waveform(waveform), max_modes, rates, guesses, alpha, refine, group, record.clock
-    )
+        check_waveform(waveform), max_modes, rates, guesses, alpha, refine, group, record.clock,
+        method=method,
+    )  # fmt: skip
 
 
 def check_waveform(waveform: Any) -> Waveform | None:
