@@ -104,6 +104,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="A",
         help="the window's width in radians: larger for close tones, smaller for quick chirps",
     )
+    add("--method", metavar="M", help="joint, the default, or paper: the paper's own algorithms")
     add("--max-modes", type=int, metavar="K", help="keep the K strongest modes")
     add(
         "--frequency-range",
@@ -157,7 +158,7 @@ def _decompose(options: argparse.Namespace) -> None:
         _say(_what_was_read(options.file, recording))
     given = {
         name: value
-        for name in ("waveform", "alpha", "max_modes", "frequency_range")
+        for name in ("waveform", "alpha", "method", "max_modes", "frequency_range")
         if (value := getattr(options, name)) is not None
     }
     result = decompose(

@@ -45,7 +45,8 @@ def decompose_long(
         One channel of even samples, in anything with `shape`, `dtype` and slicing: a memory map,
         an HDF5 dataset or a Dask array. NaN marks a gap.
     fs, options
-        As for `decompose`, but without `t` and `group`, and with numbers only in `guess`.
+        As for `decompose`, but without `t`, `group` and ``method="paper"``, and with numbers only
+        in `guess`.
         `max_modes` and `frequency_range` choose among the stitched modes. `threads` is the total
         without an executor, and the number for each block with one. `progress` counts the blocks.
     block
@@ -95,6 +96,11 @@ def _check_options(signal: Any, fs: Any, options: dict[str, Any]) -> Options:
         raise ValueError(
             "group needs all segments at once, which blocks do not give. Leave it out, or use "
             "decompose."
+        )
+    if isinstance(options["method"], str) and options["method"] == "paper":
+        raise ValueError(
+            'method is "paper", but blocks are matched and refitted by the joint fit. Leave it '
+            "out, or use decompose on a part of the signal."
         )
     guess = options["guess"]
     if np.iterable(guess):
