@@ -134,7 +134,7 @@ def draw_recovery(result: km.Decomposition, case: signals.Case) -> Figure:
         top[2].plot(case.t, gauge * result.amplitude[i], f"C{k}", case.t, case.amplitude[k], "k:")
         part = (case.t > -0.6) & (case.t < -0.4)
         middle[k].plot(case.t[part], result.modes[i, part], f"C{k}", case.t[part], mode[part], "k:")
-        middle[k].set_title(f"mode {k + 1}, and the truth dotted")
+        middle[k].set(title=f"mode {k + 1}, and the truth dotted", xticks=[-0.6, -0.5, -0.4])
         bottom[k].semilogy(case.t, np.abs(result.modes[i] - mode).clip(1e-12), f"C{k}", lw=0.3)
         bottom[k].set(title="its error", xlabel="t")
     for axes, title in zip(top, ("signal", "frequencies ω", "amplitudes"), strict=True):

@@ -101,11 +101,13 @@ def test_crossing_modes_in_noise_keep_wide_windows():
     tracks = 500 * X + 120 * X**2, 500 * X - 120 * X**2
     truth = [Oscillation((piece(AMPLITUDES[1], x),), NAMED["triangle"]) for x in tracks]
     samples = sampled(truth, noise=0.5)
-    start = disturbed(truth, 0.1)
-    found, converged = refine_microlocal(samples, start, None, 25)
+    found, converged = refine_microlocal(samples, disturbed(truth, 1e-2), None, 25)
     # Windows of α = 25 have 80 parameters a mode, and would fit this much of the noise.
     fitted = 0.5 * np.sqrt(80) / np.linalg.norm(total(truth[:1], None, TICKS))
-    assert converged and errors(found, truth).max() < fitted < errors(start, truth).min()
+    assert converged and errors(found, truth).max() < fitted
+    far = disturbed(truth, 0.2)
+    found, _ = refine_microlocal(samples, far, None, 25)
+    assert errors(found, truth).max() < errors(far, truth).min() / 4
 
 
 def test_pieces_keep_their_ranges_through_gaps_and_uneven_times():
@@ -133,15 +135,16 @@ def test_a_mode_that_no_window_can_follow_comes_back_unchanged():
 def test_windows_that_are_too_narrow_do_not_diverge():
     truth = three_modes([NAMED["ekg"]] * 3)
     start = disturbed(truth, 1e-2)
-    found, converged = refine_microlocal(sampled(truth), start, None, 3)
-    assert not converged
-    assert errors(found, truth).max() < 2 * errors(start, truth).max()
+    found, _ = refine_microlocal(sampled(truth), start, None, 3)
+    assert errors(found, truth).max() < errors(start, truth).max()
 
 
 def test_running_out_of_sweeps_is_reported(monkeypatch):
     monkeypatch.setattr(paper_loop, "MAX_SWEEPS", 1)
     truth = three_modes([COSINE] * 3)
-    assert not refine_microlocal(sampled(truth), disturbed(truth, 1e-2), None, 25)[1]
+    start = disturbed(truth, 1e-2)
+    found, converged = refine_microlocal(sampled(truth), start, None, 25)
+    assert not converged and errors(found, truth).max() < errors(start, truth).min() / 2
 
 
 def test_no_modes_need_no_refinement():

@@ -28,12 +28,12 @@ from .ridge import Ridge
 from .sweeps import Search, State, meet
 from .trend import Trend
 
-# If no α is given and modes meet or do not settle, it is doubled up to this: a window of 32 cycles,
-# which tells tones 3% apart.
+# If no α is given and modes meet or do not settle, it is doubled up to this: a window of 32
+# cycles, which tells tones 3% apart.
 WIDEST = 8 * ALPHA
 # A wider window that breaks the modes into more segments each than this cannot follow them.
 ARMS = 3
-# The final loop may uncover a weak mode beneath the errors of the others. Peeling then starts again.
+# The final loop may uncover a weak mode beneath the errors of the others. Peeling then goes on.
 PASSES = 2
 # The paper's ε₀ is "a fixed fraction" of the greatest energy (section 10.1). This one is of the
 # amplitude, over the signal's RMS about its trend: the size of what a peeled mode leaves behind.
