@@ -20,6 +20,9 @@ DEGREE = 2
 # In widths. A window that a record's end cuts off sharply lets in modes of any frequency, and on
 # spiky waves the sweeps then settle on wrong ends. Half a width is two cycles at α = 25.
 TAPER = 0.5
+# The taper gives away samples, and so raises the error in noise. A wave is spiky enough to need it
+# if its overtones have this share of its energy; a triangle's have 1.4%, and the EKG's 81%.
+SPIKY = 0.1
 # Algorithm 2 takes half of each phase correction, to avoid overshooting.
 RATE = 0.5
 # An error in the overtones leaks into the fitted harmonic in proportion to their size over its own,
@@ -79,6 +82,11 @@ def leading_harmonic(waveform: Waveform) -> int:
     return 1 + int(np.argmax(sizes >= LEAST_SHARE * sizes.max()))
 
 
+def is_spiky(waveform: Waveform) -> bool:
+    energies = np.abs(series_of(waveform)[1:]) ** 2
+    return bool(energies.max() < (1 - SPIKY) * energies.sum())
+
+
 def within(samples: Samples, piece: Piece) -> Samples:
     """The samples that a piece covers."""
     kept = slice(
@@ -89,7 +97,7 @@ def within(samples: Samples, piece: Piece) -> Samples:
 
 
 def update_piece(
-    residual: Samples, piece: Piece, waveform: Waveform, mesh: Mesh, noise: float
+    residual: Samples, piece: Piece, waveform: Waveform, mesh: Mesh, noise: float, tapered: bool
 ) -> tuple[Piece, float]:
     """Rebuild a piece from fits at its nodes to the residual plus its own leading harmonic.
 
@@ -103,7 +111,7 @@ def update_piece(
     own = less(within(residual, piece), [removed])
     size, correction, variance = kernels.fit_microlocal(
         own.times, own.values, carrier(own.times), mesh.nodes, mesh.widths, DEGREE, threads(),
-        *TAPER * mesh.widths[[0, -1]],
+        *tapered * TAPER * mesh.widths[[0, -1]],
     )  # fmt: skip
     known = variance < MOST_VARIANCE
     clear = known & (size**2 > LEAST_SIGNIFICANCE**2 * noise * variance / 2)

@@ -14,7 +14,7 @@ from ..model.arrays import sum_of_squares
 from ..model.oscillation import Oscillation, less
 from ..model.record import Samples
 from .energy import REACH, Energy
-from .local_mode import Mesh, update_piece
+from .local_mode import Mesh, is_spiky, update_piece
 from .local_waveform import estimate_waveform
 from .trend import Trend
 
@@ -124,13 +124,14 @@ def sweep(
 ) -> tuple[State, float]:
     """Update each mode and then the trend. Also gives the greatest correction |δθ|.
 
-    `noises` has the variance of the noise about each mode. By default it is the residual's.
+    While modes are left to peel, `noises` has the variance of the noise about each mode.
     """
+    tapered = bool(noises) or any(is_spiky(mode.waveform) for mode in state.modes)
     noises = noises or [state.variance] * len(state.modes)
     modes, residual, greatest = [], state.residual, 0.0
     for old, own, noise in zip(state.modes, meshes, noises, strict=True):
         updates = [
-            update_piece(residual, piece, old.waveform, mesh, noise)
+            update_piece(residual, piece, old.waveform, mesh, noise, tapered)
             for piece, mesh in zip(old.pieces, own, strict=True)
         ]
         new = old.with_pieces([piece for piece, _ in updates])
