@@ -89,7 +89,7 @@ def _at_best_alpha(
     while again and alpha is None and search.alpha < WIDEST:
         search = Search(2 * search.alpha, least, ARMS * (len(major) + 2))
         state, settled = _unaided(start, waveform, search)
-        if better := state.score < best.score - LEAST_GAIN:
+        if better := state.score < best.score - LEAST_GAIN and (settled or not converged):
             best, converged = state, settled
         again = better or not converged
     return best, converged

@@ -36,15 +36,17 @@ def refine_microlocal(
     samples: Samples, modes: list[Oscillation], trend: Curve | None, alpha: float
 ) -> tuple[list[Oscillation], bool]:
     """The final loop alone, on modes and a trend from elsewhere. The trend stays as it is."""
-    state, converged = final_loop(State.of(less(samples, [], trend), modes, None), alpha)
+    given = State.of(less(samples, [], trend), modes, None)
+    state, converged = final_loop(given, alpha, bridged=False)
     return state.modes, converged
 
 
-def final_loop(given: State, alpha: float) -> tuple[State, bool]:
+def final_loop(given: State, alpha: float, bridged: bool = True) -> tuple[State, bool]:
     """Rebuild good modes from micro-local fits, and say whether the iteration converged.
 
     The windows shrink for as long as that explains more than noise would. If no width can follow
-    the modes, they come back as they were given, as not converged.
+    the modes, they come back as they were given, as not converged. `bridged` says that the phases
+    were interpolated where modes meet, so that the windows must tell them apart there.
     """
     if not given.modes:
         return given, True
@@ -52,7 +54,9 @@ def final_loop(given: State, alpha: float) -> tuple[State, bool]:
     tolerable = ALLOWED_RATIO * given.variance + ALLOWED_LOSS * power
     start, best, converged = given, None, False
     for width in _widths(alpha):
-        state, settled = _settle(start.with_best_trend(), given.meshes(width, alpha), alpha)
+        state, settled = _settle(
+            start.with_best_trend(), given.meshes(width, alpha if bridged else None), alpha
+        )
         if best is None or state.beats(best):
             if state.variance <= tolerable:
                 best, converged = state, settled

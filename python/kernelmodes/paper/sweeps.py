@@ -63,11 +63,11 @@ class State:
         trend = Trend.choose(less(self.signal, self.modes), slowest)
         return State.of(self.signal, self.modes, trend)
 
-    def meshes(self, width: float, alpha: float) -> Meshes:
+    def meshes(self, width: float, alpha: float | None) -> Meshes:
         """The windows of the paper's θ₀ at α = `width`; wider for modes that meet at `alpha`."""
         out = []
         for mode in self.modes:
-            met = [x for x in self.modes if x is not mode and meet(mode, x, alpha)]
+            met = [x for x in self.modes if alpha and x is not mode and meet(mode, x, alpha)]
             out.append([Mesh.along(piece, width, met) for piece in mode.pieces])
         return out
 
