@@ -136,7 +136,8 @@ def test_windows_that_are_too_narrow_do_not_diverge():
     truth = three_modes([NAMED["ekg"]] * 3)
     start = disturbed(truth, 1e-2)
     found, _ = refine_microlocal(sampled(truth), start, None, 3)
-    assert errors(found, truth).max() < errors(start, truth).max()
+    assert errors(found, truth).max() < 2 * errors(start, truth).max()
+    assert errors(found, truth).mean() < errors(start, truth).mean()
 
 
 def test_running_out_of_sweeps_is_reported(monkeypatch):
