@@ -14,12 +14,13 @@ from ._native.progress import showing_progress
 from .fitting.harmonics import normalized
 from .fitting.uncertainty import with_holes, with_noise
 from .model.curve import Curve
-from .model.options import check_options
-from .model.outcome import Outcome
+from .model.options import Options, check_options
+from .model.outcome import UNSETTLED, Outcome
 from .model.record import Samples, check_record
 from .model.segment import Segment
 from .model.trend import trend_at
 from .model.waveform import Waveform
+from .paper.method import run_paper
 from .paper.refinement import refine_microlocal
 from .peeling.loop import peel
 from .peeling.outcome import outcome_of
@@ -37,6 +38,7 @@ def decompose(
     frequency_range: tuple[float, float] | None = None,
     guess: Any = None,
     alpha: float | None = None,
+    method: str = "joint",
     refine: str = "joint",
     group: Callable[[list[Segment]], Iterable[Iterable[int]]] | None = None,
     threads: int | None = None,
@@ -59,13 +61,17 @@ def decompose(
     max_modes
         Keep only the strongest modes. The others go to the residual.
     frequency_range
-        ``(low, high)``: keep the modes whose mean frequency is in it, whole.
+        ``(low, high)``: keep the modes whose mean frequency is in it, whole. With uneven times it
+        may pass the mean Nyquist frequency, and only steady modes in it are then looked for.
     guess
         One frequency for each mode, as a number or an array over the samples, good to about 5%.
-        These modes are fitted, and no others are looked for.
+        Each mode stays with its guess, and the others go to the residual.
     alpha
-        The search window's width in radians. A larger one tells closer tones apart (about 3/alpha
+        The ridge search's window in radians. A larger one tells closer tones apart (about 3/alpha
         in relative frequency), and a smaller one follows quicker changes. None chooses it.
+    method
+        ``"paper"`` runs the paper's own Algorithms 2 to 7 from start to end. They are slower and
+        less exact than ``"joint"``, take no `guess`, and give NaN for the error bars.
     refine
         ``"joint"`` fits all modes to all samples at once. ``"microlocal"`` ends with the paper's
         own loop, which is less exact near the record's ends.
@@ -87,13 +93,10 @@ def decompose(
     result = fit_signal(
         signal, fs, t=t, waveform=waveform, max_modes=max_modes, frequency_range=frequency_range,
         guess=guess, alpha=alpha, refine=refine, group=group, threads=threads, progress=progress,
+        method=method,
     )  # fmt: skip
     if not result.converged:
-        warnings.warn(
-            "The fit did not settle, so the modes may be off. Try another alpha, or give guess=.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
+        warnings.warn(UNSETTLED, RuntimeWarning, stacklevel=2)
     return result
 
 
@@ -116,22 +119,28 @@ def fit_signal(
     options = check_options(record, **given)
     with using_threads(threads), showing_progress(progress):
         samples, offset, scale = record.standardized()
-        model = peel(samples, replace(options, scale=scale, whole=whole))
-        found = outcome_of(model)
-        if options.refine == "microlocal" and found.modes:
-            found = _refined(found, model.samples, options.alpha or USUAL_ALPHA)
+        options = replace(options, scale=scale, whole=whole)
+        found = (_by_the_paper if options.method == "paper" else _by_the_judge)(samples, options)
+    noise_std = scale * found.noise_std
     return Decomposition(
-        record,
-        found.modes,
-        found.trends,
-        offset,
-        scale,
-        scale * found.noise_std,
-        found.converged,
-        (),
-        found.noise,
-        found.doubts,
-    )
+        record, found.modes, found.trends, offset, scale, noise_std, found.converged,
+        noise=found.noise, doubts=found.doubts,
+    )  # fmt: skip
+
+
+def _by_the_judge(samples: Samples, options: Options) -> Outcome:
+    model = peel(samples, options)
+    found = outcome_of(model)
+    if options.refine == "microlocal" and found.modes:
+        return _refined(found, model.samples, options.alpha or USUAL_ALPHA)
+    return found
+
+
+def _by_the_paper(samples: Samples, options: Options) -> Outcome:
+    modes, trend, noise_std, converged = run_paper(samples, options)
+    modes = [normalized(x) if x.learned else x for x in modes]
+    kept = tuple(modes[i] for i in options.wanted(modes, range(len(modes))))
+    return Outcome(kept, (trend,), noise_std, converged, doubts=() if converged else (UNSETTLED,))
 
 
 def _refined(found: Outcome, samples: Samples, alpha: float) -> Outcome:

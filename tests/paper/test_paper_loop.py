@@ -1,4 +1,4 @@
-"""The paper's final loop, started from the truth and from near it."""
+"""The paper's final loop, started near the truth."""
 
 from dataclasses import replace
 
@@ -60,17 +60,16 @@ def errors(found, truth, times=TICKS):
     return np.linalg.norm(rows - wanted, axis=1) / np.linalg.norm(wanted, axis=1)
 
 
-@pytest.mark.parametrize("size", [0, 1e-2])
 @pytest.mark.parametrize(
     ("name", "whole", "inner"), [("triangle", 5e-4, 1e-7), ("ekg", 1e-3, 1e-4)]
 )
-def test_known_waveforms_are_rebuilt_within_the_papers_errors(name, whole, inner, size):
+def test_known_waveforms_are_rebuilt_within_the_papers_errors(name, whole, inner):
     truth = three_modes([NAMED[name]] * 3)
     trend = Curve.through(0, SPAN, TICKS, 3 - X**2, 1)
-    start = disturbed(truth, size)
+    start = disturbed(truth, 1e-2)
     found, converged = refine_microlocal(sampled(truth, trend=trend), start, trend, 25)
     assert converged
-    assert errors(found, start).min() > 0
+    assert errors(start, truth).min() > 5 * whole
     assert errors(found, truth).max() < whole
     assert errors(found, truth, TICKS[np.abs(X) < 1 / 3]).max() < inner
 
@@ -106,6 +105,9 @@ def test_crossing_modes_in_noise_keep_wide_windows():
     # Windows of α = 25 have 80 parameters a mode, and would fit this much of the noise.
     fitted = 0.5 * np.sqrt(80) / np.linalg.norm(total(truth[:1], None, TICKS))
     assert converged and errors(found, truth).max() < fitted
+    far = disturbed(truth, 0.2)
+    found, _ = refine_microlocal(samples, far, None, 25)
+    assert errors(found, truth).max() < errors(far, truth).min() / 4
 
 
 def test_pieces_keep_their_ranges_through_gaps_and_uneven_times():
@@ -135,12 +137,15 @@ def test_windows_that_are_too_narrow_do_not_diverge():
     start = disturbed(truth, 1e-2)
     found, _ = refine_microlocal(sampled(truth), start, None, 3)
     assert errors(found, truth).max() < 2 * errors(start, truth).max()
+    assert errors(found, truth).mean() < errors(start, truth).mean()
 
 
 def test_running_out_of_sweeps_is_reported(monkeypatch):
     monkeypatch.setattr(paper_loop, "MAX_SWEEPS", 1)
     truth = three_modes([COSINE] * 3)
-    assert not refine_microlocal(sampled(truth), disturbed(truth, 1e-2), None, 25)[1]
+    start = disturbed(truth, 1e-2)
+    found, converged = refine_microlocal(sampled(truth), start, None, 25)
+    assert not converged and errors(found, truth).max() < errors(start, truth).min() / 2
 
 
 def test_no_modes_need_no_refinement():
@@ -155,3 +160,4 @@ def test_the_thread_count_changes_no_bit():
             found, _ = refine_microlocal(sampled(truth, noise=0.1), truth, None, 25)
             results.append(total(found, None, TICKS))
     np.testing.assert_array_equal(*results)
+    assert np.std(results[0] - total(truth, None, TICKS)) > 1e-3  # The loop has fitted the noise.

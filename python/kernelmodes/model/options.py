@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from .arrays import TURN, Array
 from .curve import Curve
+from .oscillation import Oscillation
 from .record import Clock, Record, check_frequency_range, check_positive
 from .segment import Segment
 from .waveform import NAMED, Waveform
@@ -40,6 +41,13 @@ class Options:
     clock: Clock = Clock(0.0, 1.0)  # noqa: RUF009 (it is frozen)
     whole: bool = True  # False for a block of a long record, whose trend is one curve with no steps
     scale: float = 1.0  # of the user's values over the fitted ones
+    method: str = "joint"
+
+    def wanted(self, modes: Sequence[Oscillation], places: Iterable[int]) -> list[int]:
+        """Those of the places whose modes the user has asked for, by rising rate."""
+        kept = [i for i in places if self.rates[0] <= modes[i].rate <= self.rates[1]]
+        kept = sorted(kept, key=lambda i: -modes[i].energy)[: self.max_modes]
+        return sorted(kept, key=lambda i: modes[i].rate)
 
     @property
     def sparse(self) -> bool:
@@ -49,7 +57,7 @@ class Options:
 
 def check_options(
     record: Record, waveform: Any, max_modes: Any, frequency_range: Any, guess: Any, alpha: Any,
-    refine: Any, group: Any,
+    refine: Any, group: Any, method: Any = "joint",
 ) -> Options:  # fmt: skip
     if group is not None and not callable(group):
         raise TypeError(
@@ -57,6 +65,8 @@ def check_options(
         )
     if not isinstance(refine, str) or refine not in ("joint", "microlocal"):
         raise ValueError(f'refine is {refine!r}. Give "joint" or "microlocal".')
+    if not isinstance(method, str) or method not in ("joint", "paper"):
+        raise ValueError(f'method is {method!r}. Give "joint" or "paper".')
     whole = isinstance(max_modes, numbers.Integral) and not isinstance(max_modes, bool)
     if max_modes is not None and not (whole and max_modes >= 1):
         raise ValueError(f"max_modes is {max_modes!r}. Give a whole number from 1, or None.")
@@ -79,8 +89,9 @@ def check_options(
         )
     guesses = None if guess is None else _check_guess(guess, record)
     return Options(
-        check_waveform(waveform), max_modes, rates, guesses, alpha, refine, group, record.clock
-    )
+        check_waveform(waveform), max_modes, rates, guesses, alpha, refine, group, record.clock,
+        method=method,
+    )  # fmt: skip
 
 
 def _check_range(frequency_range: Any, record: Record) -> tuple[float, float]:

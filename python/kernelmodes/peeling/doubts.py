@@ -8,6 +8,7 @@ import numpy as np
 
 from ..model.arrays import TURN
 from ..model.oscillation import Oscillation
+from ..model.outcome import UNSETTLED
 from ..model.waveform import series_of
 from .adding import MOST_WAVES
 from .judge import Model
@@ -42,7 +43,7 @@ def doubts_about(model: Model, kept: Sequence[int], evidence: Sequence[float]) -
             "left. Give a frequency_range."
         )
     if not model.settled:
-        yield "The fit did not settle, so the modes may be off. Try another alpha, or give a guess."
+        yield UNSETTLED
 
 
 def _about_mode(model: Model, place: int) -> Iterator[str]:

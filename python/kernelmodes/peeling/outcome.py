@@ -8,7 +8,6 @@ import numpy as np
 
 from ..fitting.harmonics import normalized
 from ..fitting.uncertainty import with_doubt_of_smoothness, with_holes
-from ..model.oscillation import Oscillation
 from ..model.outcome import Outcome
 from ..model.trend import whole_trend
 from .doubts import doubts_about
@@ -27,7 +26,13 @@ def outcome_of(model: Model) -> Outcome:
     ]
     modes = modes if model.samples.even else with_holes(modes, fit.trend, times)
     modes = [replace(x, evidence=model.margin(i)) for i, x in enumerate(modes)]
-    kept = _wanted(modes, model)
+    options = model.base.options
+    places = (
+        range(len(modes))
+        if options.guesses is None
+        else [i for i in model.guessed if i is not None]
+    )
+    kept = options.wanted(modes, places) if model.samples.values.any() else []
     doubts = tuple(doubts_about(model, kept, [x.evidence for x in modes]))
     others = tuple(x for i, x in enumerate(modes) if i not in kept)
     modes = [modes[i] for i in kept]
@@ -36,17 +41,6 @@ def outcome_of(model: Model) -> Outcome:
     noise_std = float(np.sqrt(fit.misfit / max(times.size - freedom, times.size / 4)))
     noise = replace(linear.noise, levels=linear.level[1])
     trends = [fit.trend]
-    if model.base.options.whole:
+    if options.whole:
         trends = whole_trend(fit.trend, linear.steps, times[[0, -1]], model.samples.span)
     return Outcome(tuple(modes), tuple(trends), noise_std, model.settled, noise, doubts, others)
-
-
-def _wanted(modes: list[Oscillation], model: Model) -> list[int]:
-    """The places of the modes that the user has asked for, by rising rate."""
-    options = model.base.options
-    places = range(len(modes)) if options.guesses is None else model.guessed
-    kept = [
-        i for i in places if i is not None and options.rates[0] <= modes[i].rate <= options.rates[1]
-    ]
-    kept = sorted(kept, key=lambda i: -modes[i].energy)[: options.max_modes]
-    return sorted(kept, key=lambda i: modes[i].rate) if model.samples.values.any() else []
