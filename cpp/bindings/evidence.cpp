@@ -30,9 +30,8 @@ Array rows_of_lines(const py::sequence& modes, py::handle trend, const py::seque
   return out;
 }
 
-// Each part is rows × blocks × length.
-Array products(const py::sequence& given, const ArrayOf<Index>& edges, int threads) {
-  std::vector<Array> parts;
+// Each part is rows × blocks × length. `parts` keeps them alive.
+std::vector<const double*> rows_of(const py::sequence& given, std::vector<Array>& parts) {
   std::vector<const double*> rows;
   for (const auto& item : given) {
     const Array& part = parts.emplace_back(item.cast<Array>());
@@ -41,6 +40,22 @@ Array products(const py::sequence& given, const ArrayOf<Index>& edges, int threa
             "the rows differ in shape");
     for (Index i = 0; i < part.shape(0); ++i) rows.push_back(part.data(i));
   }
+  return rows;
+}
+
+void less_rows(Array out, const py::sequence& given, const Array& weights, int threads) {
+  std::vector<Array> parts;
+  const std::vector<const double*> rows = rows_of(given, parts);
+  require(!rows.empty() && weights.size() <= size_of(rows) &&
+              out.size() == parts[0].shape(1) * parts[0].shape(2),
+          "give a row of the same length for each weight");
+  const Vector into = output(out);
+  without_gil([&] { subtract_rows(rows, view(weights), into, threads); });
+}
+
+Array products(const py::sequence& given, const ArrayOf<Index>& edges, int threads) {
+  std::vector<Array> parts;
+  const std::vector<const double*> rows = rows_of(given, parts);
   const Span<const Index> cuts = view(edges);
   require(!rows.empty() && cuts.size > 1 && cuts[0] >= 0 &&
               cuts[cuts.size - 1] <= parts[0].shape(2) && std::is_sorted(cuts.begin(), cuts.end()),
@@ -88,6 +103,8 @@ Array on_grid(const Array& times, const Array& values, double step, Index size) 
 const Registration registration([](py::module_& module) {
   module.def("line_rows", &rows_of_lines);
   module.def("band_products", &products);
+  module.def("subtract_rows", &less_rows, py::arg("out").noconvert(), py::arg("parts"),
+             py::arg("weights"), py::arg("threads"));
   module.def("regress", &regression);
   module.def("fit_walk", &walk);
   module.def("spread", &on_grid);

@@ -57,6 +57,16 @@ void band_products(const std::vector<const double*>& rows, Index blocks, Index l
   });
 }
 
+void subtract_rows(const std::vector<const double*>& rows, ConstVector weights, Vector out,
+                   int threads) {
+  parallel_ranges(out.size, 4 * kGrain, threads, [&](Index begin, Index end) {
+    Eigen::Map<VectorXd> part(&out[begin], end - begin);
+    for (Index i = 0; i < weights.size; ++i) {
+      part -= weights[i] * Eigen::Map<const VectorXd>(rows[i] + begin, end - begin);
+    }
+  });
+}
+
 // The noise and the steps are fitted in turn. A band counts only the values that the steps leave
 // free, or the noise would sink wherever they fit it (restricted maximum likelihood).
 Regression regress(ConstVector products, const Bands& bands, ConstVector values,

@@ -18,6 +18,10 @@ namespace kernelmodes {
 void band_products(const std::vector<const double*>& rows, Index blocks, Index length,
                    Span<const Index> edges, Vector out, int threads);
 
+// out -= Σ weights[i] · rows[i], for as many rows as there are weights.
+void subtract_rows(const std::vector<const double*>& rows, ConstVector weights, Vector out,
+                   int threads);
+
 struct Bands {
   ConstVector counts;  // of the values in each
   ConstVector places;  // rising, in octaves

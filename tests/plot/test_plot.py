@@ -63,7 +63,11 @@ def test_a_band_is_two_standard_deviations_to_each_side(result, name, place):
 def test_cycles_scatter_about_the_true_waveform_as_the_noise_does(result):
     panel = result.plot("waveforms", ax=Figure()).axes[0]
     phase, values = np.concatenate(panel.collections[0].get_segments()).T
-    assert np.std(values - np.cos(phase)) == pytest.approx(0.02, rel=0.15)
+    # The noise, and the triangle's harmonics above the Nyquist frequency.
+    beyond = FAST - (1 + T / 4) * sum(
+        8 / (np.pi * k) ** 2 * np.cos(2 * np.pi * k * (47 * T + T**2)) for k in (1, 3, 5, 7, 9)
+    )
+    assert np.std(values - np.cos(phase)) == pytest.approx(np.hypot(0.02, beyond.std()), rel=0.05)
     phase, values = panel.lines[0].get_data()
     np.testing.assert_allclose(values, np.cos(phase), atol=0.01)
 

@@ -141,22 +141,32 @@ class Regression:
             return False
         return bool(max(floor, self.floor) > np.exp(self.noise.logs.min()) / 100)
 
-    def gain_of(self, modes: Sequence[Oscillation]) -> float:
-        """How much evidence is lost if fitted modes are left to the noise, which is fitted anew."""
+    def gain_of(self, modes: Sequence[Oscillation], enough: float) -> float:
+        """How much evidence is lost if fitted modes are left to the noise, which is fitted anew.
+
+        If that is not `enough` on this floor, the one that suits such a noise is tried too.
+        """
         cosines = self.frame.cosines
         row = np.empty((1, cosines.size))
         total(modes, None, self.frame.times, row[0, : cosines.count])
         row = cosines.forward(row)
         row += self.left
-        products = cosines.products([self.frame.parabolas, row, self.left[None]])
-        without, within = (products[:, x][:, :, x] for x in ([0, 1, 2, 3], [0, 1, 2, 4]))
-        prior = np.zeros(3), np.full(3, _PARABOLA_PRECISION)
-        gains = []
-        floor = _floor_for(cosines, without[:, 3, 3], _wander(without, cosines))
-        for own in (self.floor, floor) if self.feels(floor) else (self.floor,):
-            before, after = (_regressed(cosines, x, own, *prior)[4] for x in (without, within))
-            gains.append(after - before)
-        return max(gains)
+        without = cosines.products([self.frame.parabolas, row])
+        gain = self._alone - _evidence_of(cosines, without, self.floor)
+        if gain < enough:
+            floor = _floor_for(cosines, without[:, 3, 3], _wander(without, cosines))
+            within, out = (_evidence_of(cosines, x, floor) for x in (self._products, without))
+            gain = max(gain, within - out)
+        return gain
+
+    @cached_property
+    def _products(self) -> Array:
+        return self.frame.cosines.products([self.frame.parabolas, self.left[None]])
+
+    @cached_property
+    def _alone(self) -> float:
+        """The evidence of the residual as it is."""
+        return _evidence_of(self.frame.cosines, self._products, self.floor)
 
 
 def regress(
@@ -207,8 +217,7 @@ def regress(
         if settled or number + 1 == _ROUNDS:
             break
     left = parts[-1][-1].copy() if lines else parts[-1][-1]
-    for row, size in zip((row for part in parts for row in part), step, strict=False):
-        left -= size * row
+    kernels.subtract_rows(left, parts, step, threads())
     value += step
     posteriors = tuple(
         LinePosterior(line, value[x], precision[x], covariance[x, x].copy())
@@ -235,6 +244,10 @@ def _regressed(
     return kernels.regress(
         products, cosines.counts, cosines.octaves, floor, _SLOPE, _BEND, values, precisions
     )
+
+
+def _evidence_of(cosines: Cosines, products: Array, floor: float) -> float:
+    return _regressed(cosines, products, floor, np.zeros(3), np.full(3, _PARABOLA_PRECISION))[4]
 
 
 def _wander(products: Array, cosines: Cosines) -> float:

@@ -31,6 +31,10 @@ MOST_WAVES = 40
 _OUTSHONE = 0.035
 # An amplitude with fewer parameters than this cannot hold four beats.
 _CALM = 12
+# Waves that leave a hundredth of the RMS will have no rival, and are settled before they are judged.
+_PLAIN = 100**2
+# The least that a piece pays: for its place and its rate, among a hundred samples.
+_PIECE = 10
 
 
 def new_waves(model: Model, refused: list[Track]) -> Model | None:
@@ -70,9 +74,13 @@ def _with_ridges(
     stage, first = model.stage, list[Candidate]()
     whole = False
     for alpha in _alphas(spectrum, stage):
-        if whole and alpha > USUAL_ALPHA:
-            if not any(spectrum.splits(x.tracks[0].times, x.tracks[0].rates, alpha) for x in first):
-                continue
+        # A longer window may split whole ridges, and a shorter one may join them.
+        if whole and not (
+            any(spectrum.splits(x.tracks[0].times, x.tracks[0].rates, alpha) for x in first)
+            if alpha > USUAL_ALPHA
+            else _crowded(first)
+        ):
+            continue
         tracks = find_tracks(spectrum, alpha, least)
         candidates = next_candidates(
             tracks, lambda x: _promises(x, model, refused), stage.overtones
@@ -126,9 +134,6 @@ def _promises(track: Track, model: Model, refused: Sequence[Track]) -> bool:
     return bool(track.energy / model.linear.noise.spectrum(track.rate) > price + _PIECE)
 
 
-_PIECE = 10
-
-
 def _is_same(track: Track, other: Track) -> bool:
     shared = min(track.stop, other.stop) - max(track.start, other.start)
     near = abs(track.rate / other.rate - 1) < 1 / USUAL_ALPHA and track.energy < 2 * other.energy
@@ -138,6 +143,8 @@ def _is_same(track: Track, other: Track) -> bool:
 def with_candidates(model: Model, candidates: Sequence[Candidate]) -> Model:
     fit, stage = model.fit, model.stage
     fit, _ = stage.settle(stage.with_new(fit, [start(x, fit, stage) for x in candidates]), 1)
+    if not fit.settled and fit.misfit < model.fit.misfit / _PLAIN:
+        fit, _ = stage.settle(fit)
     return pruned(model.with_waves(fit))
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from ..fitting.evidence import Frame, Regression, regress
 from ..fitting.harmonics import fault_of
 from ..fitting.joint import Fit, descend
-from ..model.arrays import TURN, Array
+from ..model.arrays import TURN, Array, sum_of_squares
 from ..model.curve import Curve
 from ..model.line import FEWEST_CYCLES, Line
 from ..model.noise import Noise
@@ -34,6 +34,8 @@ REFIT_SCATTER = 5.0
 _SMOOTHNESS = 3.0
 # A waveform is wrong if it misses this share of its mode. Less may be the error of stiff curves.
 _WRONG = 0.03
+# These hold nearly all of a given waveform.
+_FEW_HARMONICS = 32
 # A fit is much closer than another if it leaves a tenth as much.
 _CLOSER = 10
 # Lines fit more closely on a lower floor, which lowers it again. Their steps converge quadratically.
@@ -107,7 +109,7 @@ class Model:
 
     def margin(self, place: int) -> float:
         """How much lower the score would be without that mode, if no other took over its part."""
-        gain = self.linear.gain_of(self._whole([self.modes[place]]))
+        gain = self.linear.gain_of(self._whole([self.modes[place]]), 2 * self.prices[place])
         if place >= len(self.waves):
             posterior = self.linear.posteriors[place - len(self.waves)]
             gain = min(gain - posterior.price, posterior.margin) + math.log(len(self.lines))
@@ -211,7 +213,7 @@ def judged(fit: Fit, stage: Stage) -> Model:
 
 def wave_gain(mode: Oscillation, noise: Noise, samples: Samples) -> Array:
     """The log likelihood that each harmonic brings, against noise that stays as it is."""
-    power = np.abs(series_of(mode.waveform)[1:]) ** 2
+    power = np.abs(series_of(mode.waveform)[1 : None if mode.learned else _FEW_HARMONICS]) ** 2
     rates = mode.rate * np.arange(1, power.size + 1)
     energy = mode.energy * samples.times.size / (samples.span + 1)
     return energy * power / power.sum() / (2 * noise.spectrum(rates))
@@ -231,8 +233,8 @@ def _wave_price(mode: Oscillation, noise: Noise, samples: Samples) -> float:
         own, length = gain * piece.weight / weight, piece.stop - piece.start
         _, amplitude, rate = piece.outline
         swings = (
-            np.var(amplitude) / (np.mean(amplitude**2) + 1e-300),
-            np.var(rate) * (length / TURN) ** 2,
+            max(1 - amplitude.sum() ** 2 / (amplitude.size * sum_of_squares(amplitude) + 1e-300), 0),
+            sum_of_squares(rate - piece.rate) / rate.size * (length / TURN) ** 2,
         )
         price += (
             2

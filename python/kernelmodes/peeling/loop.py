@@ -79,7 +79,9 @@ def _search(model: Model) -> Model:
         better = _first_accepted(straightenings(model), model, memory)
         better = better or _best_addition(model, memory)
         if better := better or _first_accepted(mendings(model), model, memory):
-            model, refined = better.adopted(), False
+            # Below the faintest mode nothing more is looked for, so the floor can wait.
+            exact = better.linear.wander < model.base.faintest / 3 and not any(straightenings(better))
+            model, refined = better if exact and better.waves else better.adopted(), False
         elif refined:
             return model
         else:

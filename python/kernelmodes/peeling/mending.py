@@ -12,6 +12,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
+from ..fitting.evidence import FAINTEST
 from ..fitting.harmonics import anchor, sharpness
 from ..fitting.joint import ROUGH, descend
 from ..model.arrays import weighted_mean
@@ -45,6 +46,9 @@ def mendings(model: Model) -> Iterator[Change]:
     )
     if stage.learning:
         yield from _unions(model)
+    exact = model.linear.wander < FAINTEST
+    if exact and all(x.duration == model.samples.span for x in model.modes) and not any(_clusters(model)):
+        return
     if len(waves) > 1:
         yield Change("swap", waves, partial(_untangled, model))
     shadows = {

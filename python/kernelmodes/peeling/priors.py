@@ -202,10 +202,12 @@ def may_be_stiffness(guest: Path, host: Oscillation, stage: Stage) -> bool:
 
 def _may_host(host: Oscillation, guest: Oscillation, stage: Stage, lines: bool) -> bool:
     ratio = guest.rate / (host.rate or 1e-300)
-    weaker = guest.energy / guest.duration < _FAULT**2 * host.energy / host.duration
     if lines and not stage.overtones:
         return False
-    return weaker or (stage.overtones and ratio > 1.5 and abs(ratio - round(ratio)) < 0.15)
+    size = (guest.energy / guest.duration * host.duration / (host.energy + 1e-300)) ** 0.5
+    if ratio < 0.5:  # Only faint ripples and aliases lie so far below a host.
+        return size < _LEAST_FAULT or (host.learned and size < _FAULT)
+    return size < _FAULT or (stage.overtones and ratio > 1.5 and abs(ratio - round(ratio)) < 0.15)
 
 
 def _sidebands(modes: Sequence[Oscillation], stage: Stage) -> list[int]:
@@ -217,6 +219,8 @@ def _sidebands(modes: Sequence[Oscillation], stage: Stage) -> list[int]:
     if len(modes) < 3:
         return []
     rates = np.array([x.rate for x in modes])
+    if np.sort(np.diff(np.log(np.sort(np.abs(rates)) + 1e-300)))[1] > stage.band:
+        return []
     sizes = np.sqrt([x.energy for x in modes])
     found = []
     for i, carrier in enumerate(modes):
