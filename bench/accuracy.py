@@ -12,11 +12,12 @@ from __future__ import annotations
 import argparse
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 import kernelmodes as km
+import lifelike
 import signals
 
 Rows = Iterator[tuple[str, ...]]
@@ -36,6 +37,7 @@ FAMILIES = [
     *((signals.chord, name, 10) for name in ("cosine", "triangle")),
     *((signals.vibrato, name, None) for name in ("cosine", "learn")),
 ]
+SCENES = lifelike.few_cycles, lifelike.sparse, lifelike.tones, lifelike.ringdown
 # Without noise, a mode counts as solved within this relative error. With noise, within what this
 # many fitted parameters would take in of it.
 EXACT, PARAMETERS = 1e-5, 100
@@ -68,20 +70,39 @@ def paper(seeds: int) -> Rows:
         yield name, text(theirs), *medians, f"{counts.count(3)} of {len(counts)}"
 
 
-def is_solved(case: signals.Case) -> bool:
-    result = solve(case)
+def as_scene(case: signals.Case) -> lifelike.Scene:
     allowed = np.sqrt(PARAMETERS) * case.sigma / np.linalg.norm(case.modes, axis=1)
-    errors = signals.errors(result.modes, case.modes)
-    return len(result) == len(case.modes) and bool((errors <= np.maximum(allowed, EXACT)).all())
+    options = {"waveform": case.waveform}
+    return lifelike.Scene(case.t, case.signal, case.modes, np.maximum(allowed, EXACT), options)
+
+
+def shares(scenes: Iterable[lifelike.Scene]) -> Iterator[str]:
+    """Those of the scenes that are solved, wrong with no doubt, and solved but doubted."""
+    outcomes = []
+    for scene in scenes:
+        result = km.decompose(scene.signal, t=scene.t, **scene.options)
+        close = (signals.errors(result.modes, scene.modes) <= scene.limit).all()
+        solved, doubted = close and len(result) == len(scene.modes), bool(result.doubts)
+        outcomes.append((solved, not solved and not doubted, solved and doubted))
+    return (f"{x:.0%}" for x in np.mean(outcomes, axis=0))
 
 
 def families(seeds: int) -> Rows:
     """How many random signals get the right count of modes, each of them close."""
-    yield "family", "waveform", "weakest mode over noise", "solved"
+    yield (
+        "family",
+        "waveform",
+        "weakest mode over noise",
+        "solved",
+        "wrong, no doubt",
+        "right, doubted",
+    )
     for family, waveform, snr in FAMILIES:
-        solved = sum(is_solved(family(seed, waveform, snr)) for seed in range(seeds))
-        level = "no noise" if snr is None else f"{snr} dB"
-        yield family.__name__, waveform, level, f"{solved} of {seeds}"
+        scenes = (as_scene(family(seed, waveform, snr)) for seed in range(seeds))
+        yield family.__name__, waveform, "no noise" if snr is None else f"{snr} dB", *shares(scenes)
+    for scene in SCENES:
+        waveform = scene(0).options.get("waveform", "learn")
+        yield scene.__name__, waveform, "varies", *shares(map(scene, range(seeds)))
 
 
 def covered(case: signals.Case) -> Iterator[list[float]]:
@@ -117,6 +138,12 @@ def noise(seeds: int) -> Rows:
     for name, exponent in (("white", 0), ("pink", 1), ("brown", 2)):
         records = (signals.coloured_noise(seed, exponent) for seed in range(count))
         yield name, f"{sum(len(km.decompose(x)) > 0 for x in records)} of {count}"
+    for memory in (0, 0.7, 1):
+        records = (lifelike.short_noise(seed, memory) for seed in range(count))
+        yield (
+            f"short, memory {memory}",
+            f"{sum(len(km.decompose(x)) > 0 for x in records)} of {count}",
+        )
 
 
 def main() -> None:

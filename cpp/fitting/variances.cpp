@@ -10,6 +10,9 @@ constexpr double kClearCount = 16;
 // The slope of f^-4, in nats an octave. Spectra that fall faster than this have been filtered.
 constexpr double kSteep = 2.8;
 
+// A peak that is narrower than this is taken for an oscillation.
+constexpr double kPeakOctaves = 1;
+
 double value_of(const Tie& tie, const std::vector<double>& logs) {
   double sum = 0;
   for (Index i = 0; i < 3 && tie.first + i < size_of(logs); ++i) {
@@ -55,7 +58,13 @@ std::vector<double> steepness(ConstVector energies, ConstVector counts, ConstVec
     const Index high = inside(b + 2);
     if (counts[low] < kClearCount) continue;
     const double scatter = 2 * std::sqrt(2 / counts[low]);
-    const double fall = std::max(0.0, medians[low] - medians[high] - scatter);
+    // The far side of a peak is no cliff: it only comes back to where the near side began.
+    double before = medians[low];
+    for (Index i = low; i >= 0 && places[i] > places[low] - kPeakOctaves; --i) {
+      if (counts[i] >= kClearCount / 4) before = std::min(before, medians[i]);
+    }
+    const double fall = std::max(0.0, before - medians[high] - scatter);
+
     slopes[b] = fall / (places[high] - places[low]);
   }
   return slopes;

@@ -34,8 +34,8 @@ _RANGE = 1e-3
 # What has fewer cycles than this may be trend, which is no measure of how well modes are fitted.
 _SLOW_CYCLES = 8
 # The spectrum's slope, in nats an octave, is 0 for white noise and -1.4 for a random walk. Both
-# are a priori usual, and so is a change from one to the other within two octaves.
-_SLOPE, _BEND = 1.5, 1.0
+# are a priori usual, and so is a change from one to the other within five octaves.
+_SLOPE, _BEND = 1.5, 0.6
 # The signal has RMS 1, so its parabola has weights of a few at most.
 _PARABOLA_PRECISION = 1 / 3**2
 # The level is measured on stretches of at least this many samples, which give it to a quarter.

@@ -12,7 +12,8 @@ from ..model.outcome import UNSETTLED
 from ..model.waveform import series_of
 from .adding import MOST_WAVES
 from .judge import Model
-from .lining import MOST_MODES
+from .lining import MOST_MODES, may_be_lines
+from .mending import is_strained
 
 # Odds below e⁵, or 150 to 1, leave room for doubt (Kass and Raftery's "very strong" starts there).
 _SURE = 5.0
@@ -63,7 +64,9 @@ def _about_mode(model: Model, place: int) -> Iterator[str]:
         yield "runs backwards in places, so it may be several modes. Try a larger alpha, or a guess."
     if mode in model.faults:
         yield 'leaves a part of each cycle in the residual. Try waveform="learn".'
-    if _is_ragged(model, mode):
+    if mode in model.waves and is_strained(mode, model.base) and may_be_lines(mode, model):
+        yield "beats as close tones do, so it may be several. Try a larger alpha, or give guess=."
+    elif _is_ragged(model, mode):
         yield (
             "leaves more than noise around its frequencies: its shape may change, or it may hold "
             'other tones. Look at the residual, and try waveform="cosine", or another alpha.'

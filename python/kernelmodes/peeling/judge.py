@@ -233,7 +233,9 @@ def _wave_price(mode: Oscillation, noise: Noise, samples: Samples) -> float:
         own, length = gain * piece.weight / weight, piece.stop - piece.start
         _, amplitude, rate = piece.outline
         swings = (
-            max(1 - amplitude.sum() ** 2 / (amplitude.size * sum_of_squares(amplitude) + 1e-300), 0),
+            max(
+                1 - amplitude.sum() ** 2 / (amplitude.size * sum_of_squares(amplitude) + 1e-300), 0
+            ),
             sum_of_squares(rate - piece.rate) / rate.size * (length / TURN) ** 2,
         )
         price += (

@@ -80,13 +80,18 @@ def _search(model: Model) -> Model:
         better = better or _best_addition(model, memory)
         if better := better or _first_accepted(mendings(model), model, memory):
             # Below the faintest mode nothing more is looked for, so the floor can wait.
-            exact = better.linear.wander < model.base.faintest / 3 and not any(straightenings(better))
+            exact = better.linear.wander < model.base.faintest / 3 and not any(
+                straightenings(better)
+            )
             model, refined = better if exact and better.waves else better.adopted(), False
         elif refined:
             return model
         else:
             before = model
             model, refined = pruned(_refined(model)).adopted(), True
+            if len(model.waves) < len(before.waves) and advantage(model, before) < 0:
+                whole = pruned(_refined(before, False)).adopted()  # Some were joined in error.
+                model = whole if advantage(whole, model) > 0 else model
             trace("refined", model, before)
             if not before.base.supple:
                 memory.tracks.clear()

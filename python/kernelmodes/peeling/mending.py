@@ -47,7 +47,11 @@ def mendings(model: Model) -> Iterator[Change]:
     if stage.learning:
         yield from _unions(model)
     exact = model.linear.wander < FAINTEST
-    if exact and all(x.duration == model.samples.span for x in model.modes) and not any(_clusters(model)):
+    if (
+        exact
+        and all(x.duration == model.samples.span for x in model.modes)
+        and not any(_clusters(model))
+    ):
         return
     if len(waves) > 1:
         yield Change("swap", waves, partial(_untangled, model))
@@ -69,21 +73,21 @@ def mendings(model: Model) -> Iterator[Change]:
     for pair in combinations(waves, 2):
         if _hands_over(*pair, stage) or _hands_over(*pair[::-1], stage):
             yield Change("join", pair, partial(_retracked, model, pair))
-    for cluster in _clusters(model):
+    for cluster in _clusters(model) if stage.supple else ():
         yield Change("merge", cluster, partial(_retracked, model, cluster))
     if model.linear.wander < ROUGH:
         return
     for wave in waves[::-1]:
-        if _is_strained(wave, stage):
+        if is_strained(wave, stage):
             yield Change("split", [wave], partial(_split, model, wave))
     if model.linear.level[0]:  # What is wrong is wrong in places.
         for wave in waves[::-1][:3]:
             if sharpness(wave.waveform) > 1.4:
                 yield Change("realign", [wave], partial(_realigned, model, wave))
     for wave in waves[::-1]:
-        if _is_strained(wave, stage) or model.linear.level[0]:
+        if is_strained(wave, stage) or model.linear.level[0]:
             yield Change("retrack", [wave], partial(_retracked, model, [wave]))
-    strained = [x for x in waves if _is_strained(x, stage)]
+    strained = [x for x in waves if is_strained(x, stage)]
     if strained and len(waves) > 1:
         yield Change("stiffen", strained, partial(_stiffened, model, strained))
     if stage.supple and any(x.duration < model.samples.span for x in waves):
@@ -280,7 +284,7 @@ def _hands_over(one: Oscillation, other: Oscillation, stage: Stage) -> bool:
     return bool(near and before.start < after.start and abs(rates[1] - rates[0]) < 0.15 * rates[0])
 
 
-def _is_strained(mode: Oscillation, stage: Stage) -> bool:
+def is_strained(mode: Oscillation, stage: Stage) -> bool:
     """Whether a curve uses over half of the knots that a stiff one may have."""
     return any(
         curve.freedom > 7 + (x.stop - x.start) * x.rate / stage.alpha / 2

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,8 @@ _RESOLVED = 0.7
 # A model's faults are smaller than half of the harmonic that they lie by, and no mode is known to
 # better than a hundredth of its size.
 _FAULT, _LEAST_FAULT = 0.5, 0.01
+# The amplitude of noise in a band varies by half of its mean, and that of a steady tone by less.
+_CALM = 0.3
 # Stiff curves may miss a tenth of a mode.
 _MISSED_WHILE_STIFF = 0.1
 # Strong modes cast the shadows that matter, and each costs a comparison with every other mode.
@@ -125,8 +128,12 @@ def kin_prices(waves: Sequence[Oscillation], lines: Sequence[Line], stage: Stage
         if hosts:
             path = Path.of(mode)
             prices[i] = max(guest_price(path, x, stage, both) for x, both in hosts)
+            if stage.learning and _is_sum_tone(
+                path, mode, [modes[j] for j in strongest[:4] if j != i]
+            ):
+                prices[i] = NEVER
     prices[_sidebands(modes, stage)] = NEVER
-    prices[len(waves) :][_unresolved(lines)] = NEVER
+    prices[len(waves) :] += _crowding(lines)
     return prices
 
 
@@ -153,7 +160,9 @@ def guest_price(guest: Path, host: Oscillation, stage: Stage, lines: bool = Fals
     if size < 2 * folded:
         return NEVER
     near = sizes[max(0, round(0.75 * ratio) - 1) : round(1.25 * ratio + 0.2)].max(initial=0)
-    if lines and ratio < 1.5:  # Lines have no splines to miss anything.
+    # Lines have no splines to miss anything, and what those miss comes and goes unless it is faint.
+    calm = np.std(guest.amplitude) < _CALM * size and np.ptp(guest.times) > 0.8 * host.duration
+    if ratio < 1.5 and (lines or (calm and size > _LEAST_FAULT * sizes.max())):
         return 0.0
     near = max(near * (ratio > 0.6), _LEAST_FAULT * sizes.max() * (0.3 < ratio < sizes.size + 2))
     if size >= _FAULT * near:
@@ -181,13 +190,25 @@ def _is_overtone(
         if steady and slip < min(_SHAPE_SLIP, cycles / (4 if among else 20)):
             return True
     slips = guest.phase[shared] - number * phase[shared]
-    return (
-        among
-        and number > 1
-        and slip < cycles / 8
-        and abs(weighted_mean(np.cos(slips), weights) + 1j * weighted_mean(np.sin(slips), weights))
-        > _IN_STEP
-    )
+    return among and number > 1 and slip < cycles / 8 and _keeps_step(slips, weights)
+
+
+def _is_sum_tone(path: Path, mode: Oscillation, others: Sequence[Oscillation]) -> bool:
+    """Whether it keeps step with k·θ₁ ± m·θ₂, as when breathing reshapes a pulse."""
+    weights = path.amplitude**2 + 1e-300
+    for fast, slow in permutations(others, 2):
+        if slow.rate < fast.rate / 2 and mode.energy < min(_FAULT**2 * fast.energy, slow.energy):
+            for m in (1, -1, 2, -2, 3, -3):
+                k = round((mode.rate - m * slow.rate) / fast.rate)
+                if k > 0 and abs(mode.rate - m * slow.rate - k * fast.rate) < slow.rate / 8:
+                    slips = path.phase - k * _phase(fast, path) - m * _phase(slow, path)
+                    if _keeps_step(slips, weights):
+                        return True
+    return False
+
+
+def _keeps_step(slips: Array, weights: Array) -> bool:
+    return bool(abs((weights * np.exp(1j * slips)).sum()) > _IN_STEP * weights.sum())
 
 
 def may_be_stiffness(guest: Path, host: Oscillation, stage: Stage) -> bool:
@@ -232,15 +253,13 @@ def _sidebands(modes: Sequence[Oscillation], stage: Stage) -> list[int]:
             if k == i or not alike or abs(offsets[k] + offsets[j]) > offsets[j] / 10:
                 continue
             places = offsets / offsets[j]
-            strangers = (np.abs(places - np.rint(places)) > 0.05) & (
-                np.abs(offsets) < stage.band * carrier.rate
-            )
+            strangers = (np.abs(places - np.rint(places)) > 0.1) & (np.abs(places) < 3)
             if np.any(sizes[strangers] > min(sizes[j], sizes[k]) / 4):
                 continue
             upper = Path.of(modes[j])
             turn = np.exp(1j * (upper.phase + _phase(modes[k], upper) - 2 * _phase(carrier, upper)))
             mean = turn.mean() * _weight(modes[j]) * _weight(modes[k]) / _weight(carrier) ** 2
-            if abs(mean) > 0.95 and sizes[j] + sizes[k] < sizes[i] * (4 if mean.real < -0.5 else 1):
+            if abs(mean) > 0.85 and sizes[j] + sizes[k] < sizes[i] * (4 if mean.real < -0.5 else 1):
                 found.append(int(min(j, k, key=lambda x: sizes[x])))
     return found
 
@@ -253,10 +272,16 @@ def _weight(mode: Oscillation) -> complex:
     return complex(np.exp(1j * np.angle(series_of(mode.waveform)[1])))
 
 
-def _unresolved(lines: Sequence[Line]) -> list[int]:
-    order = sorted(range(len(lines)), key=lambda i: lines[i].rate)
-    return [
-        min(i, j, key=lambda k: lines[k].mode.energy)
-        for i, j in zip(order, order[1:], strict=False)
-        if (lines[j].rate - lines[i].rate) * max(lines[i].reach, lines[j].reach) < np.pi * _RESOLVED
-    ]
+def _crowding(lines: Sequence[Line]) -> Array:
+    """For each line, the price of lying next to a stronger one, which might wander instead."""
+    prices = np.zeros(len(lines))
+    for i, j in pairwise(sorted(range(len(lines)), key=lambda i: lines[i].rate)):
+        cycles = (lines[j].rate - lines[i].rate) * max(lines[i].reach, lines[j].reach) / np.pi
+        weak, strong = sorted((i, j), key=lambda k: lines[k].mode.energy)
+        if cycles < _RESOLVED:
+            prices[weak] = NEVER
+        elif cycles < 3 * _RESOLVED:
+            prices[weak] += (
+                np.log(lines[strong].mode.energy / (lines[weak].mode.energy + 1e-300)) / 2
+            )
+    return prices
