@@ -15,10 +15,10 @@ import numpy as np
 
 from .api import decompose
 from .files.atomic import check_target
+from .files.names import stated_unit
 from .files.parts import write_parts
 from .files.reading import FORMATS, read
 from .files.recording import Recording
-from .files.table import stated_unit
 from .model.arrays import Array
 from .model.units import frequency_text, period_text, texts_in_unit, three_digits
 from .model.waveform import NAMED
@@ -75,9 +75,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     command.add_argument(
         "file",
-        type=Path,
         metavar="FILE",
-        help="a table of text, or a WAV, FLAC, OGG, NPY, NPZ, MAT, EDF or XLSX file",
+        help="a table of text, or a WAV, FLAC, OGG, NPY, NPZ, MAT, EDF, BDF, WFDB (.hea), Parquet "
+        "or XLSX file, which may be compressed; - is standard input",
     )
 
     add = command.add_argument_group("reading").add_argument
@@ -86,12 +86,15 @@ def _parser() -> argparse.ArgumentParser:
     add("--time-column", metavar="C", help="the times: a name, or a number from 1")
     add("--variable", metavar="V", help="the array of an NPZ or MAT file")
     add("--sheet", metavar="S", help="the sheet of a workbook")
+    add("--member", metavar="M", help="the file in a zip")
     add(
         "--date-format",
         metavar="F",
         help="day-first, month-first, year-first, years (decimal), spreadsheet, unix, "
         "numbers (not dates), or a pattern such as %%d/%%m/%%Y",
     )
+    add("--timezone", metavar="ZONE", help="the zone of local dates, such as Europe/Berlin")
+    add("--repeats", metavar="HOW", help="for rows that share a time: mean, or spread")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--missing", metavar="TEXT", help="what marks a gap besides NA and empty cells: -999, say")
     add("--encoding", metavar="NAME", help="the code page, if not Unicode or Windows-1252")
@@ -127,7 +130,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _check_outputs(options: argparse.Namespace) -> None:
     for target in filter(None, (options.out, options.plot)):
-        check_target(target, source=options.file)
+        check_target(target, source=Path("/dev/stdin" if options.file == "-" else options.file))
     if options.plot:
         check_picture_format(options.plot)
         if options.out and options.out.resolve() == options.plot.resolve():
@@ -152,9 +155,13 @@ def _decompose(options: argparse.Namespace) -> None:
         encoding=options.encoding,
         variable=options.variable,
         sheet=options.sheet,
+        member=options.member,
+        timezone=options.timezone,
+        repeats=options.repeats,
     )
+    source = Path("standard input" if options.file == "-" else options.file)
     if not options.json:
-        _say(_what_was_read(options.file, recording))
+        _say(_what_was_read(source, recording))
     given = {
         name: value
         for name in ("waveform", "alpha", "max_modes", "frequency_range")
@@ -175,7 +182,7 @@ def _decompose(options: argparse.Namespace) -> None:
     if options.plot:
         numeric = result.frequency_unit == "cycles per unit of t"
         xlabel = (_printable(recording.time_name) or None) if numeric else None
-        title, ylabel = _printable(options.file.name), _printable(recording.name)
+        title, ylabel = _printable(source.name), _printable(recording.name)
         save_picture(result, options.plot, title=title, xlabel=xlabel, ylabel=ylabel)
     if not options.json and (written := [x for x in (options.out, options.plot) if x]):
         _say([f"Wrote {path}" for path in written])

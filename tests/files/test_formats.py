@@ -1,28 +1,37 @@
 """Each binary format gives back what was saved in it, or an error that names the way out."""
 
+import bz2
 import datetime
+import gzip
 import io
+import lzma
+import os
 import struct
+import subprocess
 import sys
 import zipfile
 import zlib
+from pathlib import Path
 
 import edfio
 import h5py
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.io import savemat
+from scipy.io import savemat, wavfile
 
 import kernelmodes as km
-from kernelmodes.files import guards, xlsx
+from kernelmodes.files import guards, packed, xlsx
 
 T = np.arange(200) / 100
 X, Y = 0.8 * np.sin(9 * T), 0.5 * np.cos(14 * T)
 BOTH = np.column_stack([X, Y])
+HOURS = pd.date_range("2023-03-20", periods=200, freq="h", tz="Europe/Oslo")
+TABLE = "".join(f"{t},{x}\n" for t, x in zip(T, X, strict=True)).encode()
 
 
 def save_hdf5(path, **variables):
@@ -40,6 +49,31 @@ def save_edf(path):
         edfio.EdfSignal(Y[::2], 50, label="Resp"),
     ]
     edfio.Edf(signals, annotations=[edfio.EdfAnnotation(0.5, None, "start")]).write(path)
+
+
+def save_broken_edf(path):
+    """Its second record starts at 7 s."""
+    save_edf(path := Path(path))
+    path.write_bytes(path.read_bytes().replace(b"EDF+C", b"EDF+D").replace(b"+1\x14", b"+7\x14"))
+
+
+def save_wfdb(path, form="16", **signals):
+    """In format 16, or in 212, which packs two numbers of 12 bits. The least one is a gap."""
+    path, bits = Path(path), {"16": 16, "212": 12}[form]
+    counts = np.column_stack(list(signals.values())).ravel() * 2000 + 5
+    counts = np.nan_to_num(counts, nan=-(2 ** (bits - 1))).round().astype("<i2")
+    if form == "212":
+        a, b = counts.reshape(-1, 2).T & 0xFFF
+        counts = np.column_stack([a & 255, a >> 8 | b >> 8 << 4, b & 255]).astype(np.uint8)
+    counts.tofile(path.with_suffix(".dat"))
+    lines = [f"{path.stem}.dat {form} 2000/mV {bits} 5 0 0 0 {name}\n" for name in signals]
+    path.write_text(f"{path.stem} {len(signals)} 100 200\n{''.join(lines)}")
+
+
+def save_zip(path, members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
 
 
 def save_book(path, **sheets):
@@ -66,6 +100,14 @@ WRITERS = {
     "7.mat": lambda path: savemat(path, {"x": X, "t": T}, do_compression=True),
     "73.mat": lambda path: save_hdf5(path, x=X, fs=100),
     "a.edf": save_edf,
+    "breaks.edf": save_broken_edf,
+    "a.bdf": lambda path: edfio.Bdf([edfio.BdfSignal(X, 100, label="Oz")]).write(path),
+    "a.hea": lambda path: save_wfdb(path, ECG=X),
+    "a.parquet": lambda path: pd.DataFrame({"t": HOURS, "x": X}).to_parquet(path),
+    "a.csv.gz": lambda path: Path(path).write_bytes(gzip.compress(TABLE, mtime=0)),
+    "a.csv.bz2": lambda path: Path(path).write_bytes(bz2.compress(TABLE)),
+    "a.csv.xz": lambda path: Path(path).write_bytes(lzma.compress(TABLE, preset=0)),
+    "a.zip": lambda path: save_zip(path, {"a.csv": TABLE}),
     "a.xlsx": lambda path: save_book(path, data=[("t", "x"), *zip(T[:9], X, strict=False)]),
 }
 
@@ -124,7 +166,10 @@ def test_named_arrays_bring_their_times_or_their_rate(name, save):
     save(name, x=X, t=T[1:])
     assert "'t' is not used as the times: it has 199, for 200 samples" in km.read(name).notes
     save(name, x=X, t=np.roll(T, 5))
-    with pytest.raises(ValueError, match="Time 6 in 't' is not after"):
+    recording = km.read(name)
+    np.testing.assert_array_equal([recording.t, recording.signal], [T, np.roll(X, -5)])
+    save(name, x=X, t=np.r_[T[:5], T[4:-1]])
+    with pytest.raises(ValueError, match=r"Time 6 in 't', 0\.04, is the time of another"):
         km.read(name)
 
 
@@ -171,11 +216,119 @@ def test_an_edf_channel_has_its_own_rate_and_unit():
         km.read("a.edf")
 
 
-def test_an_edf_with_breaks_is_not_joined_up(tmp_path):
-    save_edf(path := tmp_path / "a.edf")
-    path.write_bytes(path.read_bytes().replace(b"EDF+C", b"EDF+D").replace(b"+1\x14", b"+7\x14"))
-    with pytest.raises(ValueError, match="has breaks"):
-        km.read(path, column=1)
+def test_the_records_of_an_edf_with_breaks_keep_their_times():
+    save_broken_edf("a.edf")
+    recording = km.read("a.edf", column=1)
+    np.testing.assert_allclose(recording.t / np.timedelta64(1, "s"), T + 6 * (T >= 1))
+    np.testing.assert_allclose(recording.signal, X, atol=2**-15)
+
+
+@pytest.mark.parametrize("name", ["a.bdf", "a.edf"])
+def test_a_bdf_has_24_bits_under_either_name(name):
+    WRITERS["a.bdf"](name)
+    assert km.read(name).fs == 100
+    np.testing.assert_allclose(km.read(name).signal, X, atol=2**-22)
+
+
+@pytest.mark.parametrize("form", ["16", "212"])
+def test_a_wfdb_record_gives_a_signal_with_its_gaps(form):
+    gapped = np.where(T == 1, np.nan, Y)
+    save_wfdb("r.hea", form, MLII=X, V5=gapped)
+    for name in "r.hea", "r.dat":
+        recording = km.read(name, column="v5")
+        assert (recording.name, recording.fs) == ("V5 (mV)", 100)
+        np.testing.assert_allclose(recording.signal, gapped, atol=1 / 4000)
+    os.remove("r.dat")
+    with pytest.raises(ValueError, match=r"needs the file 'r\.dat'"):
+        km.read("r.hea", column=1)
+
+
+def test_a_wfdb_signal_with_two_samples_to_a_frame_keeps_them():
+    Path("r.hea").write_text("r 2 50 100\nr.dat 16x2 1 16 0 0 0 0 ECG\nr.dat 16 1 16 0 0 0 0 BP\n")
+    np.arange(300, dtype="<i2").tofile("r.dat")
+    recording = km.read("r.hea", column="ECG")
+    assert (recording.fs, list(recording.signal[:4])) == (100, [0, 1, 3, 4])
+
+
+def test_a_flac_need_not_state_its_length():
+    WRITERS["a.flac"](path := Path("a.flac"))
+    path.write_bytes(path.read_bytes()[:22] + bytes(20) + path.read_bytes()[42:])
+    np.testing.assert_allclose(km.read(path).signal, X, atol=2**-15)
+    assert "cut short" not in " ".join(km.read(path).notes)
+
+
+def test_an_npy_of_version_3_keeps_its_names():
+    with open("a.npy", "wb") as file:
+        np.lib.format.write_array(file, np.rec.fromarrays([T, X], names="t,Δp"), (3, 0))
+    assert (km.read("a.npy").name, list(km.read("a.npy").signal)) == ("Δp", list(X))
+
+
+@pytest.mark.parametrize(
+    ("index", "t"),
+    [
+        (HOURS, HOURS.tz_convert(None).to_numpy()),
+        (HOURS.tz_convert(None).rename("when"), HOURS.tz_convert(None).to_numpy()),
+        (pd.to_timedelta(10 * np.arange(200), "ms"), T),
+        (pd.Index(T, name="time"), T),
+        (pd.RangeIndex(200), None),
+    ],
+)
+def test_a_parquet_file_brings_its_times(index, t):
+    values = np.where(T == 1, np.nan, X).astype(np.float32)
+    pd.DataFrame({"site": "a", "x": values, "more": [[1]] * 200}, index).to_parquet("a.parquet")
+    recording = km.read("a.parquet")
+    np.testing.assert_array_equal(recording.signal, values)
+    np.testing.assert_array_equal(recording.t, t)
+
+
+@pytest.mark.parametrize("name", ["a.csv.gz", "a.csv.bz2", "a.csv.xz", "a.zip"])
+def test_a_compressed_table_is_unpacked_but_not_past_the_limit(name, monkeypatch):
+    WRITERS[name](name)
+    recording = km.read(name)
+    np.testing.assert_array_equal([recording.t, recording.signal], [T, X])
+    monkeypatch.setattr(packed, "MAX_TEXT_BYTES", 1000)
+    monkeypatch.setattr(packed, "_BLOCK_BYTES", 600)
+    unpacked = len(TABLE) if name == "a.zip" else 1200  # A zip states it; the others are stopped.
+    with pytest.raises(ValueError, match=f"holds {unpacked} bytes.*above the limit"):
+        km.read(name)
+
+
+def test_a_zip_gives_the_file_that_is_asked_for_in_its_own_format():
+    np.save("x.npy", X)
+    members = {"README.txt": "Hello", "__MACOSX/._a": "", "d/x.npy": Path("x.npy").read_bytes()}
+    save_zip("a.zip", members)
+    assert list(km.read("a.zip").signal) == list(X)
+    save_zip("a.zip", {**members, "b.csv": "1\n5\n"})
+    assert list(km.read("a.zip", member="b.csv").signal) == [1, 5]
+    with pytest.raises(ValueError, match=r"'b\.csv'.*--member"):
+        km.read("a.zip")
+
+
+@pytest.mark.parametrize("name", ["a.csv.gz", "a.npy", "a.npz", "24.wav", "a.parquet", "7.mat"])
+def test_standard_input_may_hold_any_format_that_says_what_it_is(name, monkeypatch):
+    WRITERS[name](name)
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(name).read_bytes())))
+    np.testing.assert_allclose(km.read("-").signal, X, atol=2**-22)
+
+
+def test_importing_the_package_loads_no_library_of_files():
+    script = "import sys, kernelmodes.cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "numpy" in loaded
+    assert not {"pyarrow", "pandas", "dateutil", "scipy.io", "wfdb", "openpyxl"} & {*loaded}
+
+
+def test_a_sheet_keeps_fractions_of_a_millisecond_and_its_blank_rows():
+    micro = np.cumsum(np.random.default_rng(0).integers(1, 9, 30) * 125)
+    book = openpyxl.Workbook()
+    for row in [("time", "x"), *zip(45_000.5 + micro / 86_400e6, X, strict=False)]:
+        book.active.append(row)
+        book.active.cell(book.active.max_row, 1).number_format = "yyyy-mm-dd hh:mm:ss.000"
+    book.save("a.xlsx")
+    off = km.read("a.xlsx").t - np.datetime64("2023-03-15T12") - micro.astype("timedelta64[us]")
+    assert np.abs(off).max() <= np.timedelta64(1, "us")
+    save_book("a.xlsx", data=[["force"], [1], [], [None], [4], [5]])
+    np.testing.assert_array_equal(km.read("a.xlsx").signal, [1, np.nan, np.nan, 4, 5])
 
 
 def test_a_sheet_is_read_like_a_table():
@@ -194,20 +347,21 @@ def test_a_sheet_is_read_like_a_table():
 
 
 @pytest.mark.parametrize(
-    ("name", "module", "extra"),
+    ("name", "module"),
     [
-        ("a.flac", "soundfile", "audio"),
-        ("ulaw.wav", "soundfile", "audio"),
-        ("73.mat", "h5py", "mat"),
-        ("a.edf", "edfio", "edf"),
-        ("a.xlsx", "openpyxl", "xlsx"),
+        ("a.flac", "soundfile"),
+        ("ulaw.wav", "soundfile"),
+        ("73.mat", "h5py"),
+        ("a.edf", "edfio"),
+        ("a.xlsx", "openpyxl"),
+        ("a.hea", "wfdb"),
     ],
 )
-def test_a_missing_extra_says_what_to_install(name, module, extra, monkeypatch):
+def test_a_missing_extra_says_what_to_install(name, module, monkeypatch):
     WRITERS[name](name)
     WRITERS["24.wav"]("24.wav")
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ImportError, match=rf"pip install 'kernelmodes\[{extra}\]'"):
+    with pytest.raises(ImportError, match=f"pip install '?{module}"):
         km.read(name)
     assert km.read("24.wav").signal.size == X.size
 
@@ -219,19 +373,39 @@ def test_a_missing_file_and_a_needless_option_are_named():
         km.read("a.wav", time_column=1)
 
 
+def mat_with_a_giant(**others):
+    """A compressed variable that says it has 2³⁰ numbers, but holds few, and then some others."""
+    savemat(file := io.BytesIO(), {"giant": X})
+    header, plain = file.getvalue()[:128], file.getvalue()[128:]
+    giant = zlib.compress(plain.replace(struct.pack("<II", 1, 200), struct.pack("<II", 1, 2**30)))
+    savemat(file := io.BytesIO(), others)
+    return header + struct.pack("<II", 15, len(giant)) + giant + file.getvalue()[128:]
+
+
+def test_a_mat_file_loads_only_what_is_used(tmp_path):
+    (tmp_path / "a.mat").write_bytes(mat_with_a_giant(x=Y, settings={"fs": 250}))
+    recording = km.read("a.mat", variable="x")
+    assert (recording.fs, list(recording.signal)) == (250, list(Y))
+
+
 def test_sizes_are_checked_before_the_data_are_read(tmp_path, monkeypatch):
     np.lib.format.open_memmap("a.npy", "w+", np.int8, (guards.MAX_SAMPLES + 1,))
     save_hdf5("73.mat")
     with h5py.File("73.mat", "r+") as file:
         file.create_dataset("x", (1, 2**40), float, chunks=(1, 1024))
-    tag = zlib.compress(struct.pack("<II", 14, 2**32 - 8))
-    WRITERS["7.mat"](path := tmp_path / "7.mat")
-    path.write_bytes(path.read_bytes() + struct.pack("<II", 15, len(tag)) + tag)
+    (tmp_path / "7.mat").write_bytes(mat_with_a_giant())
+    WRITERS["24.wav"](path := tmp_path / "24.wav")
+    os.truncate(path, 3 * guards.MAX_SAMPLES + 1000)
+    monkeypatch.setattr(wavfile, "read", None)
+    WRITERS["a.bdf"](path := tmp_path / "a.bdf")
+    os.truncate(path, 3 * guards.MAX_SAMPLES + 1000)
+    WRITERS["a.hea"](path := tmp_path / "a.hea")
+    path.write_text(path.read_text().replace(" 100 200", f" 100 {2**30}"))
     WRITERS["a.flac"](path := tmp_path / "a.flac")
     path.write_bytes(path.read_bytes()[:22] + b"\xff" * 4 + path.read_bytes()[26:])  # the length
     WRITERS["a.xlsx"]("a.xlsx")
-    monkeypatch.setattr(xlsx, "MAX_BYTES", 1000)
-    for name in "a.npy", "73.mat", "7.mat", "a.flac", "a.xlsx":
+    monkeypatch.setattr(xlsx, "MAX_TEXT_BYTES", 1000)
+    for name in "a.npy", "73.mat", "7.mat", "24.wav", "a.bdf", "a.hea", "a.flac", "a.xlsx":
         with pytest.raises(ValueError, match="above the limit"):
             km.read(name)
 
@@ -268,7 +442,7 @@ def test_any_bytes_give_a_recording_or_a_clear_error(name, tmp_path):
     def check(content):
         path.write_bytes(content)
         try:
-            recording = km.read(path, column=1 if name == "a.edf" else None)
+            recording = km.read(path, column=1 if name.endswith(".edf") else None)
         except ValueError as error:
             assert str(error).endswith(".")  # Ours are sentences; the libraries' are not.
         else:

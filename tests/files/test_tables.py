@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kernelmodes.files import text
+from kernelmodes.files import guards
 from kernelmodes.files.atomic import replacing
 from kernelmodes.files.reading import read
 
@@ -23,18 +23,15 @@ def rows(date="%Y-%m-%d", separator=",", gap="", number="{:.2f}".format, end="\n
     )
 
 
+LINES = rows().splitlines(True)
+
+
+def numbered(form, first, **style):
+    return "".join(form.format(*x) for x in enumerate(rows(**style).splitlines(True), first))
+
+
 def german(value):
     return f"{value:,.2f}".translate(str.maketrans(",.", ".,"))
-
-
-@pytest.fixture
-def load(tmp_path):
-    def load(content, **choices):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read(path, **choices)
-
-    return load
 
 
 def assert_clean(recording):
@@ -60,6 +57,28 @@ FORMS = {
     "tabs, month first": rows("%m/%d/%Y", "\t"),
     "bars, day first": rows("%d/%m/%Y", " | "),
     "aligned": "  date     level (mm)\n" + rows("  %Y%m%d", "    "),
+    "dollars": rows(number=lambda value: f'"{"-" * int(value < 0)}${abs(value):,.2f}"'),
+    "euros": rows(separator=";", number=lambda value: f"{german(value)} €"),
+    "percent": rows(number="{:.2f}%".format),
+    "accountants' minus": rows(number=lambda x: f"({-x:.2f})" if x < 0 else f"{x:.2f}"),
+    "minus last": rows(number=lambda x: f"{-x:.2f}-" if x < 0 else f"{x:.2f}"),
+    "wide digits": rows().replace("1262.21", "１２６２.２１"),
+    "space before quotes": rows(separator=", ", number='"{:,.2f}"'.format),
+    "rows of other lengths": "d,v,note\n" + rows().replace("\n", ",late\n", 5),
+    "an error column": "d,v,v_err\n" + rows(end=",0.5\n").replace("0.5\n", "0.7\n", 9),
+    "a station's number": "d,v,station\n" + rows(end=",4711\n"),
+    "fields beside the date": "date,year,month,v\n" + rows("%Y-%m-%d,%Y,%m"),
+    "a counter": "No,d,v\n" + numbered("{},{}", 1),
+    "R's names of some rows": '"","d","v"\n' + numbered('"{}",{}', 101),
+    "R's write.table": '"d" "v"\n' + numbered('"{}" {}', 1, separator=" ", gap="NA"),
+    "shuffled": "".join(np.random.default_rng(0).permutation(rows().splitlines(True))),
+    "exports that overlap": "".join(LINES[:45] + LINES[38:]),
+    "weekdays": rows('"%a, %d %b %Y 00:00:00 GMT"'),
+    "C's asctime": rows("%a %b %d 00:00:00 %Y"),
+    "SAS": rows("%d%b%Y"),
+    "Chinese": rows("%Y年%m月%d日"),
+    "day of the year": "year,doy,v\n" + rows("%Y,%j"),
+    "a buoy": "#YY MM DD hh mm WVHT\n#yr mo dy hr mn m\n" + rows("%Y %m %d 00 00", " ", "NA"),
     "old Mac line ends": rows(end="\r"),
     "trailing separator": "d,v,\n" + rows(end=",\n"),
     "remarks on two lines": "d,v,note\n" + rows(end=',"calm,\nclear"\n'),
@@ -133,6 +152,17 @@ def test_a_code_page_is_an_assumption_that_can_be_overruled(load):
         ("time,v\n3,7\n2,5\n1,6\n", {"fs": 10}, [6, 5, 7], None),
         ("a,v\n3,7\n2,5\n1,6\n", {"fs": 10, "column": "v"}, [7, 5, 6], None),
         ("7 März 2019,3.5\n8 März 2019,1.5\n", {}, [3.5, 1.5], None),
+        ("1,0.5,7\n2,0.75,2\n3,1,5\n", {}, [7, 2, 5], [0.5, 0.75, 1]),
+        ("1,0.5,7\n2,0.75,2\n3,1,5\n", {"column": 3}, [7, 2, 5], [0.5, 0.75, 1]),
+        ("1,0.5,7\n2,0.6,2\n3,9,5\n4,9.1,5\n", {"column": 3}, [7, 2, 5, 5], [1, 2, 3, 4]),
+        ("t,2,1\n0,5,6\n1,7,8\n", {"column": "name:1"}, [6, 8], [0, 1]),
+        ("t,3,2\n0,5,6\n1,7,8\n", {"column": "number:2"}, [5, 7], [0, 1]),
+        ("t,3,2\n0,5,6\n1,7,8\n", {"column": 2}, [5, 7], [0, 1]),
+        ("Station,Oslo\n,V,note\n0,7,a\n1,2,b\n", {"column": "V"}, [7, 2], None),
+        ("Time (s) a b\n(s) (V) (V)\n0 7 1\n1 2 3\n", {"column": "a"}, [7, 2], [0, 1]),
+        ("10cm\n1.5\n2.5\n", {}, [1.5, 2.5], None),
+        ('t,v\n0,"₹12,34,567"\n1,"₹1,000"\n', {}, [1234567, 1000], [0, 1]),
+        ("t,v,change\n0,7,1%\n1,2,5%\n", {}, [7, 2], [0, 1]),
         (",".join(["1.5", "-2"] * 8), {}, [1.5, -2] * 8, None),
     ],
 )
@@ -225,7 +255,8 @@ def test_rounded_times_are_made_even_but_a_missing_row_is_kept(load):
         ("1\n\n2\n3\n", "skipped (1)"),
         ("t,v\n0,1\n1,-999\n", "--missing"),
         ("t,v\n0,1\n1,-9999.9\n", "--missing"),
-        ("when,v\n1990Q2,1\n1990Q1,3\n", "column 1 ('when') is left out"),
+        ("when,v\nweek 2,1\nweek 1,3\n", "column 1 ('when') is left out"),
+        (rows() + ",5\n" + rows().replace("199", "201").replace("2000", "2020"), "1, from line 71"),
         ("Jan-03,1\nFeb-03,3\n", "two-digit years"),
         ("2000.1 1\n2000.2 3\n", "--date-format years"),
         ("date,v\n36526,1\n36527,3\n", "--date-format spreadsheet"),
@@ -251,7 +282,7 @@ def test_assumptions_are_stated(load, content, said):
         ("t,v\n0,1x\n1,2\n2,3\n", {}, "Line 2.*'1x' is not a number"),
         ("t,v\n0,1\n1,1e999\n", {}, "Line 3.*infinite"),
         ("t,v\n0,1\n,2\n2,3\n", {}, "Line 3.*a time is needed"),
-        ("t,v\n0,1\n1,2\n1,3\n", {}, "Line 4.*not after '1' on line 3"),
+        ("t,v\n0,1\n1,2\n1,3\n", {}, "Line 4.*'1' is the time of another row.*--repeats"),
         ('t,v,note\n0,1,\n1,2,"a\n2,3,\n3,4,\n4,5,\n', {}, "Line 3 has an unclosed quote"),
         (rows().replace("1999-02-27", "1999-02-30"), {}, "Line 17.*1999-02-30"),
         (rows("%Y%m%d").replace("19990227", "19990230"), {}, "Line 17.*19990230"),
@@ -264,7 +295,13 @@ def test_assumptions_are_stated(load, content, said):
         ("t,v\n0,1\n", {"column": 1, "time_column": "t"}, "both name column 1"),
         ("t,v\n0,1\n", {"fs": 1, "time_column": 1}, "only one"),
         ("t,v\n0,1\n", {"encoding": "klingon"}, "klingon"),
-        ("06-Jan,1\n07-Jan,2\n", {}, "'06-Jan' has no year"),
+        ("t,v\n0,0.54O3\n1,2\n2,3\n", {}, "Line 2.*'0.54O3' is not a number"),
+        ("0.54O3\n2.5\n3.5\n1.5\n", {}, "Line 1.*'0.54O3' is not a number"),
+        ("0.0O,7\n0.1,2\n0.2,3\n0.3,1\n", {}, "Line 1.*'0.0O' is not a number"),
+        ("t,v\nabout 0,7\n1,2\n2,3\n3,1\n", {}, "Line 2.*'about 0' is not a number"),
+        ("t,v\n0,$1.5\n1,€2.5\n", {}, "Line 3.*another unit"),
+        ('t,v,n\n0,1,"a\nb"\n1,x1,\n2,3,\n3,4,\n', {}, "Line 4.*'x1' is not a number"),
+        ("t,2,1\n0,5,6\n1,7,8\n", {"column": "2", "time_column": "1"}, "number:1.*name:1"),
         (
             "Date Time,v\n2020-01-06 00:00 EST,1.5\n2020-01-06 01:00 EST,2.5\n",
             {},
@@ -274,7 +311,7 @@ def test_assumptions_are_stated(load, content, said):
         ("t,v\n0,1\n", {"fs": -1}, "fs is -1"),
         ("t,v\n", {}, "no column of numbers"),
         ("", {}, "no data"),
-        (b"RIFF\x24\0\0\0WAVEfmt ", {}, "not text"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "not text"),
     ],
 )
 def test_doubts_and_faults_are_named(load, content, choices, message):
@@ -284,14 +321,15 @@ def test_doubts_and_faults_are_named(load, content, choices, message):
 
 def test_a_file_above_the_limit_is_refused(tmp_path):
     with (tmp_path / "large.csv").open("wb") as file:
-        file.truncate(text.MAX_BYTES + 1)
+        file.truncate(guards.MAX_TEXT_BYTES + 1)
     with pytest.raises(ValueError, match="limit"):
         read(tmp_path / "large.csv")
 
 
 PIECES = [
     *'0129,,;\t \n\n\n"#-.:/eé', "NA", "t", "1e308", "20200131", "2020-01-31", "1/2/99", "Mar 3",
-    "12:30", "9999:00:00", "date", "0000", "\r",
+    "12:30", "9999:00:00", "date", "0000", "\r", "$", "Q1", "1990", "year,month,", "fs=",
+    "05-Mar", "1700000000", "(", ")",
 ]  # fmt: skip
 
 

@@ -1,28 +1,34 @@
-"""The choice of one channel among several, and its numbers as a signal."""
+"""One channel's numbers as a signal: its gaps, and its rate."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
 
 import numpy as np
 
 from ..model.arrays import Array
-from .cells import Column, gap_number
 from .guards import Refusal
 from .recording import Choices
-from .table import listed, mark_gaps, pick
+
+# What weather and climate archives write in a gap.
+_GAP_CODE = re.compile(r"-9{2,}\.9+|-9{3,}|9{3,}\.9+|9{4,}")
 
 
-def choose(names: Sequence[str], wanted: str | int | None, flag: str, noun: str) -> int:
-    """The index of the one that `wanted` names or numbers from 1, or else of the only one."""
-    columns = [Column(i, name, (), ()) for i, name in enumerate(names, 1)]
-    if not columns:
-        raise Refusal(f"It holds no {noun} of numbers. Give a file with samples.")
-    if (found := pick(columns, wanted, flag, noun)) is not None:
-        return found.number - 1
-    if len(columns) > 1:
-        raise Refusal(f"It holds several {noun}s: {listed(columns)}. Choose one with {flag}.")
-    return 0
+def gap_number(missing: str | None) -> float | None:
+    """The value of a mark of gaps such as -999, or None if the mark is a word."""
+    if missing is None or not re.fullmatch(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?", missing):
+        return None
+    return float(missing.replace(",", "."))
+
+
+def mark_gaps(signal: Array, missing: str | None, notes: list[str]) -> Array:
+    """Apply --missing by value (-999.0 is -999), and point out an extreme that looks like it."""
+    if (code := gap_number(missing)) is not None:
+        signal = np.where(signal == code, np.nan, signal)
+    for extreme in {np.fmin.reduce(signal), np.fmax.reduce(signal)}:
+        if _GAP_CODE.fullmatch(f"{extreme:g}"):
+            notes.append(f"{extreme:g} is read as a value; if it marks gaps, give --missing")
+    return signal
 
 
 def as_signal(values: Array, choices: Choices, notes: list[str]) -> Array:

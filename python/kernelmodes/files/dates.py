@@ -1,248 +1,206 @@
-"""Dates and times of day, in the forms that tables hold them."""
+"""Dates and times of day in text. Arrow parses ISO 8601, and splits the other forms into fields."""
 
 from __future__ import annotations
 
 import datetime
 import re
+import warnings
 from contextlib import suppress
-from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..model.arrays import Array
-from .cells import Column
+from .cells import Column, distinct, where
 
 # Where the year, the month and the day stand among a date's three fields.
 ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
-# Day 0, the unit in seconds, and the precision in microseconds that such counts have.
-EPOCHS = {"spreadsheet": ("1899-12-30", 86400, 1000), "unix": ("1970-01-01", 1, 1)}
-
 _MONTH_NAMES = (
     "january", "february", "march", "april", "may", "june", "july", "august", "september",
     "october", "november", "december",
 )  # fmt: skip
-_MONTHS = {name[:n]: i for i, name in enumerate(_MONTH_NAMES, 1) for n in (3, 4, len(name))}
-_FIELD = rf"(\d{{1,4}}|{'|'.join(_MONTHS)})"
-_BREAK = r"(?:[-/]|[.,] ?| )"
-_TIME = r"(\d{1,4}):(\d\d)(?::(\d\d))?([.,]\d+)?\s?(?:([ap])\.?m\.?)?"
-_ZONE = r"(?:z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?"
-_CLOCK = re.compile(_TIME, re.IGNORECASE)
-_DATE = re.compile(
-    rf"{_FIELD}{_BREAK}{_FIELD}(?:{_BREAK}{_FIELD})?(?:(?:t|_|,? +){_TIME} ?{_ZONE})?",
-    re.IGNORECASE,
-)
-# ISO 8601's basic form, with a time: 20200131T2359, or 20200131 23:59.
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:T(\d\d):?|\s+(\d\d?):)(\d\d)(?::?(\d\d))?")
-# Two fields are a date only if they cannot be a number, or two numbers side by side.
-_NOT_A_DATE = re.compile(r"\d+[., ]+\d+|\d+[, ][\d,. ]*|\d+\.\d+[, ]+\d+|\d+\.\d{3}[., ]\d+")
+MONTHS = {name[:n]: i for i, name in enumerate(_MONTH_NAMES, 1) for n in (3, 4, len(name))}
 
-# Digits alone are taken for dates only in the years of instrumental records.
-_PACKED_YEARS = 1600, 2200
-_PACKED_FORMS = {n: "YYYYMMDDhhmmss"[:n] for n in (6, 8, 10, 12, 14)}
-# A counter passes for YYYYMMDD in at most 31 rows of 100, so a column that does in this share
-# is dates with a slip in them.
-_MOSTLY = 0.9
+_FIELD = rf"(\d{{1,4}}|{'|'.join(MONTHS)})"
+_BREAK = r"(?:[-/]|[.,] ?| |(?<=\d)(?=[a-z]{3})|(?<=[a-z])(?=\d{4}))"
+_DAY = re.compile(rf"{_FIELD}{_BREAK}{_FIELD}(?:{_BREAK}{_FIELD})?")
+# Two fields are a date only if they cannot be a number, or two numbers side by side.
+_NOT_A_DATE = re.compile(r"\d+[., ]+\d+|\d+[, ][\d,. ]*|\d+\.\d+[, ]+\d+|\d+\.\d{3}[., ]\d+|\d+")
+# Other spellings of a day, in lower case. A quarter, a month or a week stands for its first day.
+_RESPELT: dict[str, Any] = {
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +|(?<=\d)(?:st|nd|rd|th)\b|[月日]$": "",
+    r"[年月]|(?<=^\d{4})[- ]?m(?=\d\d?$)": "-",
+    r"^(\d{4})(\d\d)(\d\d)$": r"\1-\2-\3",
+    r"^(?:q([1-4])|([1-4])q)[-/ ]?(\d{4})$": r"\3q\1\2",
+    r"^(\d{4})[-/:. ]?q(?:tr)?([1-4])$": lambda x: f"{x[1]}-{3 * int(x[2]) - 2}",
+    r"^(\d{4})[- ]?[hs]([12])$": lambda x: f"{x[1]}-{6 * int(x[2]) - 5}",
+    r"^(\d{4})[- ]?w(\d\d?)$": lambda x: str(
+        datetime.date.fromisocalendar(int(x[1]), int(x[2]), 1)
+    ),
+    r"^\d{4}-\d{3}$": lambda x: str(datetime.datetime.strptime(x[0], "%Y-%j").date()),
+}
+# Python and Arrow both take these patterns.
+_CLOCK = (
+    r"(?P<hour>[0-9]{1,4}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2}))?"
+    r"(?:[.,](?P<fraction>[0-9]+))?[ \t\xa0" + "\u202f" + r"]?(?:(?P<half>[ap])\.?m\.?)?"
+)
+_ZONE = r"(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>[0-9]{2}):?(?P<zone_minute>[0-9]{2})?)?"
+_STAMP = rf"^(?P<day>.*?)(?:(?:t|_|,? +){_CLOCK} ?{_ZONE}(?P<year> [0-9]{{4}})?)?$"
+_COLONS = {
+    r"^(\d{8})[t_](\d\d):?(\d\d)(\d\d)": r"\1t\2:\3:\4",
+    r"^(\d{8})[t_](\d\d)(\d\d)": r"\1t\2:\3",
+}
 _NANOSECONDS = 10**9
-# Dates that pass for numbers: the pattern, and the digits before and after the point.
-_DISGUISES = (
-    ("%Y.%m", 4, 2), ("%m.%Y", 2, 4), ("%Y%j", 7, 0),
-    ("%y%m%d", 6, 0), ("%d%m%y", 6, 0), ("%m%d%y", 6, 0), ("%d%m%Y", 8, 0), ("%m%d%Y", 8, 0),
-)  # fmt: skip
-# Rows enough for daily dates to pass a new year, where such numbers jump.
-_DISGUISE_ROWS = 400
+# Months differ by a tenth and weekends make steps of three days. A day taken for the month makes
+# steps that differ by 28 times or more.
+_FAR_LESS_EVEN = 8
+
+
+class Times(NamedTuple):
+    t: Array
+    form: str  # for the notes
+    local: bool = False  # whether they are dates by a clock of unknown zone
 
 
 def is_date(cell: str) -> bool:
-    return bool(_match_date(cell)) and not _NOT_A_DATE.fullmatch(cell)
+    if _NOT_A_DATE.fullmatch(cell := cell.lower()):
+        return False
+    for pattern, spelling in _COLONS.items():
+        cell = re.sub(pattern, spelling, cell)
+    match = re.match(_STAMP, cell)
+    return bool(match and _match_day(match["day"] + (match["year"] or "")))
 
 
 def is_clock(cell: str) -> bool:
-    return bool(_CLOCK.fullmatch(cell))
+    return bool(re.fullmatch(_CLOCK, cell.lower()))
 
 
-def parse_dates(column: Column, order: str | None) -> tuple[Array, str]:
-    """Dates of two or three fields, perhaps with a time and a zone, and the name of their form."""
-    fields = np.empty((len(column.cells), 3), np.int64)
-    within = np.zeros(len(column.cells), np.int64)
-    orders = set(ORDERS)
-    short = np.zeros(len(column.cells), bool)  # whose year has two digits
-    settled = np.zeros(len(column.cells), bool)
-    zoned = False
-    for row, cell in enumerate(column.cells):
-        if not (match := _match_date(cell)):
-            raise column.fault(
-                row, "is not a date. Correct it, or give --date-format a pattern such as %d/%m/%Y."
-            )
-        if not (match[3] or match[2].isdecimal() or (len(match[1]) > 2 and match[1].isdecimal())):
-            raise column.fault(row, "has no year. Give --date-format a pattern such as %d-%b.")
-        parts = _with_day(*match.group(1, 2, 3))
-        fields[row] = [int(x) if x.isdecimal() else _MONTHS.get(x.lower(), 0) for x in parts]
-        long = [len(x) > 2 and x.isdecimal() for x in parts]
-        short[row] = not any(long)
-        # The year first settles the order, also among dates of another form.
-        if long[0] or not match[3]:
-            settled[row] = True
-        else:
-            orders &= _possible_orders(parts, long[2], dotted=cell[len(parts[0])] == ".")
-        if match[4]:
-            within[row] = _since_midnight(column, row, *match.group(4, 5, 6, 7, 8), hours=24)
-        if match[9]:
-            minutes = 60 * int(match[10]) + int(match[11] or 0)
-            within[row] -= int(match[9] + "60") * minutes * _NANOSECONDS
-            zoned = True
-
-    if settled.all():
-        orders = {"year-first"}
-    elif order:
-        orders = {order}
-    readings = {}
-    for name in sorted(orders or ORDERS):
-        year, month, day = np.where(settled[:, None], fields, fields[:, ORDERS[name]]).T
-        year = np.where(short, _full_years(year), year)
-        readings[name] = _add(_days(year, month, day), within)
-    name = _only_reading(column, readings)
-    remarks = ", two-digit years taken as the latest past ones" * bool(short.any())
-    return readings[name], f"{name} dates{remarks}" + ", in UTC" * zoned
-
-
-def parse_clock(column: Column) -> tuple[Array, str]:
-    """Times without a date, as durations."""
-    since = np.empty(len(column.cells), np.int64)
-    form = "hours:minutes"
-    for row, cell in enumerate(column.cells):
-        if not (match := _CLOCK.fullmatch(cell)):
-            raise column.fault(row, "is not a time. Correct it, or give --date-format.")
-        hour, minute, second, fraction, half = match.groups()
-        if second:
-            form = "hours:minutes:seconds"
-        elif fraction:
-            hour, minute, second, form = "0", hour, minute, "minutes:seconds"
-        since[row] = _since_midnight(column, row, hour, minute, second, fraction, half)
-    return since.astype("timedelta64[ns]"), form
-
-
-def parse_packed(column: Column, numbers: Array) -> tuple[Array, str] | None:
-    """Dates such as 19580329, or None if the column's `numbers` are something else."""
-    width = len(f"{np.sort(numbers)[numbers.size // 2]:.0f}")
-    if width not in _PACKED_FORMS or (numbers % 1).any():
-        return None
-    rest = "00000001000000"[width:]
-    digits = np.clip(numbers, 0, 10**width).astype(np.int64) * 10 ** len(rest) + int(rest or 0)
-    year = digits // 10**10
-    month, day, hour, minute, second = (digits // 10**n % 100 for n in (8, 6, 4, 2, 0))
-    dates = _days(year, month, day) + (3600 * hour + 60 * minute + second).astype("timedelta64[s]")
-    valid = ~np.isnat(dates) & (hour <= 24) & (minute < 60) & (second < 60)
-    valid &= (year >= _PACKED_YEARS[0]) & (year <= _PACKED_YEARS[1])
-    if valid.all():
-        return dates, f"{_PACKED_FORMS[width]} dates"
-    if width == len("YYYYMMDD") and valid.mean() >= _MOSTLY:
+def parse_dates(column: Column, order: str | None) -> Times:
+    """Dates of two or three fields, perhaps with a time and a zone."""
+    for zone in None, "UTC":
+        with suppress(pa.ArrowInvalid):
+            micro = column.cells.cast(pa.timestamp("us", zone)).cast(pa.int64()).to_numpy()
+            form = "year-first dates" + ", in UTC" * bool(zone)
+            return Times(micro.astype("datetime64[us]"), form, not zone)
+    cells = pc.utf8_lower(column.cells)
+    for pattern, spelling in _COLONS.items():
+        cells = pc.replace_substring_regex(cells, pattern, spelling)
+    parts = _extracted(column, cells, _STAMP, "is not a date")
+    within = _since_midnight(column, parts, latest=24)
+    ahead = 60 * _whole(parts["zone_hour"]) + _whole(parts["zone_minute"])
+    within -= np.where(where(pc.equal(parts["sign"], "-")), -60, 60) * ahead * _NANOSECONDS
+    zoned = bool(where(pc.match_substring_regex(cells, r":.*(?:z|utc|gmt|[-+]\d\d)")).any())
+    days, codes = distinct(pc.binary_join_element_wise(parts["day"], parts["year"], ""))
+    matches = [match for day in days if (match := _match_day(day))]
+    if len(matches) < len(days):
+        bad = next(i for i, day in enumerate(days) if not _match_day(day))
         raise column.fault(
-            int(valid.argmin()),
-            "is not a YYYYMMDD date. Correct it, or give --date-format numbers.",
+            int(np.argmax(codes == bad)),
+            "is not a date. Correct it, or give --date-format a pattern such as %d/%m/%Y.",
         )
-    return None
+    readings, remark = _without_years(matches, codes) or _with_years(matches, codes, order)
+    readings = {name: _add(found, within) for name, found in readings.items()}
+    name = _only_reading(column, readings)
+    return Times(readings[name], f"{name} dates{remark}" + ", in UTC" * zoned, not zoned)
 
 
-def check_not_disguised(column: Column, numbers: Array) -> None:
-    """Refuse numbers such as 1958.12, 1959.01 or 991231, 000101, whose steps are even as dates."""
-    some = numbers[:_DISGUISE_ROWS]
-    for pattern, whole, decimals in _DISGUISES:
-        width = whole + bool(decimals) + decimals
-        cells = [f"{x:0{width}.{decimals}f}" for x in some]
-        if any(len(cell) != width or float(cell) != x for cell, x in zip(cells, some, strict=True)):
-            continue
-        with suppress(ValueError):
-            found = parse_pattern(replace(column, cells=cells), pattern).astype(np.int64)
-            # Months differ by a tenth; a new month or year makes the numbers jump far more.
-            if 2 * _unevenness(found) < _unevenness(some):
-                break
-    else:
-        return
-    raise column.fault(
-        0, f"may be a date or a number. Give --date-format {pattern} or --date-format numbers."
+def parse_clock(column: Column, form: str | None) -> Times:
+    """Times without a date, as durations. `form` is %H:%M or %M:%S, if the user has said which."""
+    parts = _extracted(column, pc.utf8_lower(column.cells), f"^{_CLOCK}$", "is not a time")
+    short = where(pc.equal(parts["second"], ""))
+    if form is None and re.search(r"(?<![h:])\b(mm?|min):s|\(min\)", column.name.lower()):
+        form = "%M:%S"
+    by_minutes = short & (where(pc.not_equal(parts["fraction"], "")) | (form == "%M:%S"))
+    if form is None and not short.all() and _whole(parts["hour"])[~short].min() == 1:
+        by_minutes |= short & (_whole(parts["hour"])[short].max(initial=0) == 59)  # a stopwatch
+    since = _since_midnight(column, parts, np.inf, by_minutes)
+    name = (
+        "minutes:seconds" if by_minutes.all() else "hours:minutes" + ":seconds" * (not short.all())
     )
+    if name == "hours:minutes" and form is None and not re.search("h:m|hour", column.name.lower()):
+        if (late := np.flatnonzero(since > 24 * 3600 * _NANOSECONDS)).size:
+            raise column.fault(
+                late[0],
+                "may be minutes and seconds, or hours and minutes. "
+                "Give --date-format %M:%S or --date-format %H:%M.",
+            )
+        name += " (if they are minutes:seconds, give --date-format %M:%S)"
+    return past_midnight(Times(since.astype("timedelta64[ns]"), name), bool(by_minutes.all()))
+
+
+def past_midnight(times: Times, by_minutes: bool) -> Times:
+    """Times of a clock that starts again each day, half day or hour, made to run on."""
+    t, hour = times.t, np.timedelta64(1, "h")
+    since = t - t[0].astype("datetime64[D]") if t.dtype.kind == "M" else t
+    twelve = since.min() >= hour and 12 * hour <= since.max() < 13 * hour
+    turn = hour if by_minutes else 12 * hour if twelve else 24 * hour
+    steps = np.diff(t) / turn
+    way = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
+    turns = np.cumsum(np.r_[0, way * steps < -0.5])
+    # Shuffled rows step far back once in eight; a clock that is read ten times a turn, less often.
+    if not 0 < turns[-1] <= max(1, t.size / 10) or np.ptp(since) > turn:
+        return times
+    turns = turns if way > 0 else turns[-1] - turns
+    form = f"{times.form}, by a clock that starts again every {turn / hour:g} h"
+    return Times(t + turns * turn, form)
 
 
 def parse_pattern(column: Column, pattern: str) -> Array:
     """Dates in the form of a `strptime` pattern."""
+    cells, codes = distinct(column.cells)
     dates = []
-    for row, cell in enumerate(column.cells):
+    for i, cell in enumerate(cells):
         try:
-            date = datetime.datetime.strptime(cell, pattern)
+            with warnings.catch_warnings(action="ignore"):  # that a pattern has no year
+                date = datetime.datetime.strptime(cell, pattern)
             dates.append(date.replace(tzinfo=None) - (date.utcoffset() or datetime.timedelta()))
         except (ValueError, OverflowError, re.error):
-            raise column.fault(
-                row, f"does not fit --date-format {pattern!r}. Correct one of them."
-            ) from None
-    return np.array(dates, "datetime64[us]")
+            problem = f"does not fit --date-format {pattern!r}. Correct one of them."
+            raise column.fault(int(np.argmax(codes == i)), problem) from None
+    return np.array(dates, "datetime64[us]")[codes]
 
 
-def from_years(column: Column, years: Array) -> Array:
-    """Dates of decimal years, to the second: 2000.5 is the middle of the calendar year 2000."""
-    if (bad := np.flatnonzero((years < 1) | (years >= datetime.MAXYEAR))).size:
-        raise column.fault(bad[0], "is not a calendar year. Give --date-format numbers.")
-    whole = (np.floor(years) - 1970).astype(np.int64).astype("datetime64[Y]")
-    first, after = whole.astype("datetime64[s]"), (whole + 1).astype("datetime64[s]")
-    return first + np.round(years % 1 * (after - first).astype(float)).astype("timedelta64[s]")
-
-
-def from_count(column: Column, counts: Array, kind: str) -> Array:
-    """Dates of the days or seconds counted from one of the `EPOCHS`."""
-    epoch, seconds, grain = EPOCHS[kind]
-    if (bad := np.flatnonzero(np.abs(counts) > 3000 * 365 * 86400 / seconds)).size:
-        raise column.fault(bad[0], f"is too large for a {kind} date. Give --date-format numbers.")
-    steps = np.round(counts * (seconds * 1e6 / grain)).astype(np.int64)
-    return np.datetime64(epoch, "us") + (grain * steps).astype("timedelta64[us]")
-
-
-def _is_ordered(times: Array) -> bool:
-    """Whether times rise throughout, or fall throughout."""
-    return bool((times[1:] > times[:-1]).all() or (times[1:] < times[:-1]).all())
-
-
-def _unevenness(times: Array) -> float:
-    """The longest step over the shortest; infinite unless the times are in order."""
-    steps = np.abs(np.diff(times))
-    return float(steps.max()) / float(steps.min()) if steps.size and _is_ordered(times) else np.inf
-
-
-def _match_date(cell: str) -> re.Match[str] | None:
-    if compact := _COMPACT.match(cell):
-        year, month, day, hour, bare_hour, minute, second = compact.groups("")
-        time = f"{hour or bare_hour}:{minute}:{second or '00'}"
-        cell = f"{year}-{month}-{day} {time}{cell[compact.end() :]}"
-    return _DATE.fullmatch(cell)
-
-
-def _with_day(first: str, second: str, third: str | None) -> tuple[str, str, str]:
-    """A month alone, such as 1958-03 or Mar-58, stands for its first day."""
-    if third:
-        return first, second, third
-    if len(first) > 2 and first.isdecimal():
-        return first, second, "1"
-    return second, first, "1"
-
-
-def _possible_orders(parts: tuple[str, str, str], year_last: bool, dotted: bool) -> set[str]:
-    if not parts[0].isdecimal():
-        return {"month-first"}
-    # No country writes the month first with dots.
-    if dotted or not parts[1].isdecimal():
-        return {"day-first"} if year_last or dotted else {"day-first", "year-first"}
-    return {"day-first", "month-first"} if year_last else set(ORDERS)
-
-
-def _full_years(years: Array) -> Array:
-    now = datetime.date.today().year
-    return np.where(years < 100, now - (now - years) % 100, years)
-
-
-def _days(year: Array, month: Array, day: Array) -> Array:
+def calendar_days(year: Array, month: Array, day: Array) -> Array:
     """NaT where there is no such day."""
     months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     days[(month < 1) | (month > 12) | (days.astype("datetime64[M]") != months)] = "NaT"
     return days
+
+
+def _match_day(day: str) -> re.Match[str] | None:
+    with suppress(ValueError):
+        for pattern, spelling in _RESPELT.items():
+            day = re.sub(pattern, spelling, day)
+    return _DAY.fullmatch(day)
+
+
+def _extracted(column: Column, cells: Any, pattern: str, problem: str) -> dict[str, Any]:
+    found = pc.extract_regex(cells, pattern)
+    if found.null_count:
+        row = int(where(found.is_null()).argmax())
+        raise column.fault(row, f"{problem}. Correct it, or give --date-format.")
+    return {field.name: found.field(field.name) for field in found.type}
+
+
+def _whole(digits: Any) -> Array:
+    return pc.utf8_lpad(digits, 1, "0").cast(pa.int64()).to_numpy()
+
+
+def _since_midnight(
+    column: Column, parts: dict[str, Any], latest: float, by_minutes: Any = False
+) -> Array:  # in nanoseconds
+    hour, minute, second = (_whole(parts[x]) for x in ("hour", "minute", "second"))
+    hour, minute, second = np.where(by_minutes, [0 * hour, hour, minute], [hour, minute, second])
+    half, late = where(pc.not_equal(parts["half"], "")), where(pc.equal(parts["half"], "p"))
+    bad = (hour > np.where(half, 12, latest)) | ((hour > 0) & (minute > 59)) | (second > 60)
+    if bad.any():
+        raise column.fault(bad.argmax(), "is not a valid time. Correct it, or give --date-format.")
+    hour = np.where(half, hour % 12 + 12 * late, hour)
+    part = _whole(pc.utf8_rpad(pc.utf8_slice_codeunits(parts["fraction"], 0, 9), 9, "0"))
+    return (3600 * hour + 60 * minute + second) * _NANOSECONDS + part
 
 
 def _add(days: Array, nanoseconds: Array) -> Array:
@@ -253,27 +211,76 @@ def _add(days: Array, nanoseconds: Array) -> Array:
     return days + (nanoseconds // 1000).astype("timedelta64[us]")
 
 
-def _since_midnight(
-    column: Column, row: int, *fields: str | None, hours: float = np.inf
-) -> int:  # in nanoseconds
-    hour, minute, second = (int(x or 0) for x in fields[:3])
-    fraction, half = fields[3:]
-    if hour > (12 if half else hours) or (hour and minute > 59) or second > 60:
-        raise column.fault(row, "is not a valid time. Correct it, or give --date-format.")
-    if half:
-        hour = hour % 12 + 12 * (half.lower() == "p")
-    part = int((fraction or ".")[1:10].ljust(9, "0"))
-    return (3600 * hour + 60 * minute + second) * _NANOSECONDS + part
+def _without_years(days: list[re.Match[str]], codes: Array) -> tuple[dict[str, Array], str] | None:
+    """Days such as 05-Mar, or None if the number beside the month is a year, as in Mar-58."""
+    pairs = [sorted(x.group(1, 2)) for x in days]
+    if any(x[3] for x in days) or not all(a.isdecimal() and b in MONTHS for a, b in pairs):
+        return None
+    day, month = np.array([(int(a), MONTHS[b]) for a, b in pairs])[codes].T
+    new_day, new_month = np.diff(day) != 0, np.diff(month) != 0
+    # A year stays while the month changes, in every other step at least; a day hardly ever does.
+    stays = 3 * np.sum(new_month & ~new_day) > np.sum(new_month | new_day)
+    yearly = days[0][1] in MONTHS and not new_month.any() and codes.size == len(days)
+    if stays or yearly or not 1 <= day.min() <= day.max() <= 31:
+        return None
+    steps = np.diff(31 * month + day)
+    way = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
+    year = way * np.cumsum(np.r_[0, way * steps < -31 * 6])
+    leap = year[(month == 2) & (day == 29)]
+    year += 2000 - leap[0] if leap.size else 2001 - year.min()
+    remark = f" without a year, taken to start in {year.min()}"
+    return {"day and month": calendar_days(year, month, day)}, remark
+
+
+def _with_years(
+    days: list[re.Match[str]], codes: Array, order: str | None
+) -> tuple[dict[str, Array], str]:
+    """The dates by each order of fields that their spelling allows."""
+    fields, orders = np.empty((len(days), 3), np.int64), set(ORDERS)
+    short, settled = np.zeros((2, len(days)), bool)  # of two-digit years, and of known order
+    for i, day in enumerate(days):
+        parts = day.group(1, 2, 3)
+        long = [len(x or "") > 2 and x.isdecimal() for x in parts]
+        if not parts[2]:  # A month alone, such as 1958-03 or Mar-58, stands for its first day.
+            swapped = not long[0] and parts[1].isdecimal()
+            parts = parts[swapped], parts[not swapped], "1"
+        fields[i] = [int(x) if x.isdecimal() else MONTHS[x] for x in parts]
+        # The year first settles the order, also among dates of another form.
+        short[i], settled[i] = not any(long), long[0] or not day[3]
+        if not settled[i]:
+            orders &= _possible_orders(parts, long[2], dotted=day[0][len(parts[0])] == ".")
+    orders = {"year-first"} if settled.all() else {order} if order else orders
+    readings, now = {}, datetime.date.today().year
+    for name in sorted(orders or ORDERS):
+        year, month, number = np.where(settled[:, None], fields, fields[:, ORDERS[name]]).T
+        year = np.where(short & (year < 100), now - (now - year) % 100, year)
+        readings[name] = calendar_days(year, month, number)[codes]
+    return readings, ", two-digit years taken as the latest past ones" * bool(short.any())
+
+
+def _possible_orders(parts: tuple[str, ...], year_last: bool, dotted: bool) -> set[str]:
+    if not parts[0].isdecimal():
+        return {"month-first"}
+    # No country writes the month first with dots.
+    if dotted or not parts[1].isdecimal():
+        return {"day-first"} if year_last or dotted else {"day-first", "year-first"}
+    return {"day-first", "month-first"} if year_last else set(ORDERS)
 
 
 def _only_reading(column: Column, readings: dict[str, Array]) -> str:
-    """The order of fields that gives real dates; of several, the one that gives them in order."""
+    """The order of fields that gives real dates; of several, the one in order and in step."""
     valid = [name for name, dates in readings.items() if not np.isnat(dates).any()]
     if not valid:
         name = min(readings, key=lambda name: np.isnat(readings[name]).sum())
         row = int(np.isnat(readings[name]).argmax())
         raise column.fault(row, f"is not a {name} date. Correct it, or give --date-format.")
-    first, *others = [name for name in valid if _is_ordered(readings[name])] or valid
+    if len(valid) == 1:
+        return valid[0]
+    steps = {name: np.diff(readings[name]).astype(float) for name in valid}
+    valid = [x for x in valid if (steps[x] >= 0).all() or (steps[x] <= 0).all()] or valid
+    steps = {name: np.diff(np.unique(readings[name])).astype(float) for name in valid}
+    spread = {name: x.max() / np.median(x) if x.size else 1 for name, x in steps.items()}
+    first, *others = [x for x in valid if spread[x] < _FAR_LESS_EVEN * min(spread.values())]
     for other in others:
         if (differing := np.flatnonzero(readings[first] != readings[other])).size:
             row = differing[0]

@@ -13,6 +13,12 @@ from typing import Any
 MAX_SAMPLES = 2**29
 # Of what is loaded or unpacked whole. No plain WAV, and no variable of a v5 MAT file, is larger.
 MAX_BYTES = 2**32
+# Some fifty million rows of a time and a value, which take several times that to read.
+MAX_TEXT_BYTES = 2**30
+_EXTRAS = {
+    "audio": "soundfile", "edf": "'edfio>=0.4.14'", "mat": "h5py", "wfdb": "wfdb",
+    "xlsx": "openpyxl defusedxml",
+}  # fmt: skip
 
 
 class Refusal(ValueError):
@@ -35,10 +41,11 @@ def check_archive(archive: zipfile.ZipFile, limit: int) -> None:
 def require(module: str, extra: str, purpose: str) -> Any:
     """Import the library of an extra."""
     try:
-        return importlib.import_module(module)
+        with warnings.catch_warnings(action="ignore"):  # They are for the library's makers.
+            return importlib.import_module(module)
     except (ImportError, OSError) as error:  # OSError: a shared library that it needs is absent.
         raise ImportError(
-            f"{purpose} needs {module} ({error}). Install it: pip install 'kernelmodes[{extra}]'"
+            f"{purpose} needs {module} ({error}). Install it: pip install {_EXTRAS[extra]}"
         ) from None
 
 

@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.io import matlab
 
-from .guards import MAX_BYTES, check_size, decoding, require
-from .mat_layout import checked
+from ..model.arrays import Array
+from .guards import decoding, require
+from .mat_layout import variables
+from .names import folded
 from .recording import Choices, Recording
 from .variables import Variable, recording_of
 
+_NOT_NUMBERS = "cell", "struct", "object", "char", "sparse", "function", "opaque", "unknown"
+_SETTINGS_BYTES = 2**16  # A structure of settings, which may hold the rate, is far smaller.
+
 
 def read_mat(path: Path, choices: Choices) -> Recording:
-    """Numeric variables, and the numeric fields of structures."""
-    from scipy.io import matlab
-
+    """Numeric variables, and the numeric fields of structures. Only those used are loaded."""
     notes: list[str] = []
     with decoding("MAT", notes), path.open("rb") as file:
         version = matlab.matfile_version(file)[0]
@@ -26,20 +31,50 @@ def read_mat(path: Path, choices: Choices) -> Recording:
         h5py = require("h5py", "mat", "Reading a MAT file of version 7.3")
         with decoding("MAT", notes), h5py.File(path, "r") as file:
             return recording_of(_datasets(file, h5py), choices, notes)
-    check_size(path.stat().st_size, MAX_BYTES, "bytes")
     with decoding("MAT", notes):
-        content = checked(path.read_bytes()) if version == 1 else path.read_bytes()
-        found = matlab.loadmat(io.BytesIO(content))
-        del content
-        named = [(name, value) for name, value in found.items() if not name.startswith("__")]
-        return recording_of([x for pair in named for x in _numeric(*pair)], choices, notes)
+        found = _version_5(path, choices) if version == 1 else _version_4(path)
+        return recording_of(list(found), choices, notes)
 
 
-def _numeric(name: str, value: Any) -> Iterator[Variable]:
-    if type(value) is not np.ndarray:  # sparse matrices, functions and objects such as tables
+def _version_4(path: Path) -> Iterator[Variable]:
+    def load(name: str) -> Array:
+        return matlab.loadmat(path, appendmat=False, variable_names=[name])[name]
+
+    for name, shape, kind in matlab.whosmat(path, appendmat=False):
+        if kind not in _NOT_NUMBERS:
+            yield Variable(name, tuple(map(int, shape)), partial(load, name))
+
+
+def _version_5(path: Path, choices: Choices) -> Iterator[Variable]:
+    """A structure shows its fields only once it is loaded, so a large one waits to be asked for."""
+    asked = [folded(str(x)).partition(".")[0] for x in (choices.variable, choices.time_column)]
+    by_name = choices.variable is not None and not asked[0].isdecimal()
+    for start, size, whole in variables(np.memmap(path, np.uint8, "r").data):
+        try:
+            ((name, shape, kind),) = matlab.whosmat(io.BytesIO(start))
+        except TypeError:  # MATLAB's own objects, such as tables, have no shape.
+            continue
+        if kind == "struct" and set(shape) == {1}:
+            if not by_name or folded(name) in asked or size < _SETTINGS_BYTES:
+                shapes = {field: x.shape for field, x in _load(whole, name).items()}
+                yield from (Variable(x, n, partial(_field, whole, x)) for x, n in shapes.items())
+        elif kind not in _NOT_NUMBERS and not name.startswith("__"):
+            yield Variable(name, shape, partial(_field, whole, name))
+
+
+def _load(whole: Callable[[], bytes], name: str) -> dict[str, Array]:
+    return dict(_numeric(name, matlab.loadmat(io.BytesIO(whole()))[name]))
+
+
+def _field(whole: Callable[[], bytes], name: str) -> Array:
+    return _load(whole, name.partition(".")[0])[name]
+
+
+def _numeric(name: str, value: Any) -> Iterator[tuple[str, Array]]:
+    if type(value) is not np.ndarray:  # sparse matrices, functions and objects
         return
     if value.dtype.kind in "biufc":
-        yield Variable(name, value.shape, lambda: value)
+        yield name, value
     elif value.dtype.names and value.size == 1:
         for field in value.dtype.names:
             yield from _numeric(f"{name}.{field}", value[field].item())

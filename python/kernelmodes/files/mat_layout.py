@@ -8,37 +8,38 @@ from __future__ import annotations
 import math
 import struct
 import zlib
-from collections.abc import Iterator
-
-from .guards import MAX_BYTES, check_size
+from collections.abc import Callable, Iterator
+from functools import partial
 
 _HEADER_BYTES = 128
+_START_BYTES = 2**12  # A name, a shape and the tables of compression take under a thousand.
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
 _COMPLEX_FLAG = 0x800
 
 
-def checked(content: bytes) -> bytes:
-    """The same file without compression, if it is well formed and within the limit."""
-    order = "<" if content[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
-    pieces: list[bytes | memoryview] = [content[:_HEADER_BYTES]]
-    total = 0
-    for kind, body in _elements(memoryview(content)[_HEADER_BYTES:], order, padded=False):
-        size = len(body)
-        if kind == _COMPRESSED:
-            stream = zlib.decompressobj()
-            kind, size = struct.unpack(order + "II", stream.decompress(body, 8))
-            check_size(total + size, MAX_BYTES, "bytes unpacked")
-            body = memoryview(stream.decompress(stream.unconsumed_tail, size + 1))
-            if not stream.eof:
-                raise ValueError("a compressed variable does not end where it should")
-        if kind != _MATRIX or len(body) != size:
-            raise ValueError("a variable has a wrong tag")
-        _check_matrix(body, order)
-        pieces += [struct.pack(order + "II", kind, size), body]
-        total += size
-    return b"".join(pieces)
+def variables(content: memoryview) -> Iterator[tuple[bytes, int, Callable[[], bytes]]]:
+    """Each variable as a file of its own: its start, its size, and a way to get it, checked."""
+    header = bytes(content[:_HEADER_BYTES])
+    order = "<" if header.endswith(b"IM") else ">"
+    for kind, body in _elements(content[_HEADER_BYTES:], order, padded=False):
+        start = header + struct.pack(order + "II", kind, len(body)) + body[:_START_BYTES]
+        yield start, len(body), partial(_checked, header, order, kind, body)
+
+
+def _checked(header: bytes, order: str, kind: int, body: memoryview) -> bytes:
+    size = len(body)
+    if kind == _COMPRESSED:
+        stream = zlib.decompressobj()
+        kind, size = struct.unpack(order + "II", stream.decompress(body, 8))
+        body = memoryview(stream.decompress(stream.unconsumed_tail, size + 1))
+        if not stream.eof:
+            raise ValueError("a compressed variable does not end where it should")
+    if kind != _MATRIX or len(body) != size:
+        raise ValueError("a variable has a wrong tag")
+    _check_matrix(body, order)
+    return b"".join([header, struct.pack(order + "II", kind, size), body])
 
 
 def _elements(data: memoryview, order: str, padded: bool) -> Iterator[tuple[int, memoryview]]:

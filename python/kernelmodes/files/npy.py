@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 import zipfile
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from .recording import Choices, Recording
 from .variables import Variable, recording_of
 
 _PICKLED = "holds Python objects, which are not safe to load"
+_MAX_HEADER_BYTES = 10_000  # NumPy's own limit
 
 
 def read_npy(path: Path, choices: Choices) -> Recording:
@@ -51,8 +53,13 @@ def read_npz(path: Path, choices: Choices) -> Recording:
 
 
 def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype]:
-    first = npy.read_magic(file) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
+    major, source = npy.read_magic(file)[0], file
+    if major == 3:  # This is version 2 in UTF-8, and NumPy offers no reader of its header.
+        length = min(int.from_bytes(file.read(4), "little"), _MAX_HEADER_BYTES)
+        text = file.read(length).decode().encode("ascii", "backslashreplace")
+        source = io.BytesIO(len(text).to_bytes(4, "little") + text)
+    read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
+    shape, _, dtype = read(source)
     if not dtype.hasobject and math.prod(shape) * dtype.itemsize > size - file.tell():
         raise Refusal(f"It is cut short of an array of shape {shape}. Save it again.")
     return shape, dtype

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..model.arrays import Array
 from .atomic import replacing
+from .names import stated_unit
 from .recording import Recording
-from .table import stated_unit
 
 _BLOCK_ROWS = 2**14  # held as text at a time
 

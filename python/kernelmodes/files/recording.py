@@ -20,6 +20,8 @@ class Choices:
     encoding: str | None = None
     variable: str | int | None = None
     sheet: str | int | None = None
+    timezone: str | None = None
+    repeats: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

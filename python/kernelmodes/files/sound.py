@@ -5,14 +5,17 @@ from __future__ import annotations
 import io
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..model.arrays import Array
-from .channels import as_signal, choose, sampling_rate
+from .channels import as_signal, sampling_rate
 from .guards import MAX_BYTES, MAX_SAMPLES, Refusal, check_size, decoding, require
+from .names import choose
 from .recording import Choices, Recording
 
+_NAMED = ".wav", ".flac", ".ogg"
 _BLOCK_VALUES = 2**20  # decoded at a time, so that only one channel is ever held whole
 _UNKNOWN_LENGTH = 2**63 - 1  # libsndfile's count for a stream that does not state its own
 
@@ -20,6 +23,7 @@ _UNKNOWN_LENGTH = 2**63 - 1  # libsndfile's count for a stream that does not sta
 def read_wav(path: Path, choices: Choices) -> Recording:
     """Integers and floats need only SciPy. The rest, such as μ-law or ADPCM, go to libsndfile."""
     check_size(path.stat().st_size, MAX_BYTES, "bytes")
+    check_size(_most_frames(path), MAX_SAMPLES, "samples")
     notes: list[str] = []
     try:
         with decoding("WAV", notes):
@@ -40,10 +44,17 @@ def read_wav(path: Path, choices: Choices) -> Recording:
 
 def read_sound(path: Path, choices: Choices) -> Recording:
     """Whatever libsndfile decodes."""
-    kind = path.suffix[1:].upper()
+    kind = path.suffix[1:].upper() if path.suffix.lower() in _NAMED else "sound"
     soundfile = require("soundfile", "audio", f"Reading {kind}")
     notes: list[str] = []
-    with decoding(kind, notes), soundfile.SoundFile(path) as file:
+
+    class Stream(soundfile.SoundFile):  # type: ignore[name-defined]
+        """soundfile seeks after each read, which fails at the end of a FLAC of unknown length."""
+
+        def seekable(self) -> bool:
+            return False
+
+    with decoding(kind, notes), Stream(path) as file:
         fs, count = file.samplerate, file.channels
         channel = choose([""] * count, choices.column, "--column", "channel")
         if file.frames != _UNKNOWN_LENGTH:
@@ -52,9 +63,20 @@ def read_sound(path: Path, choices: Choices) -> Recording:
         while len(block := file.read(_BLOCK_VALUES // count, always_2d=True)):
             check_size(size := size + len(block), MAX_SAMPLES, "samples or more")
             blocks.append(block[:, channel].copy())
-        if size < file.frames:
+        if size < file.frames != _UNKNOWN_LENGTH:
             notes.append(f"the sound may be cut short: it ends after {size} samples")
     return _recording(np.concatenate(blocks), fs, channel, count, choices, notes)
+
+
+def _most_frames(path: Path) -> int:
+    """The file's size over that of a frame, which the format chunk states 12 bytes in."""
+    with path.open("rb") as file:
+        order: Any = "big" if file.read(12).startswith(b"RIFX") else "little"
+        while len(chunk := file.read(8)) == 8 and chunk[:4] != b"fmt " and any(chunk):
+            size = int.from_bytes(chunk[4:], order)
+            file.seek(size + size % 2, io.SEEK_CUR)
+        frame = int.from_bytes(file.read(14)[12:], order)
+        return (path.stat().st_size - file.tell()) // frame if frame else 0
 
 
 def _plain_wav(path: Path) -> tuple[int, Array]:

@@ -3,23 +3,37 @@
 from __future__ import annotations
 
 import codecs
-import csv
 import re
-from array import array
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
-from itertools import chain, islice
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
-from ..model.record import MIN_SAMPLES
-from .cells import Column, gap_number, is_missing, is_number
-from .dates import is_clock, is_date
-from .recording import Choices, Recording
-from .table import is_time_name, recording_of, time_unit
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-# Some fifty million rows of a time and a value, which take many gigabytes as Python strings.
-MAX_BYTES = 2**30
+from ..model.record import MIN_SAMPLES
+from .cells import Column, is_missing, is_number, where
+from .channels import gap_number
+from .grid import (
+    COMMENT,
+    NONE,
+    SPACES,
+    Row,
+    is_comment,
+    lines_of,
+    read_cells,
+    read_numbers,
+    rows_of,
+)
+from .guards import MAX_TEXT_BYTES, check_size
+from .header import Layout, body, first_data, is_value, layout_of, names_of, wristband_rate
+from .recording import Choices, Recording
+from .table import Table, recording_of
+
 # The layout is judged by the later half of this many first rows, so a title may fill the earlier.
 _SAMPLE_ROWS = 1000
 
@@ -28,39 +42,25 @@ _MARKS = {
     codecs.BOM_UTF32_LE: "UTF-32", codecs.BOM_UTF32_BE: "UTF-32", codecs.BOM_UTF8: "UTF-8",
     codecs.BOM_UTF16_LE: "UTF-16", codecs.BOM_UTF16_BE: "UTF-16",
 }  # fmt: skip
-_SPACES, _NONE = " ", "\0"  # No text holds a NUL, so that separator leaves lines whole.
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", _SPACES: "spaces"}
-_COMMENT = re.compile(r"\s*(?:#+|%+|//)")
-_UNIT = re.compile(r"[(\[].*[)\]]|")
-
-Row = tuple[int, list[str]]  # a line's number and its cells
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 
 
 def read_text(path: Path, choices: Choices) -> Recording:
     """Read a CSV, a TSV or plain columns."""
-    text, encoding = _decode(_content(path), choices.encoding)
-    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    del text
-    separator = _find_separator(lines, choices)
-    layout = f"separated by {_SEPARATORS[separator]}" if separator != _NONE else "one column"
+    check_size(path.stat().st_size, MAX_TEXT_BYTES, "bytes of text")
+    content, encoding = path.read_bytes(), "UTF-8"
+    if choices.encoding or not content.isascii() or b"\0" in content or b"\x1a" in content:
+        text, encoding = _decode(content, choices.encoding)
+        content = text.encode(errors="replace")
+        del text
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    separator = _find_separator(lines_of(content), choices)
+    layout = f"separated by {_SEPARATORS[separator]}" if separator != NONE else "one column"
     notes = [f"{encoding} text, {layout}"]
-    columns = columns_of(lines, separator, choices, notes)
-    del lines
-    return recording_of(columns, choices, notes, comma_likely=separator == ";")
-
-
-def _content(path: Path) -> bytes:
-    with path.open("rb") as file:
-        # A pipe has no size, so the limit is applied to what it gives as well.
-        size, blocks = path.stat().st_size, bytearray()
-        while max(size, len(blocks)) <= MAX_BYTES:
-            if not (block := file.read(2**20)):
-                return bytes(blocks)
-            blocks += block
-    raise ValueError(
-        f"The file is above the limit of {MAX_BYTES} bytes for text. Cut it, or load it in Python "
-        "and call kernelmodes.decompose."
-    )
+    table = table_of(content, separator, choices, notes)
+    del content
+    return recording_of(table._replace(comma_likely=separator == ";"), choices, notes)
 
 
 def _decode(content: bytes, encoding: str | None) -> tuple[str, str]:
@@ -87,227 +87,179 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, str]:
     return text, encoding or "UTF-8"
 
 
-def _is_comment(line: str) -> bool:
-    """Whether a line starts with #, % or //, and not with a spreadsheet's #N/A."""
-    return bool(_COMMENT.match(line)) and not is_missing(re.split(r"[\s,;|]", line.strip())[0])
-
-
-def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
-    """The rows that hold anything, comments aside."""
-    if separator == _SPACES:
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    kept = ("\n" if _is_comment(line) else line + "\n" for line in lines)
-    reader = csv.reader(kept, delimiter=separator, skipinitialspace=True)
-    number, last = 1, ""
-    try:
-        for raw in reader:
-            cells = [cell.strip() for cell in raw]
-            if "'" in "".join(raw):  # Some exports put single quotes around names and times.
-                cells = [x[1:-1] if x[:1] == x[-1:] == "'" else x for x in cells]
-            # A lone "" is how a gap in a single column is written.
-            if any(cells) or (raw == [""] and separator == _NONE):
-                yield number, cells
-            last = raw[-1] if raw else ""
-            if not last.endswith("\n\n"):
-                number = reader.line_num + 1
-    except csv.Error:
-        last = "\n\n"
-    if last.endswith("\n\n"):
-        raise ValueError(f"Line {number} has an unclosed quote or an overlong cell. Correct it.")
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_date(cell) or is_clock(cell)
-
-
-def _body(rows: list[Row]) -> list[list[str]]:
-    """Rows that are typical of the data."""
-    return [cells for _, cells in rows[len(rows) // 2 :]]
-
-
-def _find_separator(lines: list[str], choices: Choices) -> str:
+def _find_separator(lines: Iterable[str], choices: Choices) -> str:
     """The separator that divides most rows, and leaves their numbers and dates whole."""
-    filled = (x for x in lines if x.strip(' \t,;|"') and not _is_comment(x))
+    filled = (x for x in lines if x.strip(' \t,;|"') and not is_comment(x))
     sample = list(islice(filled, _SAMPLE_ROWS))
     if not sample:
         raise ValueError("The file holds no data. Give a table with one row per sample.")
-    tables: dict[str, list[Row]] = {separator: [] for separator in (*_SEPARATORS, _NONE)}
+    tables: dict[str, list[Row]] = {separator: [] for separator in (*_SEPARATORS, NONE)}
     for separator, rows in tables.items():
         # The sample may end inside quotes; if the file does too, that is reported later.
         with suppress(ValueError):
-            rows.extend(_rows(sample, separator))
+            rows.extend(rows_of(sample, separator))
 
     def divides(separator: str) -> bool:
-        body = _body(tables[separator])
-        return sum(len(cells) > 1 for cells in body) > len(body) / 2
+        rows = body(tables[separator])
+        return sum(len(cells) > 1 for cells in rows) > len(rows) / 2
 
     def digits_understood(separator: str) -> int:
-        values = (cell for _, cells in tables[separator] for cell in cells if _is_value(cell))
+        values = (cell for _, cells in tables[separator] for cell in cells if is_value(cell))
         return sum(map(str.isdecimal, "".join(values)))
 
     def hides_a_value(cell: str) -> bool:
-        return "," in cell and not _is_value(cell) and is_number(cell.rpartition(",")[2])
+        return "," in cell and not is_value(cell) and is_number(cell.rpartition(",")[2])
 
     for separator in "\t;|":
         if divides(separator):
             return separator
     # Spaces that leave a cell such as "EST,3.2" are those within a date.
-    spaced = _body(tables[_SPACES])
+    spaced = body(tables[SPACES])
     if divides(",") and sum(any(map(hides_a_value, x)) for x in spaced) > len(spaced) / 2:
         return ","
+    # So are those in a table whose header has a name for each cell between commas, and no space.
+    names = sample[0].strip().split(",")
+    fits = len(names) > 1 and {len(x) for x in body(tables[","])} == {len(names)}
+    if fits and not any(" " in x or is_value(x) for x in names):
+        return ","
     # Commas and spaces also occur inside numbers, dates and remarks.
-    best = max([*filter(divides, (",", _SPACES)), _NONE], key=digits_understood)
-    body = [line.strip() for line in sample[len(sample) // 2 :]]
-    if best != "," or not all(is_number(line) or is_missing(line) for line in body):
+    best = max([*filter(divides, (",", SPACES)), NONE], key=digits_understood)
+    typical = [line.strip() for line in sample[len(sample) // 2 :]]
+    if best != "," or not all(is_number(line) or is_missing(line) for line in typical):
         return best
     # Every line is like 316,1: two whole numbers, or one with a decimal comma.
     if choices.decimal:
-        return _NONE if choices.decimal == "," else ","
-    above = [x for _, x in tables[","] if not any(_is_value(c) or is_missing(c) for c in x)]
-    pairs = _body(tables[","])
+        return NONE if choices.decimal == "," else ","
+    above = [x for _, x in tables[","] if not any(is_value(c) or is_missing(c) for c in x)]
+    pairs = body(tables[","])
     if any(len(pair) == 1 for pair in pairs) or (above and len(above[-1]) == 1):
-        return _NONE
+        return NONE
     if above or len({pair[0] for pair in pairs}) == len(pairs):  # a header, or times
         return ","
     raise ValueError(
-        f"{body[0]!r:.60} may be one number or two. "
+        f"{typical[0]!r:.60} may be one number or two. "
         "Give --decimal , for one or --decimal . for two."
     )
 
 
-def columns_of(
-    lines: list[str], separator: str, choices: Choices, notes: list[str]
-) -> list[Column]:
-    """The cells between the header and any closing remarks."""
+def table_of(content: bytes, separator: str, choices: Choices, notes: list[str]) -> Table:
+    """The columns between the header and any closing remarks, and the settings around them."""
     # Without a separator, a line of spaces is an empty row and not an empty cell.
-    rows = _rows((x.strip() for x in lines) if separator == _NONE else lines, separator)
-    sample = list(islice(rows, _SAMPLE_ROWS))
-    keys = _value_columns(_body(sample))
+    lines = (x.strip() if separator == NONE else x for x in lines_of(content))
+    sample = list(islice(rows_of(lines, separator), _SAMPLE_ROWS))
     # A number marks gaps only among the values: 0 may also be a time.
-    gap = choices.missing if gap_number(choices.missing) is None else None
-
-    def is_data(cells: list[str]) -> bool:
-        cell = cells[keys[0]] if keys[0] < len(cells) else ""
-        if is_missing(cell) or cell == gap:
-            return all(_is_value(x) or is_missing(x) or x == gap for x in cells)
-        return _is_value(cell)
-
-    header_row = _header_row(sample, keys, gap)
-    first = next((i for i, (_, x) in enumerate(sample) if i > header_row and is_data(x)), 0)
-    first += _is_numbered_header(sample[first][1])
-    width = _width(_body(sample), separator)
+    layout = layout_of(sample, choices.missing if gap_number(choices.missing) is None else None)
+    first = first_data(sample, layout)
+    if first == len(sample):
+        raise ValueError("The file has a header but no data. Give one row per sample.")
     above = [cells for _, cells in sample[:first]]
-    start = sample[min(first, len(sample) - 1)][0]
-    names = _names(above, lines[: start - 1], separator, width)
-    if 1 < len(names) < width and any(any(cells[len(names) :]) for cells in _body(sample)):
+    if not above and (rate := wristband_rate([cells for _, cells in sample])):
+        notes.append("the first two rows are taken as the start time and the rate")
+        settings, first = [rate], 2
+    else:
+        settings = []
+    start, width = sample[first][0], _width(body(sample), separator)
+    *head, opening = islice(lines_of(content), start)
+    names, header = _names(sample[:first], head, layout, separator, width)
+    if len(names) == width - 1 > 0 and opening[:1] == head[-1][:1] == '"':  # R's row names
+        names, header = ["", *names], [["", *x] for x in header]
+    elif len(names) == 1 < width or (separator == SPACES and len(names) != width):  # a title
+        names = []
+    if 1 < len(names) < width and any(any(cells[len(names) :]) for cells in body(sample)):
         raise ValueError(
             f"The header has {len(names)} names, but the rows have {width} cells. Name every "
             "column, and quote numbers whose decimal mark is also the separator."
         )
-    width = max(width, len(names))
-    header = above[-1] if above else None
-
-    cells_of: list[list[str]] = [[] for _ in range(width)]
-    numbers = array("q")
-    remarks: list[Row] = []  # since the last row of data; they are dropped if none follows
-    for row in chain(sample[first:], rows):
-        if row[1] == header:  # as where two files were joined
-            continue
-        remarks.append(row)
-        if is_data(row[1]):
-            for number, cells in remarks:
-                if len(cells) != width:
-                    cells = _fitted(cells, width, number, separator)
-                numbers.append(number)
-                for column, cell in zip(cells_of, cells, strict=True):
-                    column.append("" if is_missing(cell) or cell == gap else cell)
-            remarks.clear()
-    if not numbers:
-        raise ValueError("The file has a header but no data. Give one row per sample.")
     if start > 1 + bool(names):
         notes.append(f"the data start on line {start}")
-    if remarks:
-        notes.append(f"the text from line {remarks[0][0]} on is left out")
-    if len(numbers) == 1 and width >= MIN_SAMPLES and not names:
+    if len(sample) == first + 1 and width >= MIN_SAMPLES and not names:
         notes.append("the only row is read as a column")
-        return [Column(1, "", [cells[0] for cells in cells_of], numbers * width)]
-    names += [""] * (width - len(names))
-    return [Column(i + 1, names[i], cells, numbers) for i, cells in enumerate(cells_of)]
+        cells = sample[first][1]
+        return Table([Column(1, "", (), pa.array(cells), np.full(len(cells), start), layout.gap)])
+
+    names = (names + [""] * width)[: max(width, len(names))]
+    offset = sum(len(x.encode()) + 1 for x in head)
+    # How a number is written matters if it may be a date, or if its point may mark thousands.
+    plain = not choices.date_format and choices.decimal != "," and separator != ";"
+    unfit: dict[int, int] = {}
+    if plain and (cells_of := read_numbers(content, offset, separator, width)):
+        numbers, names = np.arange(start, start + len(cells_of[0])), names[:width]
+    else:
+        cells_of, numbers, unfit = read_cells(content, offset, start, separator, width, len(names))
+    columns = [
+        Column(i + 1, name, tuple(x[i] for x in header if i < len(x)), raw, numbers, layout.gap)
+        for i, (name, raw) in enumerate(zip(names, cells_of, strict=True))
+    ]
+    if pa.types.is_string(columns[0].raw.type):
+        columns = _data_rows(columns, layout, above[-len(header) :], notes)
+    for line, count in unfit.items():
+        if line <= columns[0].lines[-1] and (count > len(names) or line in columns[0].lines):
+            remedy = "Write NA in empty cells" if count < width else "Quote cells that hold one"
+            raise ValueError(
+                f"Line {line} has {count} cells between {_SEPARATORS.get(separator, 'codes')}, "
+                f"but the table has {len(names)} columns. {remedy}, or correct the line."
+            )
+    # A setting's value follows its name, or stands under it.
+    settings += [*head, *(": ".join(x) for x in zip(*header[:2], strict=False))]
+    if layout.blank[:2] == [0, 1] and not any(names[:2]) and sample[first][1][0]:
+        settings += [": ".join(x[: len(layout.blank)]) for _, x in sample[first:] if x[0]]
+        notes.append("the first columns hold settings")
+        columns = [x for x in columns if x.number - 1 not in layout.blank]
+    return Table(columns, settings)
 
 
-def _header_row(sample: list[Row], keys: list[int], gap: str | None) -> int:
-    """The last row of names above the first full row of values, or -1.
-
-    What stands above it is a title, even if it is a date or a number.
-    """
-    found = -1
-    for row, (_, cells) in enumerate(sample):
-        own = [cells[i] if i < len(cells) else "" for i in keys]
-        if all(map(_is_value, own)):
-            return found
-        if not any(_is_value(x) or is_missing(x) or x == gap for x in own):
-            found = row
-    return -1
-
-
-def _value_columns(body: list[list[str]]) -> list[int]:
-    """The columns that mostly hold numbers or dates: they tell data from titles."""
-    votes: Counter[int] = Counter()
-    for cells in body:
-        for i, cell in enumerate(cells):
-            votes[i] += 0 if is_missing(cell) else 1 if _is_value(cell) else -1
-    if found := [i for i in sorted(votes) if votes[i] > 0]:
-        return found
-    if body and all(is_missing(cell) for cells in body for cell in cells):
-        return [0]
-    shown = f", but rows such as {' '.join(body[-1])!r:.60}" if body else ""
-    raise ValueError(
-        f"The file has no column of numbers{shown}. Give a table with one row per sample, "
-        "separated by commas, semicolons, tabs or spaces."
-    )
-
-
-def _is_numbered_header(cells: list[str]) -> bool:
-    """pandas writes ",0,1" above an index and columns that have no names."""
-    return len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
-
-
-def _width(body: list[list[str]], separator: str) -> int:
+def _width(rows: list[list[str]], separator: str) -> int:
     """The usual number of cells in a row. With spaces, a gap makes a row shorter."""
-    widths = Counter(map(len, body))
-    if separator == _SPACES:
-        return max(len(cells) for cells in body if len(widths) == 1 or any(map(_is_value, cells)))
+    widths = Counter(map(len, rows))
+    if separator == SPACES:
+        return max(len(x) for x in [x for x in rows if any(map(is_value, x))] or rows)
     return widths.most_common(1)[0][0]
 
 
-def _names(above: list[list[str]], lines: list[str], separator: str, width: int) -> list[str]:
-    """The header: the last row above the data, or a comment there that has a name per column."""
-    last = next((line for line in reversed(lines) if line.strip()), "")
+def _names(
+    above: list[Row], lines: list[str], layout: Layout, separator: str, width: int
+) -> tuple[list[str], list[list[str]]]:
+    """The names and the rows that give them: those above the data, or comments there that fit."""
     if not above:
-        bare = _COMMENT.sub("", last, count=1).replace('"', "").strip()
-        names = next(_rows([bare], separator), (0, []))[1]
-        return names if len(names) == width else []
-    names = above[-1]
-    if len(above) > 1 and len(above[-2]) == len(names):  # perhaps names above their units
-        pairs = list(zip(above[-2], names, strict=True))
-        if all(map(_UNIT.fullmatch, names)):
-            names = [f"{name} {unit}" for name, unit in pairs]
-        elif any(is_time_name(name) and time_unit(f"{name} ({unit})") for name, unit in pairs):
-            names = [f"{name} ({unit})" if unit else name for name, unit in pairs]
-    if separator == _SPACES and len(names) != width:  # The names hold spaces themselves.
-        splits = (re.split(space, last.strip()) for space in (r"\s{2,}", r"\s+(?![\s(\[])"))
-        names = next((split for split in splits if len(split) == width), [])
-    elif len(names) == 1 < width:  # a title
-        return []
-    return [" ".join(name.split()) for name in names]
+        bare = [COMMENT.sub("", x, count=1).replace('"', "").strip() for x in lines if x.strip()]
+        rows = [next(rows_of([x], separator), (0, []))[1] for x in bare[-2:]]
+        return names_of([x for x in rows if len(x) == width == len(rows[-1])], layout)
+
+    def whole(line: int, cells: list[str]) -> list[str]:
+        """Names may hold spaces themselves."""
+        text = lines[line - 1].strip()
+        splits = [cells, *(re.split(x, text) for x in (r"\s{2,}", r"\s+(?![\s(\[])"))]
+        return next((x for x in splits if len(x) == width), cells)
+
+    names, header = names_of([whole(*x) if separator == SPACES else x[1] for x in above], layout)
+    return [" ".join(name.split()) for name in names], header
 
 
-def _fitted(cells: list[str], width: int, number: int, separator: str) -> list[str]:
-    """A row cut or padded to the table's width, where that cannot move or lose a value."""
-    if any(cells[width:]) or (separator == _SPACES and width > 2):
-        remedy = "Write NA in empty cells" if len(cells) < width else "Quote cells that hold one"
-        raise ValueError(
-            f"Line {number} has {len(cells)} cells between {_SEPARATORS[separator]}, but the "
-            f"table has {width} columns. {remedy}, or correct the line."
-        )
-    return cells[:width] + [""] * (width - len(cells))
+def _data_rows(
+    columns: list[Column], layout: Layout, header: list[list[str]], notes: list[str]
+) -> list[Column]:
+    """Without closing remarks, empty rows, and the header again where two files were joined."""
+    end, remark = len(columns[0].lines), None
+    while end:
+        cells = [(x.raw[end - 1].as_py() or "").strip().strip("'") for x in columns]
+        if any(cells) and layout.is_data(cells):
+            break
+        end, remark = end - 1, columns[0].lines[end - 1] if any(cells) else remark
+    if not end:
+        raise ValueError("The file has a header but no data. Give one row per sample.")
+    if remark:
+        notes.append(f"the text from line {remark} on is left out")
+    columns = [replace(x, raw=x.raw[:end], lines=x.lines[:end]) for x in columns]
+    if columns[min(layout.keys[0], len(columns) - 1)].plain is not None:
+        return columns
+    kept = np.ones(end, bool)
+    for cells in [[], *header]:
+        rows = None
+        for column, cell in zip(columns, cells + [""] * len(columns), strict=False):
+            raw = column.raw if rows is None else column.raw.take(rows)
+            same = where(pc.equal(pc.utf8_trim(raw.fill_null(""), " \t'\xa0"), cell))
+            rows = np.flatnonzero(same) if rows is None else rows[same]
+        kept[rows] = False
+    if not kept.any():
+        raise ValueError("The file has a header but no data. Give one row per sample.")
+    return columns if kept.all() else [x.take(np.flatnonzero(kept)) for x in columns]

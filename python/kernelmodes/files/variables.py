@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.arrays import Array
-from .channels import as_signal, choose, sampling_rate
+from .channels import as_signal, sampling_rate
 from .guards import MAX_SAMPLES, Refusal, check_size
+from .names import choose, is_time_name
+from .order import in_order
 from .recording import Choices, Recording
-from .table import is_time_name
 
 _RATE_NAME = re.compile(r"fs|sr|sfreq|srate|sampl(?:e|ing)_?(?:rate|freq(?:uency)?)", re.IGNORECASE)
 
@@ -66,7 +67,7 @@ def recording_of(variables: list[Variable], choices: Choices, notes: list[str]) 
         other = choose([""] * count, choices.time_column, "--time-column", "channel")
         if other == index:
             raise Refusal(f"--column and --time-column are both {index + 1}. Give two channels.")
-        return _timed(signal, channels[other], values.name, f"channel {other + 1}", notes)
+        return _timed(signal, channels[other], values.name, f"channel {other + 1}", choices, notes)
     unfit = [x for x in timelike if x is not values and x.size != length]
     timelike = [x for x in timelike if x is not values and x.size == length]
     if choices.time_column is not None or (timelike and choices.fs is None):
@@ -76,7 +77,7 @@ def recording_of(variables: list[Variable], choices: Choices, notes: list[str]) 
                 f"The times cannot be {times}, of shape {times.shape}. "
                 f"Give --time-column another vector of {length} times, or give --fs."
             )
-        return _timed(signal, times.channels()[0], values.name, times.name, notes)
+        return _timed(signal, times.channels()[0], values.name, times.name, choices, notes)
     notes += [f"{x} is not used as the times: it has {x.size}, for {length} samples" for x in unfit]
     return Recording(signal, _rate(variables, choices, notes), None, values.name, "", tuple(notes))
 
@@ -104,19 +105,19 @@ def _rate(variables: list[Variable], choices: Choices, notes: list[str]) -> floa
     return sampling_rate(rates.pop(), choices, notes)
 
 
-def _timed(signal: Array, t: Array, name: str, time_name: str, notes: list[str]) -> Recording:
+def _timed(
+    signal: Array, t: Array, name: str, time_name: str, choices: Choices, notes: list[str]
+) -> Recording:
     if t.dtype.kind not in "iufmM":
         raise Refusal(f"The times are of type {t.dtype}. Give real numbers or dates, or --fs.")
     t = np.array(t, float if t.dtype.kind == "f" else t.dtype.newbyteorder("="))
     notes.append(f"times from {time_name!r:.60}")
     if (absent := np.flatnonzero(~np.isfinite(t))).size:
         raise Refusal(f"Time {absent[0] + 1} is {t[absent[0]]}. Fill it in, or give --fs.")
-    if (t[1:] < t[:-1]).all():
-        t, signal = t[::-1], signal[::-1]
-        notes.append("the newest sample is first, so the samples are reversed")
-    if (back := np.flatnonzero(t[1:] <= t[:-1])).size:
-        raise Refusal(
-            f"Time {back[0] + 2} in {time_name!r:.60} is not after the one before. Sort the "
-            "samples and drop those that repeat, or give --time-column or --fs."
-        )
+    stamps = t
+
+    def place(row: int) -> str:
+        return f"Time {row + 1} in {time_name!r:.60}, {stamps[row]},"
+
+    t, signal = in_order(t, signal, place, choices, notes)
     return Recording(signal, None, t, name, time_name, tuple(notes))

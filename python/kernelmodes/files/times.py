@@ -1,0 +1,187 @@
+"""From a column to times: dates, a clock's times, or numbers, which may be dates in disguise."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from ..model.arrays import Array
+from . import dates
+from .cells import Column, is_number
+from .dates import Times
+from .names import is_year_name, time_unit
+
+FORMS = (*dates.ORDERS, "spreadsheet", "unix", "years", "numbers")
+YEARS = "decimal years"
+# Under a name such as "year", smaller numbers are more likely years elapsed than calendar years.
+_CALENDAR_YEARS = 1000, 3000
+_COUNTS = {"spreadsheet": (1e4, 6e4), "unix": (1e8, 4e9)}  # 1927 to 2064, and 1973 to 2096
+_UNIX_UNITS = {"s": 1, "ms": 10**3, "µs": 10**6, "ns": 10**9}
+# Unasked, a count is taken for Unix time only between 2000 and a year from now. That is a tenth of
+# all large numbers, so few counts since a device was switched on pass for it.
+_UNIX_START, _YEAR = 946_684_800, 366 * 86_400
+_REACH = 3000 * _YEAR  # from an epoch, in seconds
+# Digits alone are taken for dates only in the years of instrumental records.
+_PACKED_YEARS = 1600, 2200
+_PACKED_FORMS = {n: "YYYYMMDDhhmmss"[:n] for n in (6, 8, 10, 12, 14)}
+# A counter passes for YYYYMMDD in at most 31 rows of 100, so a column that does in this share
+# is dates with a slip in them.
+_MOSTLY = 0.9
+# Dates that pass for numbers: the pattern, and the digits before and after the point.
+_DISGUISES = (
+    ("%Y.%m", 4, 2), ("%m.%Y", 2, 4), ("%Y%j", 7, 0),
+    ("%y%m%d", 6, 0), ("%d%m%y", 6, 0), ("%m%d%y", 6, 0), ("%d%m%Y", 8, 0), ("%m%d%Y", 8, 0),
+)  # fmt: skip
+# Rows enough for daily dates to pass a new year, where such numbers jump.
+_DISGUISE_ROWS = 400
+
+Numbers = Callable[[Column], Array]
+
+
+def parse_times(column: Column, form: str | None, numbers: Numbers) -> Times:
+    """The times in `form`, or in the one that they show. `YEARS` are left as numbers."""
+    if form in ("%H:%M", "%M:%S") and column.holds(dates.is_clock):
+        found = dates.parse_clock(column, form)
+        return found._replace(t=np.datetime64("1900", "us") + found.t.astype("timedelta64[us]"))
+    if form is not None and "%" in form:
+        found = Times(dates.parse_pattern(column, form), f"dates like {form}", "%z" not in form)
+        if re.search("%[^HIMSfpz]", form):
+            return found
+        return dates.past_midnight(found._replace(local=False), not re.search("%[HI]", form))
+    if form == "numbers":
+        return Times(numbers(column), "numbers")
+    if form == "years":
+        return _years(column, numbers(column))
+    if form == "unix":
+        return _unix(column, numbers(column))
+    if form == "spreadsheet":
+        micro = microseconds_of(_in_reach(column, numbers(column), 86_400, form))
+        return Times(np.datetime64("1899-12-30", "us") + micro, "spreadsheet dates", True)
+    if column.holds(dates.is_clock):
+        return dates.parse_clock(column, None)
+    if form is not None and column.sample[0].isdecimal() and form != "year-first":
+        raise column.fault(0, f"is not a {form} date. Give --date-format a pattern such as %d%m%Y.")
+    if not column.holds(is_number):
+        return dates.parse_dates(column, form)
+    t = numbers(column)
+    return _packed(column, t) or _counted(column, t)
+
+
+def microseconds_of(days: Array | float) -> Array:
+    """A spreadsheet's 15 digits keep a time to 9 µs, so one that near a millisecond is on it."""
+    micro = np.asarray(days) * 86_400e6
+    milli = np.round(micro, -3)
+    return np.where(np.abs(micro - milli) < 9, milli, np.round(micro)).astype("timedelta64[us]")
+
+
+def from_years(years: Array) -> Array:
+    """Dates of decimal years, to the second: 2000.5 is the middle of the calendar year 2000."""
+    whole = (np.floor(years) - 1970).astype(np.int64).astype("datetime64[Y]")
+    first, after = whole.astype("datetime64[s]"), (whole + 1).astype("datetime64[s]")
+    return first + np.round(years % 1 * (after - first).astype(float)).astype("timedelta64[s]")
+
+
+def is_recent(seconds: float) -> bool:
+    """Whether a number of seconds may well be the Unix time of a recording."""
+    return _UNIX_START <= seconds <= time.time() + _YEAR
+
+
+def _years(column: Column, years: Array) -> Times:
+    if (bad := np.flatnonzero((years < 1) | (years >= datetime.MAXYEAR))).size:
+        raise column.fault(bad[0], "is not a calendar year. Give --date-format numbers.")
+    return Times(years, YEARS)
+
+
+def _in_reach(column: Column, counts: Array, seconds: float, kind: str) -> Array:
+    if (bad := np.flatnonzero(np.abs(counts) > _REACH / seconds)).size:
+        raise column.fault(bad[0], f"is too large for a {kind} date. Give --date-format numbers.")
+    return counts
+
+
+def _unix(column: Column, counts: Array) -> Times:
+    """In the unit that the name states, or else the largest that gives a date in reach."""
+    unit = time_unit(column.name) or ""
+    if unit not in _UNIX_UNITS:
+        size = np.median(np.abs(counts))
+        unit = next((x for x, n in _UNIX_UNITS.items() if size <= n * _REACH), "ns")
+    _in_reach(column, counts, 1 / _UNIX_UNITS[unit], "unix")
+    t = np.round(counts * (1e6 / _UNIX_UNITS[unit])).astype("datetime64[us]")
+    if unit == "ns":  # Floats would keep these to 256 ns.
+        with suppress(pa.ArrowInvalid):
+            t = column.cells.cast(pa.int64()).to_numpy().astype("datetime64[ns]")
+    return Times(t, f"unix dates in {unit}")
+
+
+def _counted(column: Column, t: Array) -> Times:
+    """Numbers, unless their size and their name say that they count years or Unix time."""
+    _check_not_disguised(column, t)
+    low, high, stated = t.min(), t.max(), time_unit(column.name)
+    if _CALENDAR_YEARS[0] <= low and high <= _CALENDAR_YEARS[1]:
+        if is_year_name(column.name):
+            return _years(column, t)
+        return Times(t, "numbers (if they are years, give --date-format years)")
+    for unit, count in _UNIX_UNITS.items():
+        if stated in (None, unit) and is_recent(low / count) and is_recent(high / count):
+            found = _unix(column, t)
+            return found._replace(form=f"{found.form} (if not, give --date-format numbers)")
+    for kind, (first, last) in _COUNTS.items():
+        if first <= low and high <= last and stated in (None, "s" if kind == "unix" else "day"):
+            return Times(t, f"numbers (if they are {kind} dates, give --date-format {kind})")
+    return Times(t, "numbers")
+
+
+def _packed(column: Column, numbers: Array) -> Times | None:
+    """Dates such as 19580329, or None if the column's `numbers` are something else."""
+    width = len(f"{np.median(numbers[:_DISGUISE_ROWS]):.0f}")
+    if width not in _PACKED_FORMS or (numbers % 1).any():
+        return None
+    rest = "00000001000000"[width:]
+    digits = np.clip(numbers, 0, 10**width).astype(np.int64) * 10 ** len(rest) + int(rest or 0)
+    year = digits // 10**10
+    month, day, hour, minute, second = (digits // 10**n % 100 for n in (8, 6, 4, 2, 0))
+    within = (3600 * hour + 60 * minute + second).astype("timedelta64[s]")
+    found = dates.calendar_days(year, month, day) + within
+    valid = ~np.isnat(found) & (hour <= 24) & (minute < 60) & (second < 60)
+    valid &= (year >= _PACKED_YEARS[0]) & (year <= _PACKED_YEARS[1])
+    if valid.all():
+        return Times(found, f"{_PACKED_FORMS[width]} dates", True)
+    if width == len("YYYYMMDD") and valid.mean() >= _MOSTLY:
+        problem = "is not a YYYYMMDD date. Correct it, or give --date-format numbers."
+        raise column.fault(int(valid.argmin()), problem)
+    return None
+
+
+def _check_not_disguised(column: Column, numbers: Array) -> None:
+    """Refuse numbers such as 1958.12, 1959.01 or 991231, 000101, whose steps are even as dates."""
+    some = numbers[:_DISGUISE_ROWS]
+    if some.min() < 1:
+        return
+    for pattern, whole, decimals in _DISGUISES:
+        width = whole + bool(decimals) + decimals
+        cells = [f"{x:0{width}.{decimals}f}" for x in some]
+        if any(len(cell) != width or float(cell) != x for cell, x in zip(cells, some, strict=True)):
+            continue
+        try:
+            found = dates.parse_pattern(replace(column, raw=pa.array(cells)), pattern)
+        except ValueError:
+            continue
+        # Months differ by a tenth; a new month or year makes the numbers jump far more. Numbers
+        # that fall in order only as dates, such as 31012020, 01022020, are dates too.
+        if 2 * _unevenness(found.astype(np.int64)) < _unevenness(some):
+            remedy = f"Give --date-format {pattern} or --date-format numbers."
+            raise column.fault(0, f"may be a date or a number. {remedy}")
+
+
+def _unevenness(times: Array) -> float:
+    """The longest step over the shortest; infinite unless the times are in order."""
+    steps = np.diff(times)
+    steps = steps[steps != 0]
+    ordered = steps.size and ((steps > 0).all() or (steps < 0).all())
+    return float(np.abs(steps).max()) / float(np.abs(steps).min()) if ordered else np.inf

@@ -1,0 +1,93 @@
+"""Local times across a change of the clocks, by the standard library's rules for each zone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ..model.arrays import Array
+from .guards import Refusal
+
+# A zone for each widely used rule of when the clocks change. Zones that share a rule, such as those
+# of the United States, show the same times around a change.
+_RULES = (
+    "Europe/Berlin", "Europe/London", "Europe/Athens", "America/New_York", "Australia/Sydney",
+    "Pacific/Auckland", "America/Mexico_City", "America/Santiago", "America/Sao_Paulo",
+    "Europe/Moscow", "Asia/Jerusalem", "Asia/Tehran", "Africa/Cairo",
+)  # fmt: skip
+_HOUR, _NONE = np.timedelta64(3600, "s"), np.timedelta64(0, "s")
+# These rules skip 13 of a year's 8766 hours. With ten hours missing by accident, one falls on such
+# an hour in 1.5% of records; with more, one coincidence is no evidence.
+_FEW_GAPS = 10
+
+Place = Callable[[int], str]  # says where a row is, and what it holds
+
+
+def zone_named(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise Refusal(f"--timezone is {name!r}. Give one such as Europe/Berlin, or UTC.") from None
+
+
+def steady(t: Array, name: str | None, place: Place, notes: list[str]) -> Array:
+    """Local dates by a clock that never changes: UTC if the zone is named, else the first row's."""
+    if name is not None:
+        ahead, skipped = _offsets(t, zone_named(name))
+        if skipped.any():
+            raise Refusal(
+                f"{place(int(skipped.argmax()))} is skipped by the clocks of {name}. Give another "
+                "--timezone, or UTC if the clock was never changed."
+            )
+        notes.append(f"the times are those of {name}, and are converted to UTC")
+        return t - ahead
+    steps = np.diff(t)
+    if not (steps > _NONE).any() or (step := np.median(steps[steps > _NONE])) > _HOUR:
+        return t
+    back = np.flatnonzero((abs(steps + _HOUR - step) <= step / 2) & (steps < np.median(steps)))
+    for zone, _, ahead in _fitting(t, t[back + 1], -1):
+        notes.append(f"the clock changes as in {zone}, and is taken as the first row's throughout")
+        return t - (ahead - ahead[0])
+    gaps = np.flatnonzero(abs(steps - _HOUR - step) <= step / 2)
+    for zone, hits, _ in _fitting(t, t[gaps] + steps[gaps] // 2, 1):
+        if gaps.size <= _FEW_GAPS or hits.size > 1:
+            raise Refusal(
+                f"{place(gaps[hits[0]] + 1)} follows a missing hour, just when clocks went forward "
+                f"in {zone} and elsewhere. Give the file's zone with --timezone, or --timezone UTC "
+                "if its clock was never changed."
+            )
+        notes.append(f"an hour is missing when clocks went forward in {zone}; see --timezone")
+        break
+    return t
+
+
+def _fitting(t: Array, suspects: Array, way: int) -> Iterator[tuple[ZoneInfo, Array, Array]]:
+    """Zones whose clocks skip (1) or repeat (-1) some suspect times, and show all of `t`."""
+    for name in _RULES if suspects.size else ():
+        with suppress(KeyError):  # An old or partial database lacks the zone.
+            before, after = _both_offsets(suspects, zone := ZoneInfo(name))
+            if (hits := np.flatnonzero(way * (after - before) > _NONE)).size:
+                ahead, skipped = _offsets(t, zone)
+                if not skipped.any():
+                    yield zone, hits, ahead
+
+
+def _both_offsets(t: Array, zone: ZoneInfo) -> Array:
+    """From UTC, before and after a change; equal elsewhere. Clocks change on a quarter hour."""
+    quarters, codes = np.unique(t.astype("datetime64[15m]"), return_inverse=True)
+    dates = np.clip(quarters.astype("datetime64[s]"), *np.array(["0002", "9998"], "datetime64[s]"))
+    offsets = [[zone.utcoffset(x.replace(fold=n)) for x in dates.tolist()] for n in (0, 1)]
+    return np.array(offsets, "timedelta64[s]")[:, codes]
+
+
+def _offsets(t: Array, zone: ZoneInfo) -> tuple[Array, Array]:
+    """Each time's offset, and whether it never was. A repeated hour starts where times go back."""
+    before, after = _both_offsets(t, zone)
+    twice, again = np.flatnonzero(after < before), np.zeros(t.size, bool)
+    for rows in np.split(twice, np.flatnonzero(np.diff(twice) > 1) + 1):
+        if (steps := np.diff(t[rows])).size and steps.min() <= _NONE:
+            again[rows[steps.argmin() + 1 :]] = True
+    return np.where(again, after, before), after > before

@@ -1,0 +1,86 @@
+"""Instruments' settings, above or beside the data, give the rate and are not taken for data."""
+
+import numpy as np
+import pytest
+
+X = np.round(np.sin(np.arange(60) / 3), 3)
+Y = np.round(np.cos(np.arange(60) / 2), 3)
+T = np.arange(60) / 250
+
+
+def rows(form):
+    return "".join(form.format(n=n, t=T[n], x=X[n], y=Y[n]) + "\n" for n in range(60))
+
+
+def labview(columns):
+    return (
+        "LabVIEW Measurement\t\nWriter_Version\t2\nDate\t2021/06/14\nTime\t10:15:30.25\n"
+        "***End_of_Header***\t\n\t\nChannels\t2\t\t\nSamples\t60\t60\t\nX0\t0.0E+0\t0.0E+0\t\n"
+        "Delta_X\t0.004000\t0.004000\t\n***End_of_Header***\t\t\t\nX_Value\tA\tB\tComment\n"
+    ) + rows(columns)
+
+
+BESIDE = ["Record Length,6.0e+01", "Sample Interval,4.0e-03", ",", "Source,CH1", *[","] * 56]
+RATED = {
+    "a wristband": ("1600000123.000000\n250.000000\n" + rows("{x}"), None),
+    "a wristband's axes": ("1600000123.0, 1600000123.0\n250.0, 250.0\n" + rows("{y},{x}"), 2),
+    "settings under their names": (
+        "X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-1.2e-01,4.0e-03\n" + rows("{n},{y},{x},"),
+        "CH2",
+    ),
+    "LabVIEW": (labview("\t{y}\t{x}"), "B"),
+    "LabVIEW with commas": (labview("\t{y}\t{x}").replace(".", ","), "B"),
+    "a comment": ("%Sample Rate = 250 Hz\n%Sample Index, EEG\n" + rows("{n}, {x}"), None),
+    "JSON": ('# {"device": "a", "sampling rate": 250, "bits": 16}\n' + rows("{x}"), None),
+    "a unit before the number": ("Sampling frequency (kHz);0,25\nv\n" + rows("{x}"), None),
+    "a step": ("Interval=\t4 ms\nChannelTitle=\tECG\n" + rows("{x}"), None),
+    "time for a sample": ("run.acq\n4 msec/sample\nECG\n" + rows("{x}"), None),
+    "samples in a second": ("Recorded at 250 samples/sec\n" + rows("{x}"), None),
+}
+TIMED = {
+    "settings beside": ("".join(map("{},,{},{},\n".format, BESIDE, T, X)), None),
+    "settings above": (
+        "Model,A1\n\nSample Interval,0.004,0.004\nRecord Length,60,60\nLabel,,\nTIME,CH1,CH2\n"
+        + rows("{t},{y},{x}"),
+        "CH2",
+    ),
+    "LabVIEW": (labview("{t}\t{y}\t{x}"), "B"),
+    "numbered channels": ("x-axis,1,2\nsecond,Volt,Ampere\n" + rows("{t},{y},{x}"), "Ampere"),
+    "units": ("Time,A,B\n(s),(V),(V)\n\n" + rows("{t},{y},{x}"), "B"),
+    "a logger's four rows": (
+        '"TOA5","site","CR1000"\n"TIMESTAMP","RECORD","Level"\n"TS","RN","m"\n"","","Avg"\n'
+        + rows("{t},{n},{x}"),
+        "Level",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", RATED)
+def test_the_rate_comes_from_the_settings(load, name):
+    content, column = RATED[name]
+    recording = load(content, column=column)
+    np.testing.assert_array_equal(recording.signal, X)
+    assert recording.fs == pytest.approx(250)
+    assert "the sampling rate from" in recording.notes[-1]
+    assert load(content, column=column, fs=7).fs == 7
+
+
+@pytest.mark.parametrize("name", TIMED)
+def test_a_column_of_times_is_found_among_the_settings(load, name):
+    content, column = TIMED[name]
+    recording = load(content, column=column)
+    np.testing.assert_array_equal([recording.t, recording.signal], [T, X])
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["Heart rate: 72", "Rate 5", "Filter frequency: 50 Hz", "Interval 00:05:00", "Offs: 3",
+     "Sample rate: 5 furlongs", "Angle increment: 5", "dt 2020-01-31"],
+)  # fmt: skip
+def test_other_settings_are_no_rate(load, line):
+    assert load(f"# {line}\n" + rows("{x}")).fs is None
+
+
+def test_two_rates_are_refused(load):
+    with pytest.raises(ValueError, match=r"two rates.*--fs"):
+        load("# fs = 250\n# fs = 500\n" + rows("{x}"))

@@ -1,0 +1,144 @@
+"""Times as clocks, calendars and loggers write them give the true steps between the samples."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+
+def table(cells, name="time", values=None):
+    values = np.round(np.sin(np.arange(len(cells)) / 9), 6) if values is None else values
+    return f"{name},v\n" + "".join(f"{a},{b}\n" for a, b in zip(cells, values, strict=True))
+
+
+def stamps(start, count, step, form, zone=None):
+    return list(pd.date_range(start, periods=count, freq=step, tz=zone).strftime(form))
+
+
+def steps(recording):
+    return set(np.round(np.diff(recording.t) / np.timedelta64(1, "s"), 7))
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "choices", "step"),
+    [
+        ("Time (mm:ss)", stamps("2020", 900, "5s", "%M:%S"), {}, 5),
+        ("time", stamps("2020", 900, "2s", "%M:%S"), {"date_format": "%M:%S"}, 2),
+        ("time", [f"{n // 60}:{n % 60:02}" for n in range(4000)], {"date_format": "%M:%S"}, 1),
+        ("time", [f"{n // 60}:{n % 60:02}" for n in range(4000)], {"date_format": "%H:%M"}, 60),
+        ("time", ["59:58", "59:59", "1:00:00", "1:00:01"], {}, 1),
+        ("time", stamps("2020", 400, "10min", "%H:%M"), {}, 600),
+        ("time", stamps("2020", 400, "10min", "%H:%M")[::-1], {}, 600),
+        ("time", stamps("2020-01-01 23:59", 99, "s", "%H:%M:%S"), {}, 1),
+        ("time", stamps("2020-01-01 23:59", 99, "s", "%I:%M:%S %p"), {}, 1),
+        ("time", stamps("2020-01-01 12:59", 99, "s", "%I:%M:%S"), {}, 1),
+        ("time", stamps("2020-01-01 23:59", 99, "s", "%Hh%M.%S"), {"date_format": "%Hh%M.%S"}, 1),
+        ("date", stamps("2022-11-05", 200, "D", "%d-%b"), {}, 86_400),
+        ("date", stamps("2023-11-05", 200, "D", "%b %d"), {}, 86_400),
+        ("date", stamps("2023-03-05", 200, "h", "%b %d %H:%M:%S"), {}, 3600),
+        ("date", stamps("2023-01-02", 200, "h", "%d/%m/%Y %H:%M"), {}, 3600),
+        ("week", stamps("2020-11-02", 20, "7D", "%G-W%V"), {}, 7 * 86_400),
+        ("date,hour", stamps("2022-06-01", 99, "h", "%Y-%m-%d,%H"), {}, 3600),
+        ("date,hour", [f"2022-06-0{1 + n // 24},{1 + n % 24}" for n in range(99)], {}, 3600),
+        ("time", stamps("2023-05-02 09:00:00.5", 99, "250ms", "%Y-%m-%d %H:%M:%S"), {}, 0.25),
+        ("time", stamps("2023-05-02", 99, "10s", "%Y-%m-%d %H:%M"), {}, 10),
+        ("time", [x[:-3] for x in stamps("2023", 99, "2500us", "%F %T.%f")][:-2], {}, 0.0025),
+    ],
+)
+def test_the_steps_are_the_true_ones(load, name, cells, choices, step):
+    recording = load(table(cells, name), **choices)
+    assert (recording.t.size, steps(recording)) == (len(cells), {step})
+
+
+@pytest.mark.parametrize("scale", [1, 10**3, 10**6, 10**9])
+@pytest.mark.parametrize("form", [None, "unix"])
+def test_unix_times_come_in_any_unit(load, scale, form):
+    recording = load(table([(1_700_000_000 + 3 * n) * scale for n in range(9)]), date_format=form)
+    assert (recording.t[0], steps(recording)) == (np.datetime64("2023-11-14T22:13:20"), {3})
+
+
+def test_a_count_in_a_stated_unit_is_not_unix_time_in_another(load):
+    counts = 1_700_000_000 + 3 * np.arange(9)
+    np.testing.assert_array_equal(load(table(counts, "time (us)")).t, counts)
+
+
+@pytest.mark.parametrize(
+    ("name", "form", "months"),
+    [
+        ("period", "{y} Q{q}", 3), ("period", "{y}Q{q}", 3), ("period", "Q{q}-{y}", 3),
+        ("year,quarter", "{y},Q{q}", 3), ("year,qtr", "{y},{q}", 3), ("period", "{y}M{m:02}", 1),
+        ("Year,Month", "{y},{b}", 1), ("month", "01/{m:02}/{y}", 1), ("month", "{m}/1/{y}", 1),
+        ("month", "{yy}-{b}", 1), ("month", "{b}-{yy}", 1), ("period", "{y}-H{h}", 6),
+    ],
+)  # fmt: skip
+def test_a_period_stands_for_its_first_day(load, name, form, months):
+    dates = pd.date_range("2005", periods=30, freq=f"{months}MS")
+    cells = [
+        form.format(y=x.year, yy=f"{x:%y}", q=x.quarter, m=x.month, b=f"{x:%b}", h=1 + x.month // 7)
+        for x in dates
+    ]
+    np.testing.assert_array_equal(load(table(cells, name)).t, dates.to_numpy())
+
+
+def test_a_row_for_each_year_is_read_month_by_month(load):
+    names = ",".join(stamps("2020", 12, "MS", "%b"))
+    lines = [f"{1990 + y},{','.join(str(12 * y + m) for m in range(12))},0\n" for y in range(3)]
+    recording = load(f"Year,{names},Annual\n" + "".join(lines).replace(",35,", ",***,"))
+    np.testing.assert_array_equal(recording.signal, [*range(35), np.nan])
+    np.testing.assert_array_equal(recording.t, np.arange("1990-01", "1993-01", dtype="M8[M]"))
+
+
+@pytest.mark.parametrize("step", ["10min", "60min"])
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/Denver", "Australia/Adelaide"])
+def test_local_times_run_on_across_both_changes_of_a_year(load, zone, step):
+    true = pd.date_range("2023-02-01", "2023-12-01", freq=step, tz=zone)
+    content = table(true.strftime("%Y-%m-%d %H:%M"))
+    np.testing.assert_array_equal(load(content, timezone=zone).t, true.tz_convert(None).to_numpy())
+    recording = load(content)
+    assert steps(recording) == {60 * int(step[:2])}
+    assert "the clock changes" in recording.notes[-1]
+
+
+def test_an_hour_missing_in_the_night_of_a_change_needs_the_zone(load):
+    content = table(stamps("2023-03-25", 300, "10min", "%F %R", "Europe/Paris"))
+    with pytest.raises(ValueError, match=r"Line 158.*clocks went forward.*--timezone"):
+        load(content)
+    assert steps(load(content, timezone="Europe/Paris")) == {600}
+    assert steps(load(content, timezone="UTC")) == {600, 4200}
+    assert steps(load(content.replace("2023-03", "2023-06"))) == {600, 4200}
+    with pytest.raises(ValueError, match="skipped by the clocks of Europe/London"):
+        load(content, timezone="Europe/London")
+
+
+def test_an_hour_missing_by_chance_is_no_change_if_another_year_has_it(load):
+    cells = stamps("2022-03-01", 10_000, "h", "%F %R")
+    cells.remove("2023-03-26 02:00")
+    assert steps(load(table(cells))) == {3600, 7200}
+
+
+def test_rows_that_share_a_time_can_be_averaged_or_spread(load):
+    content = table([0, 1, 1, 2, 3, 3], values=[5, 2, 4, 7, "NA", 1])
+    assert list(load(content, repeats="mean").signal) == [5, 3, 7, 1]
+    np.testing.assert_allclose(np.diff(load(content, repeats="spread").t), 2 / 3, atol=0.34)
+
+
+SECONDS = np.repeat(stamps("2023", 40, "s", "%F %T"), 2)
+
+
+@pytest.mark.parametrize(
+    ("content", "choices", "message"),
+    [
+        (table(stamps("2020", 999, "2s", "%M:%S")), {}, "'24:02' may be minutes.*%M:%S.*%H:%M"),
+        (table(np.repeat(stamps("2023", 40, "D", "%F"), 2)), {}, "another row.*--repeats"),
+        (table(SECONDS, values=np.arange(80) / 99 + [0, 9] * 40), {}, "one series"),
+        (table(np.char.add(SECONDS, [",a", ",b"] * 40), "time,site"), {}, "one series"),
+        (table([*range(20), 2100, *range(22, 40)]), {}, "Line 22.*'2100' is out of order"),
+        (table(["09:00", "12:00", "15:00", "10:00", "13:00"]), {}, "'10:00'.*has no date"),
+        (table(SECONDS[::2]), {"timezone": "Mars/Olympus"}, "'Mars/Olympus'.*Europe/Berlin"),
+        (table([1, 2]), {"timezone": "UTC"}, "applies only to dates"),
+        (table([1, 2]), {"repeats": "last"}, "'last'.*mean or spread"),
+    ],
+    ids=range(9),
+)
+def test_times_with_two_readings_are_refused(load, content, choices, message):
+    with pytest.raises(ValueError, match=message):
+        load(content, **choices)
