@@ -1,5 +1,6 @@
 """The command, from a file to its table, JSON and picture."""
 
+import io
 import json
 import os
 import subprocess
@@ -51,6 +52,17 @@ def test_json_is_all_that_is_printed(run, flags, unit, frequency):
     wanted = {"mean_frequency": frequency, "rms": 3 / np.sqrt(2)}
     assert summary["modes"] == [pytest.approx(wanted, rel=1e-3)]
     assert summary["residual_rms"] < 1e-4
+
+
+def test_standard_input_is_read_with_the_flags_for_times(run, monkeypatch):
+    minutes = np.datetime64("2023-07-01T12:00") + np.arange(1000).repeat(2)
+    values = km.read("tone.csv").signal.repeat(2) + [1, -1] * 1000
+    text = "".join(f"{t},{x}\n" for t, x in zip(minutes, values, strict=True))
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
+    status, out, _ = run("-", "--timezone", "Asia/Tokyo", "--repeats", "mean", "--json")
+    summary = json.loads(out)
+    assert (status, summary["samples"], summary["start"]) == (0, 1000, "2023-07-01T03:00")
+    assert summary["modes"][0]["mean_frequency"] == pytest.approx(1 / 960)
 
 
 def test_modes_are_numbered_from_0(run):

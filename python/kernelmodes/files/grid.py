@@ -124,9 +124,8 @@ def read_cells(
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         ).columns  # fmt: skip
     except pa.ArrowInvalid:
-        list(
-            map(len, rows_of(lines_of(b"\n" * (start - 2) + content), separator))
-        )  # names the line
+        for _ in rows_of(lines_of(b"\n" * (start - 2) + content), separator):
+            pass  # This names the line, if the cause is an unclosed quote.
         raise ValueError("The file has an overlong row. Give one row per sample.") from None
     count = len(columns[0])
     columns += [pa.chunked_array([pa.nulls(count, pa.string())])] * (width - usual)

@@ -74,15 +74,17 @@ def unrounded(t: Array, notes: list[str]) -> Array:
     x = t if t.dtype.kind == "f" else _elapsed(t)
     if t.size < 3 or (largest := max(-x[0], x[-1])) > 2**53:
         return t
-    even, noise = np.linspace(x[0], x[-1], x.size), 4 * np.spacing(largest)
+    away, noise = np.linspace(x[0], x[-1], x.size), 4 * np.spacing(largest)
+    away -= x
     # A missing row puts some time half a step off, which must not pass for rounding.
-    if not noise < (off := max((away := x - even).max(), -away.min())) <= 0.4 * (even[1] - even[0]):
+    if not noise < (off := max(away.max(), -away.min())) <= 0.4 * (x[-1] - x[0]) / (x.size - 1):
         return t
     # Where a count of significant digits is written, the largest times have the fewest decimals.
     large = x[np.abs(x) >= 10 ** np.floor(np.log10(0.9 * largest))]
     digits = next((n for n in range(16) if np.abs(np.round(large, n) - large).max() <= noise), 0)
     if digits and off <= 10.0**-digits:
         notes.append(f"the times are even but for rounding to {digits} decimals, and taken as even")
+        even = np.linspace(x[0], x[-1], x.size)
         return even if t.dtype.kind == "f" else _after(t, even)
     return t
 
