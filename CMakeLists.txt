@@ -8,15 +8,36 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  set(all_levels baseline avx2 avx512)
-else()
-  set(all_levels baseline)
-endif()
-set(KERNELMODES_LEVELS "${all_levels}" CACHE STRING "Instruction sets to build; baseline is needed")
+set(KERNELMODES_LEVELS native CACHE STRING
+    "Instruction sets to build: native, all, or a list of baseline and any of avx2 and avx512")
 option(KERNELMODES_OPENMP "Use OpenMP where the compiler has it" ON)
 option(KERNELMODES_SANITIZE "Check addresses and undefined behaviour; see tools/sanitize.sh" OFF)
 option(KERNELMODES_BENCHMARKS "Build bench/kernels.cpp, which needs Google Benchmark" OFF)
+
+set(levels ${KERNELMODES_LEVELS})
+if(levels MATCHES "^(native|all)$")
+  set(levels baseline)
+  if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|amd64|AMD64)$" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+    if(KERNELMODES_LEVELS STREQUAL "all")
+      list(APPEND levels avx2 avx512)
+    else()
+      # AVX-512 is not used unless asked for. Where this CPU cannot be asked, AVX2 is built: the
+      # choice is made again at import.
+      if(NOT MSVC AND NOT CMAKE_CROSSCOMPILING)
+        include(CheckCSourceRuns)
+        check_c_source_runs(
+          [[int main(void) { return !__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma"); }]]
+          CPU_HAS_AVX2)
+      endif()
+      if(CPU_HAS_AVX2 OR NOT DEFINED CPU_HAS_AVX2)
+        list(APPEND levels avx2)
+      endif()
+    endif()
+  endif()
+elseif(NOT levels MATCHES "^((baseline|avx2|avx512);?)+$" OR NOT baseline IN_LIST levels)
+  message(FATAL_ERROR "KERNELMODES_LEVELS is '${levels}'. Give native, all, or baseline with any of avx2 and avx512.")
+endif()
+message(STATUS "Instruction sets: ${levels}")
 
 if(MSVC)
   set(flags_avx2 /arch:AVX2)
@@ -72,12 +93,14 @@ file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
 
 # One module per instruction set. Objects of different sets must never be linked together: they
 # would share Eigen's inline functions, and an older CPU would run the newer one's copy.
-foreach(level IN LISTS KERNELMODES_LEVELS)
+foreach(level IN LISTS levels)
   add_library(kernels_${level} STATIC ${kernel_sources})
   target_include_directories(kernels_${level} PUBLIC cpp)
   target_compile_definitions(kernels_${level} PUBLIC EIGEN_DONT_PARALLELIZE)
   target_compile_options(kernels_${level} PUBLIC ${flags_all} ${flags_${level}})
   target_link_libraries(kernels_${level} PUBLIC Eigen3::Eigen xsimd)
+  # Parsing these is most of a small kernel's compile time.
+  target_precompile_headers(kernels_${level} PRIVATE <xsimd/xsimd.hpp> <Eigen/Core>)
   if(OpenMP_CXX_FOUND)
     target_link_libraries(kernels_${level} PUBLIC OpenMP::OpenMP_CXX)
   endif()
@@ -86,8 +109,11 @@ foreach(level IN LISTS KERNELMODES_LEVELS)
   pybind11_add_module(_${level} NO_EXTRAS OPT_SIZE ${binding_sources})
   target_compile_definitions(_${level} PRIVATE KERNELMODES_MODULE=_${level})
   target_link_libraries(_${level} PRIVATE kernels_${level})
-  # Parsing these is most of a file's compile time.
-  target_precompile_headers(_${level} PRIVATE <pybind11/numpy.h> <Eigen/Core> <xsimd/xsimd.hpp>)
+  # Alone, each file would spend five seconds on the same code of pybind11. Each has a
+  # `registration`, which is renamed; their other names must differ.
+  set_target_properties(_${level} PROPERTIES
+    UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 UNITY_BUILD_UNIQUE_ID KERNELMODES_FILE
+    UNITY_BUILD_CODE_BEFORE_INCLUDE "#define registration KERNELMODES_FILE")
   install(TARGETS _${level} DESTINATION kernelmodes/_native)
 endforeach()
 
@@ -103,7 +129,7 @@ install(TARGETS walk DESTINATION kernelmodes/proposals)
 
 if(KERNELMODES_BENCHMARKS)
   find_package(benchmark CONFIG REQUIRED)
-  foreach(level IN LISTS KERNELMODES_LEVELS)
+  foreach(level IN LISTS levels)
     add_executable(bench_${level} bench/kernels.cpp)
     target_link_libraries(bench_${level} PRIVATE kernels_${level} benchmark::benchmark)
   endforeach()
