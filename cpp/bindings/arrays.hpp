@@ -6,9 +6,11 @@
 
 #include <Eigen/Core>
 #include <chrono>
+#include <exception>
 #include <memory>
 #include <stdexcept>
 #include <string>
+#include <thread>
 
 #include "native/core.hpp"
 
@@ -57,25 +59,59 @@ inline Samples samples_of(const Array& times, const Array& values) {
 // A Python function that raises if the calling thread's work has been called off.
 inline py::handle watcher;
 
+// Python ends a daemon thread that wants the GIL while the interpreter exits, by unwinding its
+// stack. That would free Python's objects without the GIL, or abort the process in a destructor or
+// a parallel loop, so the thread sleeps until the process has gone.
+template <class Call>
+void unless_exiting(const Call& call) {
+  try {
+    call();
+  } catch (const std::exception&) {
+    throw;
+  } catch (...) {
+    for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
+  }
+}
+
 // Lets Ctrl-C stop a kernel. Looking takes the GIL, so it is done five times a second.
 inline void check_signals() {
   static thread_local std::chrono::steady_clock::time_point next;
   const auto now = std::chrono::steady_clock::now();
   if (now < next) return;
   next = now + std::chrono::milliseconds(200);
-  const py::gil_scoped_acquire held;
-  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-  if (watcher) watcher();
+  unless_exiting([] {
+    // No destructor may touch Python here, so the GIL is taken and given back by hand.
+    const PyGILState_STATE state = PyGILState_Ensure();
+    if (PyErr_CheckSignals() == 0 && watcher) Py_XDECREF(PyObject_CallNoArgs(watcher.ptr()));
+    const std::exception_ptr error =
+        PyErr_Occurred() != nullptr ? std::make_exception_ptr(py::error_already_set()) : nullptr;
+    PyGILState_Release(state);
+    if (error) std::rethrow_exception(error);
+  });
 }
+
+class ReleasedGil {
+ public:
+  ReleasedGil() = default;
+  ReleasedGil(const ReleasedGil&) = delete;
+  ReleasedGil& operator=(const ReleasedGil&) = delete;
+  ~ReleasedGil() noexcept(false) {
+    unless_exiting([this] { PyEval_RestoreThread(thread_); });
+  }
+
+ private:
+  PyThreadState* thread_ = PyEval_SaveThread();
+};
 
 template <class Kernel>
 auto without_gil(const Kernel& kernel) {
   before_task = &check_signals;
-  const py::gil_scoped_release released;
+  const ReleasedGil released;
   return kernel();
 }
 
 // Each file of bindings adds its functions to the module by defining one static Registration.
+// The files are compiled as one, so their other names must differ.
 struct Registration {
   using Binder = void (*)(py::module_&);
   explicit Registration(Binder binder) noexcept : bind(binder), next(first) { first = this; }

@@ -10,6 +10,7 @@ import pytest
 
 import kernelmodes as km
 import signals
+from kernelmodes import _native
 from kernelmodes._native import LEVELS, kernels
 
 RUNNABLE = [
@@ -55,6 +56,15 @@ def test_every_instruction_set_gives_the_same_modes(level, waveform, sigma, tmp_
         assert there["modes"].shape == case.modes.shape
         np.testing.assert_allclose(there["modes"], here.modes, rtol=0, atol=1e-6 + sigma / 100)
         np.testing.assert_allclose(there["std"], here.phase_std, rtol=0.01, atol=1e-6)
+
+
+def test_avx512_is_not_chosen_unasked(monkeypatch):
+    monkeypatch.setattr(_native._baseline, "supported_level", lambda: "avx512")
+    monkeypatch.setattr(importlib.util, "find_spec", lambda *_: True)
+    monkeypatch.delenv("KERNELMODES_SIMD", raising=False)
+    assert _native._pick_level() == "avx2"
+    monkeypatch.setenv("KERNELMODES_SIMD", "avx512")
+    assert _native._pick_level() == "avx512"
 
 
 def test_an_unknown_instruction_set_is_refused():

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import pickle
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -72,10 +73,12 @@ def test_a_mistake_in_the_whole_batch_is_refused_as_such(signals, options, words
 
 
 def test_calls_share_the_cores_and_few_are_drawn_ahead():
-    drawn = []
+    drawn, held = [], threading.Event()
     with Workers(None, None, 1) as alone, Workers(None, None, 10 * cores()) as crowd:
         assert (alone.threads, crowd.threads) == (cores(), 1)
-        next(alone.futures(((drawn.append(i) or int,) for i in range(100)), 100, "Counting"))
+        calls = (drawn.append(i) or (held.wait, 60 * i) for i in range(100))
+        next(alone.futures(calls, 100, "Counting"))
+        held.set()
     assert len(drawn) == 3
 
 

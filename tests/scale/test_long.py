@@ -10,7 +10,8 @@ import dask.array as da
 import h5py
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from clusters import local_cluster
+from distributed import Client
 
 import kernelmodes as km
 import signals
@@ -192,9 +193,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(clean, tmp_path):
         return values[first:last]
 
     array = da.map_blocks(chunk, chunks=((15_000,) * 4,), meta=np.empty(0))
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
+        local_cluster(2) as cluster,
         Client(cluster) as client,
         ThreadPoolExecutor(1) as caller,
     ):

@@ -13,12 +13,15 @@ from contextvars import ContextVar
 from threading import Event
 from typing import TYPE_CHECKING, Any
 
+from . import machine
+
 LEVELS = ("baseline", "avx2", "avx512")
+_BEST_TRIED = "avx2"  # The AVX-512 build has never run, so it is used only when asked for.
 
 
 def _pick_level() -> str:
     supported = importlib.import_module("._baseline", __name__).supported_level()
-    wanted = os.environ.get("KERNELMODES_SIMD", "").strip().lower() or supported
+    wanted = os.environ.get("KERNELMODES_SIMD", "").strip().lower() or _BEST_TRIED
     if wanted not in LEVELS:
         raise ImportError(
             f"KERNELMODES_SIMD is {wanted!r}. Set it to one of {', '.join(LEVELS)}, or unset it."
@@ -27,36 +30,50 @@ def _pick_level() -> str:
     return next(x for x in reversed(allowed) if importlib.util.find_spec(f"._{x}", __name__))
 
 
+# GNU OpenMP hangs in a forked child if the parent has used it, for us or for another library.
+_threaded_process = None if machine.may_inherit_openmp() else os.getpid()
+_cores_before = machine.allowed_cores()
 _level = _pick_level()
 if TYPE_CHECKING:
     from . import _baseline as kernels
 else:
     kernels = importlib.import_module(f"._{_level}", __name__)
 
+# Told to bind its threads, OpenMP ties the thread that loads it to one core, and with it every
+# thread and process started from there. We undo that if we loaded it.
+_binds = any(x in os.environ for x in ("OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY"))
+_places = set(kernels.bound_cores()) if _binds else set()
+if _places:
+    machine.run_on(_cores_before)
+
 
 def build_info() -> dict[str, Any]:
     """Say which build of the C++ core runs: its ``"simd"`` level, and whether it has ``"openmp"``.
 
-    The best level for the CPU is picked at import. The environment variable ``KERNELMODES_SIMD``
-    (``baseline``, ``avx2`` or ``avx512``) picks a lower one.
+    At import, ``avx2`` is picked if the CPU runs it. The environment variable ``KERNELMODES_SIMD``
+    (``baseline``, ``avx2`` or ``avx512``) asks for another, which must have been built.
     """
     return {"simd": _level, "openmp": kernels.HAS_OPENMP}
 
 
 _requested: ContextVar[int | None] = ContextVar("threads", default=None)
-_importing_process = os.getpid()
 
 
 def cores() -> int:
     """The cores that this process may use, or fewer if OMP_NUM_THREADS says so."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    count = int(min(len(_places or machine.allowed_cores()), machine.cpu_quota()))
     limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    return max(1, min(count or 1, int(limit)) if limit.isdecimal() else count or 1)
+    return max(1, min(count, int(limit)) if limit.isdecimal() else count)
+
+
+def unbind_thread() -> None:
+    """Free a new thread of the one core to which OpenMP may have tied its parent."""
+    machine.run_on(_places)
 
 
 def threads() -> int:
     """The number of threads to pass to a kernel now."""
-    if os.getpid() != _importing_process:  # GNU OpenMP hangs in a forked child.
+    if os.getpid() != _threaded_process:
         return 1
     return _requested.get() or cores()
 

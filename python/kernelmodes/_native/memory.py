@@ -2,26 +2,10 @@
 
 from __future__ import annotations
 
-import os
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
+from .machine import memory_bytes
 
 # The peak of one `decompose` call, which bench/decompose.py puts at 80 to 150 for long signals.
 FIT_BYTES_PER_SAMPLE = 150
-_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
-
-
-@cache
-def memory_bytes() -> float:
-    """The machine's memory, or the container's limit if that is lower. Infinite if unknown."""
-    limits = [float("inf")]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in _CONTAINER_LIMITS:
-        with suppress(ValueError, OSError):
-            limits.append(int(Path(path).read_text()))
-    return min(x for x in limits if x > 0)
 
 
 class TooLargeError(MemoryError, ValueError):

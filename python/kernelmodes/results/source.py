@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import mmap
 import os
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +13,9 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.record import MIN_SAMPLES, Clock
+
+# A file is known again by this many samples at its start, its middle and its end.
+_MARK_SAMPLES = 16
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,39 @@ class Hdf5File:
             return file[self.name][part]
 
 
+@dataclass(frozen=True)
+class File:
+    """Where samples are, and enough of them to tell if another file has taken the place."""
+
+    place: MappedFile | Hdf5File
+    size: int
+    mark: bytes
+
+    @property
+    def path(self) -> str:
+        return self.place.path
+
+    def is_intact(self) -> bool:
+        try:
+            return _mark(self.place, self.size) == self.mark
+        except (KeyError, TypeError, ValueError):  # It is shorter, or lacks the dataset.
+            return False
+
+    def reopened(self) -> MappedFile | Hdf5File:
+        if not self.is_intact():
+            raise ValueError(
+                f"{self.path} no longer holds the signal. Put that file back, on every "
+                "machine that reads it, or decompose the new one."
+            )
+        return self.place
+
+
+def _mark(source: Any, size: int) -> bytes:
+    count = min(size, _MARK_SAMPLES)
+    starts = 0, (size - count) // 2, size - count
+    return b"".join(np.asarray(source[x : x + count], "<f8").tobytes() for x in starts)
+
+
 @dataclass(frozen=True, eq=False)
 class LongRecord:
     """Even samples in `source`, of which at most `block` are read at once.
@@ -49,14 +87,20 @@ class LongRecord:
     """
 
     source: Any
-    file: MappedFile | Hdf5File | None
+    file: File | None
     size: int
     block: int
     rate: float  # samples per unit of time
     clock: Clock
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self if self.file is None else replace(self, source=None))
+        # A map outlives its file's name, so ask anew whether the name still leads to it.
+        file = file_of(self.source) if isinstance(self.source, np.ndarray) else self.file
+        return vars(replace(self, source=None if file else self.source, file=file))
+
+    @property
+    def _in_hdf5(self) -> bool:
+        return self.file is not None and isinstance(self.file.place, Hdf5File)
 
     @property
     def is_dask(self) -> bool:
@@ -65,13 +109,13 @@ class LongRecord:
     @property
     def is_shared(self) -> bool:
         """Whether other processes can read the file. HDF5 locks one that is open for writing."""
-        locked = isinstance(self.file, Hdf5File) and self.source and self.source.file.mode != "r"
+        locked = self._in_hdf5 and self.source and self.source.file.mode != "r"
         return self.file is not None and not locked
 
     def read(self, first: int, last: int) -> Array:
         """Samples `first` up to `last` as floats, NaN in the gaps."""
-        closed = self.source is None or (isinstance(self.file, Hdf5File) and not self.source)
-        source: Any = self.file if closed else self.source
+        closed = self.source is None or (self._in_hdf5 and not self.source)
+        source: Any = self.file.reopened() if closed and self.file else self.source
         out = np.empty(last - first)
         for start in range(first, last, self.block):
             stop = min(start + self.block, last)
@@ -118,20 +162,42 @@ def check_source(signal: Any) -> int:
     return int(size)
 
 
-def file_of(signal: Any) -> MappedFile | Hdf5File | None:
+def file_of(signal: Any) -> File | None:
     """Where another process would find the same samples, if anywhere."""
     h5py = sys.modules.get("h5py")
-    if h5py and isinstance(signal, h5py.Dataset):
-        path = os.path.abspath(signal.file.filename)
-        on_disk = signal.name and signal.file.driver in ("sec2", "stdio", "windows")
-        return Hdf5File(path, signal.name) if on_disk and os.path.isfile(path) else None
-    if not isinstance(signal, np.memmap) or signal.mode == "c":  # "c" keeps changes in memory
+    in_hdf5 = h5py and isinstance(signal, h5py.Dataset)
+    place = _dataset_place(signal) if in_hdf5 else _map_place(signal)
+    if place is None:
         return None
-    if signal.filename is None or not os.path.isfile(signal.filename):
+    file = File(place, signal.shape[0], _mark(signal, signal.shape[0]))
+    with suppress(OSError):
+        return file if in_hdf5 or file.is_intact() else None
+    return None
+
+
+def _dataset_place(dataset: Any) -> Hdf5File | None:
+    """HDF5 keeps the path as it was given, and the current folder may have changed since."""
+    file = dataset.file
+    if not dataset.name or file.driver not in ("sec2", "stdio", "windows"):
         return None
-    # A view has the `offset` of the map that it was cut from.
-    whole = signal
-    while isinstance(whole.base, np.memmap):
-        whole = whole.base
+    if file.driver != "sec2" or sys.platform == "win32":  # These give no usable descriptor.
+        found = os.path.isabs(file.filename) and os.path.isfile(file.filename)
+        return Hdf5File(file.filename, dataset.name) if found else None
+    descriptor = file.id.get_vfd_handle()
+    for path in os.path.abspath(file.filename), os.path.realpath(f"/proc/self/fd/{descriptor}"):
+        with suppress(OSError):
+            if os.path.samestat(os.stat(path), os.fstat(descriptor)):
+                return Hdf5File(path, dataset.name)
+    return None
+
+
+def _map_place(signal: Any) -> MappedFile | None:
+    """A view has the `offset` of the map that it was cut from, so the addresses must tell."""
+    whole = signal if isinstance(signal, np.ndarray) and not np.ma.isMaskedArray(signal) else None
+    while whole is not None and not isinstance(base := getattr(whole, "base", None), mmap.mmap):
+        whole = base
+    # Mode "c" keeps changes in memory.
+    if not isinstance(whole, np.memmap) or whole.mode == "c" or whole.filename is None:
+        return None
     offset = whole.offset + signal.ctypes.data - whole.ctypes.data
-    return MappedFile(os.fspath(signal.filename), signal.dtype.str, offset, signal.strides[0])
+    return MappedFile(os.fspath(whole.filename), signal.dtype.str, offset, signal.strides[0])

@@ -56,7 +56,8 @@ def decompose_many(
     Raises
     ------
     BatchError
-        After all signals have been tried, if any failed. It holds the other results.
+        After all signals have been tried, if any failed. It holds the other results. A signal
+        that ends its worker process fails alone.
 
     Examples
     --------
