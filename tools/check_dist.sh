@@ -2,17 +2,9 @@
 # Builds the sdist and a manylinux wheel. Installs each, and the last commit by its git URL, in a
 # new environment outside the checkout, and runs the main job there. What passes is left in dist/.
 # SKBUILD_CMAKE_DEFINE and CMAKE_CXX_COMPILER_LAUNCHER reach every build.
-set -euo pipefail
-checkout=$(cd "$(dirname "$0")/.." && pwd)
+source "$(dirname "$0")/common.sh"
 commit=$(git -C "$checkout" rev-parse HEAD)
-
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
-unset PYTHONPATH
-export PIP_DISABLE_PIP_VERSION_CHECK=1
-
-step() { printf '\n== %s (at %d s)\n' "$1" "$SECONDS"; }
 
 check() {
   step "Install $1"

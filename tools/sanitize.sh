@@ -2,13 +2,9 @@
 # Builds the kernels with GCC's address and undefined-behaviour sanitizers in a new environment,
 # and runs their tests. Arguments go to pytest, in place of the list of tests below.
 # SKBUILD_CMAKE_DEFINE and CMAKE_CXX_COMPILER_LAUNCHER reach the build.
-set -euo pipefail
-cd "$(dirname "$0")/.."
+source "$(dirname "$0")/common.sh"
+cd "$checkout"
 
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
-unset PYTHONPATH
-export PIP_DISABLE_PIP_VERSION_CHECK=1
 python3 -m venv "$scratch/venv"
 source "$scratch/venv/bin/activate"
 
