@@ -36,7 +36,7 @@ exec qemu-aarch64 -cpu cortex-a72 -L /usr/aarch64-linux-gnu -0 "$python" "$root/
 SCRIPT
   chmod +x "$python"
   requirements build run test >"$scratch/arm.txt"
-  python3 -m pip install --quiet --no-compile --only-binary :all: --python-version "$version" \
+  python3 -m pip install --quiet --no-compile --no-warn-conflicts --only-binary :all: --python-version "$version" \
     --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
     --upgrade --target "$root/lib/python$version/site-packages" --requirement "$scratch/arm.txt"
   CC=aarch64-linux-gnu-gcc CXX=aarch64-linux-gnu-g++ \

@@ -79,6 +79,11 @@ def test_a_period_stands_for_its_first_day(load, name, form, months):
     np.testing.assert_array_equal(load(table(cells, name)).t, dates.to_numpy())
 
 
+def test_a_value_that_is_named_like_a_field_stays_a_value(load):
+    assert list(load("year,doy\n1990,101\n1991,97\n1992,104\n").signal) == [101, 97, 104]
+    assert list(load("year,month,day,hour,mm\n1990,1,1,0,3\n1990,1,1,1,0\n").signal) == [3, 0]
+
+
 def test_a_row_for_each_year_is_read_month_by_month(load):
     names = ",".join(stamps("2020", 12, "MS", "%b"))
     lines = [f"{1990 + y},{','.join(str(12 * y + m) for m in range(12))},0\n" for y in range(3)]
@@ -96,6 +101,14 @@ def test_local_times_run_on_across_both_changes_of_a_year(load, zone, step):
     recording = load(content)
     assert steps(recording) == {60 * int(step[:2])}
     assert "the clock changes" in recording.notes[-1]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_uneven_local_times_are_not_shuffled_by_a_repeated_hour(load, seed):
+    seconds = np.cumsum(np.random.default_rng(seed).integers(1, 100, 900))
+    true = pd.Timestamp("2023-10-28 20:00", tz="Europe/Rome") + pd.to_timedelta(seconds, "s")
+    recording = load(table(true.strftime("%F %T")))
+    np.testing.assert_array_equal(np.diff(recording.t) / np.timedelta64(1, "s"), np.diff(seconds))
 
 
 def test_an_hour_missing_in_the_night_of_a_change_needs_the_zone(load):

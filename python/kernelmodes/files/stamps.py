@@ -25,6 +25,9 @@ def joined_fields(columns: list[Column]) -> tuple[Column, list[Column]] | None:
     if len(fields := _fields(columns, _YEAR, _MONTH, _DAY, *_CLOCK)) > 1:
         day = _joined("-", *(x.cells for x in fields[:3]), *["1"] * (len(fields) == 2))
         return _stamped(day, fields, 3), fields
+    # With a row to each year, a day or a week is the value: that of the first blossom, say.
+    if not any(len(set(x.sample)) < len(x.sample) for x in _fields(columns, _YEAR)):
+        return None
     if len(fields := _fields(columns, _YEAR, _ORDINAL, *_CLOCK)) > 1:
         day = _joined("-", fields[0].cells, pc.utf8_lpad(fields[1].cells, 3, "0"))
         return _stamped(day, fields, 2), fields
@@ -89,6 +92,9 @@ def _fields(columns: list[Column], *kinds: tuple[str, int]) -> list[Column]:
     for kind in kinds:
         named = [x for x in columns if re.fullmatch(kind[0], folded(x.name)) and x not in fields]
         if not named or not named[0].sample or not all(_fits(x, kind) for x in named[0].sample):
+            break
+        last, name = folded(fields[-1].name if fields else ""), folded(named[0].name)
+        if kind is _CLOCK[1] and name == "mm" and last != "hh":  # millimetres of rain
             break
         fields.append(named[0])
     return fields

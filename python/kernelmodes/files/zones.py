@@ -47,11 +47,15 @@ def steady(t: Array, name: str | None, place: Place, notes: list[str]) -> Array:
     steps = np.diff(t)
     if not (steps > _NONE).any() or (step := np.median(steps[steps > _NONE])) > _HOUR:
         return t
-    back = np.flatnonzero((abs(steps + _HOUR - step) <= step / 2) & (steps < np.median(steps)))
+    # The step across a change is an hour more or less than one of the usual, which may be uneven.
+    low, high = np.quantile(steps[steps > _NONE] / step, [0.01, 0.99]) * step
+    low, high = min(low, step / 2), max(min(high, _HOUR / 4), 1.5 * step)
+    usual = (low <= steps + _HOUR) & (steps + _HOUR <= high)
+    back = np.flatnonzero(usual & (steps <= _NONE) & (steps < np.median(steps)))
     for zone, _, ahead in _fitting(t, t[back + 1], -1):
         notes.append(f"the clock changes as in {zone}, and is taken as the first row's throughout")
         return t - (ahead - ahead[0])
-    gaps = np.flatnonzero(abs(steps - _HOUR - step) <= step / 2)
+    gaps = np.flatnonzero((low <= steps - _HOUR) & (steps - _HOUR <= high))
     for zone, hits, _ in _fitting(t, t[gaps] + steps[gaps] // 2, 1):
         if gaps.size <= _FEW_GAPS or hits.size > 1:
             raise Refusal(
