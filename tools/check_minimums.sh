@@ -13,4 +13,5 @@ step "Build"
 "$scratch/venv/bin/pip" install --quiet --no-build-isolation --no-deps .
 
 step "Test"
-"$scratch/venv/bin/pytest" -q "$@"
+# Old libraries use names that their own, newer requirements have deprecated.
+"$scratch/venv/bin/pytest" -q -W ignore::DeprecationWarning "$@"
