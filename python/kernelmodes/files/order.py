@@ -28,7 +28,7 @@ def in_order(
     local: bool = False, labels: Iterable[Array] = (),
 ) -> tuple[Array, Array]:  # fmt: skip
     """Rising times and their values. `labels` are other columns, which may tell series apart."""
-    if not (local or choices.timezone) and (t[1:] > t[:-1]).all():
+    if not (local or choices.timezone) and _rises(t):
         return t, signal
     rows = np.arange(t.size)
     if mostly_falls(t):
@@ -59,7 +59,7 @@ def in_order(
         return t[starts], np.add.reduceat(np.nan_to_num(signal), starts) / np.where(
             counts, counts, np.nan
         )
-    if how == "spread" and starts.size > 1 and (np.diff(spread := _spread(t, starts)) > 0).all():
+    if how == "spread" and starts.size > 1 and _rises(spread := _spread(t, starts)):
         notes.append("rows that share a time are spread evenly up to the next")
         return spread, signal
     raise Refusal(
@@ -87,6 +87,10 @@ def unrounded(t: Array, notes: list[str]) -> Array:
         even = np.linspace(x[0], x[-1], x.size)
         return even if t.dtype.kind == "f" else _after(t, even)
     return t
+
+
+def _rises(t: Array) -> bool:
+    return bool((t[1:] > t[:-1]).all())
 
 
 def _elapsed(t: Array) -> Array:

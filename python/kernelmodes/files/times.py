@@ -84,7 +84,10 @@ def microseconds_of(days: Array | float) -> Array:
 def from_years(years: Array) -> Array:
     """Dates of decimal years, to the second: 2000.5 is the middle of the calendar year 2000."""
     whole = (np.floor(years) - 1970).astype(np.int64).astype("datetime64[Y]")
-    first, after = whole.astype("datetime64[s]"), (whole + 1).astype("datetime64[s]")
+    first, after = (
+        whole.astype("datetime64[s]"),
+        (whole + np.timedelta64(1, "Y")).astype("datetime64[s]"),
+    )
     return first + np.round(years % 1 * (after - first).astype(float)).astype("timedelta64[s]")
 
 
