@@ -148,7 +148,7 @@ def decimal_mark(column: Column, columns: list[Column], comma_likely: bool) -> s
     if column.plain is not None and not comma_likely and "," not in elsewhere:
         return "."
     marked = where(pc.match_substring_regex(column.cells, "[.,]"))
-    cells = column.cells.filter(marked).unique().to_pylist()
+    cells = column.cells.filter(pa.array(marked)).unique().to_pylist()
     if mark := next(_proven(cells), None):
         return mark
     doubtful = next(filter(is_number, cells), None)
