@@ -62,15 +62,8 @@ inline py::handle watcher;
 // Python ends a daemon thread that wants the GIL while the interpreter exits, by unwinding its
 // stack. That would free Python's objects without the GIL, or abort the process in a destructor or
 // a parallel loop, so the thread sleeps until the process has gone.
-template <class Call>
-void unless_exiting(const Call& call) {
-  try {
-    call();
-  } catch (const std::exception&) {
-    throw;
-  } catch (...) {
-    for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
-  }
+[[noreturn]] inline void sleep_for_ever() {
+  for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
 }
 
 // Lets Ctrl-C stop a kernel. Looking takes the GIL, so it is done five times a second.
@@ -79,15 +72,19 @@ inline void check_signals() {
   const auto now = std::chrono::steady_clock::now();
   if (now < next) return;
   next = now + std::chrono::milliseconds(200);
-  unless_exiting([] {
+  std::exception_ptr error;
+  try {
     // No destructor may touch Python here, so the GIL is taken and given back by hand.
     const PyGILState_STATE state = PyGILState_Ensure();
     if (PyErr_CheckSignals() == 0 && watcher) Py_XDECREF(PyObject_CallNoArgs(watcher.ptr()));
-    const std::exception_ptr error =
-        PyErr_Occurred() != nullptr ? std::make_exception_ptr(py::error_already_set()) : nullptr;
+    if (PyErr_Occurred() != nullptr) error = std::make_exception_ptr(py::error_already_set());
     PyGILState_Release(state);
-    if (error) std::rethrow_exception(error);
-  });
+  } catch (const std::exception&) {
+    throw;
+  } catch (...) {
+    sleep_for_ever();
+  }
+  if (error) std::rethrow_exception(error);
 }
 
 class ReleasedGil {
@@ -95,8 +92,12 @@ class ReleasedGil {
   ReleasedGil() = default;
   ReleasedGil(const ReleasedGil&) = delete;
   ReleasedGil& operator=(const ReleasedGil&) = delete;
-  ~ReleasedGil() noexcept(false) {
-    unless_exiting([this] { PyEval_RestoreThread(thread_); });
+  ~ReleasedGil() {
+    try {
+      PyEval_RestoreThread(thread_);
+    } catch (...) {
+      sleep_for_ever();
+    }
   }
 
  private:
