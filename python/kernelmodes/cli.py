@@ -209,14 +209,15 @@ def _what_was_read(path: Path, recording: Recording) -> list[str]:
 
 def _table(recording: Recording, result: Decomposition) -> list[str]:
     unit, dated = result.frequency_unit, result.start is not None
-    rows = [("mode", "frequency", "period", "rms")]
+    rows = [("mode", "frequency", "period", "rms", "evidence")]
     for i in range(len(result)):
         frequency = result[i].mean_frequency
         if named := stated_unit(recording):
             rate, period = texts_in_unit(frequency, named)
         else:
             rate, period = frequency_text(frequency, unit, dated), period_text(frequency, unit)
-        rows.append((str(i), rate, period, three_digits(result[i].rms)))
+        evidence = f"{result[i].evidence:.0f}" if np.isfinite(result[i].evidence) else "-"
+        rows.append((str(i), rate, period, three_digits(result[i].rms), evidence))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["   ".join(map(str.rjust, row, widths)) for row in rows]
     return [
@@ -225,6 +226,7 @@ def _table(recording: Recording, result: Decomposition) -> list[str]:
         "",
         f"Trend: from {result.trend[0]:.5g} to {result.trend[-1]:.5g}",
         f"Residual: rms {three_digits(_rms(result.residual))}",
+        *(f"Doubt: {doubt}" for doubt in result.doubts),
     ]
 
 
@@ -235,9 +237,17 @@ def _summary(recording: Recording, result: Decomposition) -> dict[str, Any]:
         "missing": int(np.count_nonzero(np.isnan(recording.signal))),
         "start": None if result.start is None else np.datetime_as_string(result.start, "auto"),
         "frequency_unit": result.frequency_unit,
-        "modes": [{"mean_frequency": float(x.mean_frequency), "rms": float(x.rms)} for x in modes],
+        "modes": [
+            {
+                "mean_frequency": float(x.mean_frequency),
+                "rms": float(x.rms),
+                "evidence": x.evidence if np.isfinite(x.evidence) else None,
+            }
+            for x in modes
+        ],
         "residual_rms": _rms(result.residual),
         "converged": bool(result.converged),
+        "doubts": list(result.doubts),
         "read": list(recording.notes),
     }
 

@@ -185,7 +185,7 @@ def test_a_missing_matplotlib_is_explained(result, monkeypatch):
 @pytest.mark.parametrize(
     ("frequency", "unit", "dated", "rate", "period"),
     [
-        (0.9999 / YEAR, "Hz", True, "1.00 per year", "365 days"),
+        (0.9999 / YEAR, "Hz", True, "1.00 per year", "1.00 years"),
         (1 / (11 * YEAR), "Hz", True, "0.0909 per year", "11.0 years"),
         (1 / (12.42 * 3600), "Hz", True, "1.93 per day", "12.4 hours"),
         (50, "Hz", True, "50.0 Hz", "20.0 ms"),

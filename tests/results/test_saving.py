@@ -111,3 +111,21 @@ def test_the_table_has_the_parts_under_the_dates():
 def test_a_signal_too_large_for_memory_points_to_blocks():
     with pytest.raises(MemoryError, match="decompose_long"):
         km.decompose(np.broadcast_to(0.0, 10**13))
+
+
+def test_format_version_2_loads_with_its_evidence_noise_and_doubts():
+    """It holds 120 samples of 5 + 3·(n ≥ 70) + cos(0.9n) and noise of 0.1, with guesses 0.143, 0.3."""
+    result, n = km.load(VERSION_1.with_name("version2.npz")), np.arange(120)
+    np.testing.assert_allclose(result.modes[0], np.cos(0.9 * n), atol=0.06)
+    np.testing.assert_allclose(result.trend, 5 + 3 * (n >= 70), atol=0.15)
+    np.testing.assert_allclose(result.amplitude_std[0], 0.1 * np.sqrt(2 / 120), rtol=0.3)
+    assert result.noise_density(0.2) == pytest.approx(2 * 0.1**2, rel=0.4)
+    assert result[0].evidence > 50
+    assert "guess" in result.doubts[0]
+
+
+def test_what_version_1_lacks_is_computed_or_nan():
+    result = km.load(VERSION_1)
+    assert np.isnan(result[0].evidence)
+    assert result.doubts == ()
+    assert 0 < result.noise_density(0.2 / 86400) < 1e-9 * 86400

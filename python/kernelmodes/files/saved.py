@@ -57,7 +57,7 @@ class Saved:
         if self.header["version"] not in range(1, VERSION + 1):
             raise _OtherVersionError(
                 f"{path} has format version {self.header['version']!r:.20}, and this kernelmodes "
-                f"reads up to version {VERSION}. Upgrade it: pip install --upgrade kernelmodes"
+                f"reads up to version {VERSION}. Upgrade kernelmodes."
             )
 
     def row(self, name: str, kind: np.dtype[Any] = _FLOAT) -> Array:

@@ -72,6 +72,10 @@ class Frame:
         return spacings[((np.arange(_SPACINGS) + 0.5) / _SPACINGS * spacings.size).astype(int)]
 
     @cached_property
+    def longest_gap(self) -> float:
+        return float(np.diff(self.times).max()) if self.spacings.size > 1 else 1.0
+
+    @cached_property
     def parabolas(self) -> Array:
         """The transforms of 1, u and u², for u from -1 to 1."""
         rows = np.empty((3, self.cosines.size))

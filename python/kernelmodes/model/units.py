@@ -31,12 +31,13 @@ def frequency_text(frequency: float, unit: str, dated: bool) -> str:
 
 
 def period_text(frequency: float, unit: str) -> str:
-    """Such as "20.0 ms" or "365 days"."""
+    """Such as "20.0 ms", "24.0 hours" or "1.00 years"."""
     period = 1 / frequency if frequency else math.inf
     if unit != "Hz":
         return three_digits(period) + " samples" * (unit == "cycles per sample")
     for name, span in reversed(SPANS.items()):
-        if period >= 2 * span:
+        # A day reads as 24 hours, but a year, give or take its error, as a year.
+        if period >= (0.9 if name == "year" else 2) * span:
             return f"{three_digits(period / span)} {name}s"
     name = next((name for name, span in _FRACTIONS.items() if period >= span), "ns")
     return f"{three_digits(period / _FRACTIONS[name])} {name}"

@@ -9,6 +9,7 @@ import numpy as np
 from ..model.arrays import TURN
 from ..model.oscillation import Oscillation
 from ..model.outcome import UNSETTLED
+from ..model.units import frequency_text
 from ..model.waveform import series_of
 from .adding import MOST_WAVES
 from .judge import Model
@@ -113,4 +114,4 @@ def _is_ragged(model: Model, mode: Oscillation) -> bool:
 
 def _frequency(model: Model, rate: float) -> str:
     clock = model.base.options.clock
-    return f"{rate / (TURN * clock.step):.4g} {clock.unit}"
+    return frequency_text(rate / (TURN * clock.step), clock.unit, clock.start is not None)

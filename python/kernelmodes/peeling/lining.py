@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.arrays import sum_of_squares
+from ..model.arrays import TURN, sum_of_squares
 from ..model.line import Line
 from ..model.oscillation import Oscillation
 from ..model.waveform import series_of
@@ -135,6 +135,8 @@ def may_be_lines(wave: Oscillation, model: Model) -> bool:
     piece, span = max(wave.pieces, key=lambda x: x.weight), model.samples.span
     if wave.timed or (wave.pieces[0].start > span / 8 and wave.duration < span / 2):
         return False
+    if model.linear.frame.longest_gap * wave.rate > TURN:  # Its phase may have slipped in there.
+        return True
     times, amplitude, rate = piece.outline
     bends = sum_of_squares(amplitude * (rate - piece.rate))
     straight = sum_of_squares(amplitude) * (_STRAIGHT / (piece.stop - piece.start)) ** 2

@@ -1,0 +1,145 @@
+"""The judge's likelihood and its kernels, against dense Gaussians."""
+
+import numpy as np
+import pytest
+from scipy import fft
+from scipy.special import logsumexp
+from scipy.stats import multivariate_normal
+
+from kernelmodes._native import kernels
+from kernelmodes.fitting.cosines import Cosines
+from kernelmodes.fitting.evidence import Frame, regress
+from kernelmodes.model.line import Envelope, Line
+from kernelmodes.model.oscillation import total
+from kernelmodes.model.record import Samples
+from kernelmodes.model.waveform import NAMED, from_series
+from kernelmodes.spectrum.periodogram import Periodogram
+
+COUNT = 90
+CONSTANT = (COUNT - 1) / 2 * np.log(2 * np.pi)  # that the kernel leaves out
+
+
+def problem(seed, memory):
+    rng = np.random.default_rng(seed)
+    t = np.arange(COUNT)
+    rows = np.array([t**0, t / COUNT, np.cos(0.7 * t), np.sin(0.7 * t)])
+    noise = rng.standard_normal(COUNT)
+    values = rng.normal(0, 2, 4) @ rows + np.convolve(noise, memory**t)[:COUNT]
+    cosines = Cosines(COUNT)
+    return rows, values, cosines, cosines.products([cosines.of(np.vstack([rows, values]))])
+
+
+def regressed(cosines, products, slope, bend, precisions):
+    return kernels.regress(
+        products, cosines.counts, cosines.octaves, 0.0, slope, bend, 0 * precisions, precisions
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_in_white_noise_the_evidence_is_the_dense_likelihood_summed_over_its_level(seed):
+    rows, values, cosines, products = problem(seed, 0.0)
+    precisions = np.array([0.1, 0.2, 0.5, 0.5])
+    logs = np.linspace(-2, 2, 201)
+    prior = rows.T @ (rows / precisions[:, None])
+    dense = [
+        multivariate_normal.logpdf(values, cov=prior + np.exp(x) * np.eye(COUNT)) for x in logs
+    ]
+    wanted = logsumexp(dense) + np.log(logs[1] - logs[0]) + CONSTANT
+    assert regressed(cosines, products, 1e-3, 1e-3, precisions)[4] == pytest.approx(
+        wanted, abs=0.05
+    )
+
+
+@pytest.mark.parametrize("memory", [0.5, 1.0])
+@pytest.mark.parametrize("seed", range(3))
+def test_in_coloured_noise_it_is_the_dense_likelihood_less_the_spectrums_price(seed, memory):
+    rows, values, cosines, products = problem(seed, memory)
+    precisions, slope, bend = np.array([0.1, 0.2, 0.5, 0.5]), 1.5, 0.6
+    step, covariance, _, logs, evidence, _ = regressed(cosines, products, slope, bend, precisions)
+    transform = fft.dct(np.eye(COUNT), norm="ortho", axis=0)
+    counts = cosines.counts.astype(int)
+    noise = transform.T @ (np.repeat(np.exp(logs), counts)[:, None] * transform)
+    pulled = np.linalg.solve(noise, rows.T).T
+    np.testing.assert_allclose(
+        covariance, np.linalg.inv(pulled @ rows.T + np.diag(precisions)), atol=1e-9
+    )
+    np.testing.assert_allclose(step, covariance @ pulled @ values, atol=1e-9)
+
+    widths = np.diff(cosines.octaves)
+    slopes = np.diff(np.eye(logs.size), axis=0) / widths[:, None]
+    bends = np.diff(slopes, axis=0) / (bend * np.sqrt((widths[1:] + widths[:-1]) / 2))[:, None]
+    ties = np.vstack([bends, slopes[-1] / slope])
+    white = transform @ rows.T / np.repeat(np.exp(logs / 2), counts)[:, None]
+    free = counts - np.add.reduceat(
+        ((white @ covariance) * white).sum(1), np.cumsum(counts) - counts
+    )
+    price = (ties @ logs) @ (ties @ logs) + np.linalg.slogdet(ties.T @ ties + np.diag(free / 2))[1]
+    price = price / 2 - np.linalg.slogdet(ties[:, :-1])[1]
+    dense = multivariate_normal.logpdf(values, cov=noise + rows.T @ (rows / precisions[:, None]))
+    assert evidence == pytest.approx(dense + COUNT / 2 * np.log(2 * np.pi) - price, abs=0.05)
+
+
+@pytest.mark.parametrize("count", [16, 2049, 70_001])
+def test_the_transform_keeps_the_samples_and_their_energy(count):
+    cosines, rows = Cosines(count), np.random.default_rng(0).standard_normal((6, count))
+    found = cosines.of(rows)
+    np.testing.assert_allclose(
+        cosines.back(found[0], np.ones(cosines.counts.size)), rows[0], atol=1e-12
+    )
+    flat = found.reshape(6, -1)
+    wanted = flat @ flat.T * count / cosines.size
+    np.testing.assert_allclose(cosines.products([found[:1], found[1:]]).sum(0), wanted, atol=1e-8)
+    assert cosines.counts.sum() == pytest.approx(count)
+    assert (np.diff(cosines.octaves) > 0).all()
+
+
+@pytest.mark.parametrize("envelope", list(Envelope))
+@pytest.mark.parametrize("learned", [True, False])
+def test_a_lines_rows_are_its_derivatives(envelope, learned):
+    t = np.sort(np.random.default_rng(0).uniform(0, 700, 600))
+    wave = from_series(np.array([0, 1, 0, 0.3 - 0.2j]))
+    change = 0.4 * (envelope != Envelope.STEADY)
+    line = Line(700, 300, 350, 0.21, wave, learned, 1.0 if learned else 1.7, 0.5, envelope, change)
+    u, phase = (t - 300) / 350, 0.21 * (t - 300) + 0.5
+    size = line.size * (np.exp(-change * u) if envelope == Envelope.DECAYING else 1 + change * u)
+    y, slope = wave(phase), (wave(phase + 1e-6) - wave(phase - 1e-6)) / 2e-6
+    wanted = [size * y, size * slope]
+    if learned:
+        wanted = [size * x for k in (1, 3) for x in (np.cos(k * phase), -np.sin(k * phase))]
+    wanted.append(u * size * slope)
+    wanted += {Envelope.SLOPED: [u * line.size * y], Envelope.DECAYING: [-u * size * y]}.get(
+        envelope, []
+    )
+    frames = [(300, 350, line.size, envelope)]
+    rows = kernels.line_rows([line.mode], None, [line.harmonics], frames, t, t, t.size, 2)
+    np.testing.assert_allclose(rows, [*wanted, t - size * y], atol=1e-7)
+
+
+def test_a_line_and_a_parabola_are_fitted_exactly():
+    t = np.arange(300.0)
+    truth = Line(299, 150, 150, 0.3, NAMED["cosine"], False, 0.8, 1.0)
+    samples = Samples(t, total([truth.mode], None, t) + (t / 300) ** 2, 299, True)
+    start = Line(299, 150, 150, 0.302, NAMED["cosine"], False, 0.5, 0.7)
+    fit = regress(Frame(t, 4.0), samples, [start], (), np.zeros(3), floor=1e-14)
+    (line,) = fit.lines
+    assert (line.rate, line.size, line.shift) == pytest.approx((0.3, 0.8, 1.0), abs=1e-8)
+
+
+def test_a_changing_level_is_found():
+    counts = np.full(40, 50.0)
+    truth = np.where(np.arange(40) < 20, 0.0, 3.0)
+    energies = np.exp(truth) * np.random.default_rng(0).chisquare(counts)
+    logs, evidence = kernels.fit_walk(energies, counts, 0.4)
+    assert np.abs(logs - truth)[np.abs(np.arange(40) - 19.5) > 2].max() < 0.5
+    assert evidence > kernels.fit_walk(energies, counts, 1e-3)[1] + 500
+
+
+@pytest.mark.parametrize("even", [True, False])
+def test_the_periodogram_equals_direct_sums(even):
+    rng = np.random.default_rng(0)
+    t = np.arange(200.0) if even else np.sort(rng.uniform(0, 199, 200))
+    values, highest = rng.standard_normal(200), np.pi if even else 40.0
+    found = Periodogram(Samples(t, values, 199, even), highest)
+    rates = found.step * rng.integers(0, highest / found.step, 50)
+    direct = np.exp(-1j * np.outer(rates, t - found.centre)) @ values
+    np.testing.assert_allclose(found.at(rates), direct, atol=1e-3 * np.linalg.norm(values))
