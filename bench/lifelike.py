@@ -27,7 +27,7 @@ def _noise_limit(sigma: float, modes: np.ndarray) -> np.ndarray:
 
 
 def few_cycles(seed: int) -> Scene:
-    """Three to eight seasons of a random shape on a curved trend: quarters, weeks, months, hours."""
+    """Three to eight seasons of a random shape, on a curved trend."""
     rng = np.random.default_rng(seed)
     period = rng.choice([4, 7, 12, 24, rng.uniform(15, 60)])
     t = np.arange(max(24, int(period * rng.uniform(3, 8))), dtype=float)

@@ -50,7 +50,8 @@ def test_json_is_all_that_is_printed(run, flags, unit, frequency):
     summary = json.loads(out)
     assert (status, err, summary["samples"], summary["frequency_unit"]) == (0, "", 1000, unit)
     wanted = {"mean_frequency": frequency, "rms": 3 / np.sqrt(2)}
-    assert summary["modes"] == [pytest.approx(wanted, rel=1e-3)]
+    assert summary["modes"][0].pop("evidence") > 1000
+    assert (summary["modes"], summary["doubts"]) == ([pytest.approx(wanted, rel=1e-3)], [])
     assert summary["residual_rms"] < 1e-4
 
 
@@ -65,8 +66,15 @@ def test_standard_input_is_read_with_the_flags_for_times(run, monkeypatch):
     assert summary["modes"][0]["mean_frequency"] == pytest.approx(1 / 960)
 
 
+def test_doubts_are_printed(run):
+    np.savetxt("square.csv", np.sign(np.sin(np.arange(2000) / 9)))
+    doubts = json.loads(run("square.csv", "--waveform", "triangle", "--json")[1])["doubts"]
+    assert 'waveform="learn"' in doubts[0]
+    assert f"Doubt: {doubts[0]}" in run("square.csv", "--waveform", "triangle")[1]
+
+
 def test_modes_are_numbered_from_0(run):
-    assert "rms 0 12.5 Hz" in " ".join(run("tone.csv", "--fs", 200)[1].split())
+    assert "rms evidence 0 12.5 Hz" in " ".join(run("tone.csv", "--fs", 200)[1].split())
 
 
 @pytest.mark.parametrize(

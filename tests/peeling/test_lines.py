@@ -132,7 +132,7 @@ def test_the_noise_density_is_welchs_without_the_modes(memory):
     rates, density = welch(hiss, FS, nperseg=100, detrend=False)
     result = km.decompose(hiss + 20 * tone(170), FS)
     np.testing.assert_allclose(result.noise_density(rates[3:-1]), density[3:-1], rtol=0.3)
-    with pytest.raises(ValueError, match="600 Hz.*500 Hz"):
+    with pytest.raises(ValueError, match=r"600 Hz.*500 Hz"):
         result.noise_density([600])
 
 

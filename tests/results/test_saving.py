@@ -114,7 +114,7 @@ def test_a_signal_too_large_for_memory_points_to_blocks():
 
 
 def test_format_version_2_loads_with_its_evidence_noise_and_doubts():
-    """It holds 120 samples of 5 + 3·(n ≥ 70) + cos(0.9n) and noise of 0.1, with guesses 0.143, 0.3."""
+    """It is of 5 + 3·(n ≥ 70) + cos(0.9n) in noise of 0.1, with the guesses 0.143 and 0.3."""
     result, n = km.load(VERSION_1.with_name("version2.npz")), np.arange(120)
     np.testing.assert_allclose(result.modes[0], np.cos(0.9 * n), atol=0.06)
     np.testing.assert_allclose(result.trend, 5 + 3 * (n >= 70), atol=0.15)

@@ -1,7 +1,8 @@
 """The cosine transform, in which noise of any smooth spectrum is nearly uncorrelated.
 
 It is exactly so for white noise and for a random walk. The transform runs over the samples in their
-order, whatever their times, and is orthonormal, so a likelihood of its values is one of the samples.
+order, whatever their times, and is orthonormal, so a likelihood of its values is one of the
+samples.
 """
 
 from __future__ import annotations

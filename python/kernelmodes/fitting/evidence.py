@@ -2,7 +2,8 @@
 
 The noise's cosine transform has independent values whose variance is a smooth function of their
 rate. Divided by that spectrum, the noise may still have a level that changes slowly with time.
-Whatever wanders more than a parabola is the noise's slowest part, so no model gains by taking it in.
+Whatever wanders more than a parabola is the noise's slowest part, so no model gains by taking it
+in.
 """
 
 from __future__ import annotations
@@ -29,7 +30,8 @@ FAINTEST = 1e-6
 # Without noise all leftovers would be evidence, so this much noise is always assumed.
 _FLOOR = (FAINTEST / 4) ** 2
 # Nor is any band trusted to be more than 30 dB quieter than the residual is on the whole. A clean
-# record has empty bands, in which the least kink of a first fit would outweigh all that it explains.
+# record has empty bands, in which the least kink of a first fit would outweigh all that it
+# explains.
 _RANGE = 1e-3
 # What has fewer cycles than this may be trend, which is no measure of how well modes are fitted.
 _SLOW_CYCLES = 8
@@ -44,8 +46,8 @@ _STRETCH, _STRETCHES = 32, 512
 _LEVEL_STEPS = 0.1, 0.4, 1.6
 # Quantiles of the spacings: enough to see the gaps between nights of 100 samples.
 _SPACINGS = 64
-# A step that gains under this for each line is foreseen to a tenth of a nat. With no lines the fit is
-# linear, and one step is enough unless sums of squares lose half of their digits in it.
+# A step that gains under this for each line is foreseen to a tenth of a nat. With no lines the fit
+# is linear, and one step is enough unless sums of squares lose half of their digits in it.
 _SETTLED, _DIGITS_KEPT = 0.25, 1e6
 # Steps converge in three to five from a peak of the periodogram, unless the lines are wrong.
 _ROUNDS = 9
@@ -125,7 +127,7 @@ class Regression:
 
     @cached_property
     def pull(self) -> Array:
-        """The residual times the noise's inverse covariance: the evidence's slope in each sample."""
+        """The residual times the inverse of the noise's covariance."""
         return self.frame.cosines.back(self.left, np.exp(-self.noise.logs))
 
     @cached_property
@@ -175,7 +177,7 @@ class Regression:
 
 def regress(
     frame: Frame, samples: Samples, lines: Sequence[Line], steps: Sequence[Step], parabola: Array,
-    noise: Noise | None = None, floor: float | None = None,
+    noise: Noise | None = None, floor: float = 0.0,
 ) -> Regression:  # fmt: skip
     """Fit by Gauss-Newton steps from these first values. `noise` is a first guess of the noise.
 

@@ -37,7 +37,8 @@ def line_prior(
     """The unknowns' values about the prior's mean, and its precisions.
 
     A weight is a priori about as large as it is found to be, and no smaller than its error. The
-    log of the rate is anywhere in a range of `folds`. `products` of the rows start with this line's.
+    log of the rate is anywhere in a range of `folds`. `products` of the rows start with this
+    line's.
     """
     if line.learned:
         weights = series_of(line.waveform)[line.harmonics]

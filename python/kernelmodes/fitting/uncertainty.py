@@ -49,7 +49,8 @@ def noise_std(fit: Fit) -> float:
 def with_doubt_of_smoothness(mode: Oscillation) -> Oscillation:
     """Widen the error bars for a smoothness that was itself estimated, from few parameters.
 
-    A variance that rests on ν values makes Student's t of a Gaussian, which is 1 + 2/ν times as wide.
+    A variance that rests on ν values makes Student's t of a Gaussian, which is 1 + 2/ν times as
+    wide.
     """
 
     def widened(curve: Curve) -> Curve:

@@ -20,10 +20,10 @@ class Noise:
     levels: Array = field(default_factory=lambda: np.ones(1))  # of equal runs of samples; mean 1
 
     def spectrum(self, rates: Any) -> Array:
-        """The variance per sample that an oscillation at each rate, in radians a tick, competes with.
+        """The variance per sample that competes with each rate, in radians a tick.
 
-        The noise is correlated from sample to sample. So among uneven samples, an oscillation counts
-        as the one that changes as much from each to the next.
+        The noise is correlated from sample to sample. So among uneven samples, an oscillation
+        counts as the one that changes as much from each to the next.
         """
         turns = np.minimum(np.abs(rates), np.pi)
         if self.spacings.size > 1:

@@ -100,9 +100,10 @@ def _check_range(frequency_range: Any, record: Record) -> tuple[float, float]:
     low, high = check_frequency_range(frequency_range, clock, _is_on_grid(ticks))
     most = _MOST_CYCLES / (ticks[-1] * clock.step)
     if high > max(most, clock.nyquist * (1 + 1e-9)):
+        cycles = high * ticks[-1] * clock.step
         raise ValueError(
-            f"frequency_range ends at {high:g} {clock.unit}, which is {high / most * _MOST_CYCLES:.3g} "
-            f"cycles of this record: too many to search. Give a range that ends below "
+            f"frequency_range ends at {high:g} {clock.unit}, which is {cycles:.3g} cycles of this "
+            "record: too many to search. Give a range that ends below "
             f"{0.99 * max(most, clock.nyquist):.3g}, or a shorter part of the record."
         )
     return low, high

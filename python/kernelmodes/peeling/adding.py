@@ -31,7 +31,8 @@ MOST_WAVES = 40
 _OUTSHONE = 0.035
 # An amplitude with fewer parameters than this cannot hold four beats.
 _CALM = 12
-# Waves that leave a hundredth of the RMS will have no rival, and are settled before they are judged.
+# Waves that leave a hundredth of the RMS will have no rival, and are settled before they are
+# judged.
 _PLAIN = 100**2
 # The least that a piece pays: for its place and its rate, among a hundred samples.
 _PIECE = 10

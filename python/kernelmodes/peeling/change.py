@@ -18,7 +18,7 @@ class Change(NamedTuple):
     build: Callable[[], Model | None]
 
     def key(self, model: Model) -> tuple[object, ...]:
-        """The same for this change to much the same model: no nearer to the samples than by half."""
+        """The same for this change to much the same model, with much the same noise."""
         modes = sorted(
             (round(x.rate * model.samples.span / np.pi), series_of(x.waveform).size // 2)
             for x in self.modes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -34,15 +35,15 @@ def doubts_about(model: Model, kept: Sequence[int], evidence: Sequence[float]) -
             yield f"{name} may be noise: its evidence is only {evidence[place]:.1f} nats. {cause}."
         else:
             yield from (f"{name} {x}" for x in _about_mode(model, place))
-    for guess, place in zip(model.base.options.guesses or (), model.guessed, strict=True):
-        if place is None:
+    for guess, answer in zip(model.base.options.guesses or (), model.guessed, strict=True):
+        if answer is None:
             rate = float(guess(guess.stop) - guess(guess.start)) / (guess.stop - guess.start)
             yield f"Nothing was found at the guess of {_frequency(model, rate)}. Check it."
     yield from _about_pairs(model, kept)
     if len(model.modes) >= MOST_MODES or len(model.waves) >= MOST_WAVES:
         yield (
-            f"The search stopped at its limit, with {len(model.modes)} modes, and weaker ones may be "
-            "left. Give a frequency_range."
+            f"The search stopped at its limit, with {len(model.modes)} modes, and weaker ones "
+            "may be left. Give a frequency_range."
         )
     if not model.settled:
         yield UNSETTLED
@@ -62,7 +63,7 @@ def _about_mode(model: Model, place: int) -> Iterator[str]:
     if not options.sparse and place < len(model.waves) and heard.max(initial=0) > 0.95 * np.pi:
         yield "reaches the Nyquist frequency, and may go on as its alias. Sample more quickly."
     if heard.min(initial=1) < 0:
-        yield "runs backwards in places, so it may be several modes. Try a larger alpha, or a guess."
+        yield "runs backwards, so it may be several modes. Try a larger alpha, or give guess=."
     if mode in model.faults:
         yield 'leaves a part of each cycle in the residual. Try waveform="learn".'
     if mode in model.waves and is_strained(mode, model.base) and may_be_lines(mode, model):
@@ -76,13 +77,14 @@ def _about_mode(model: Model, place: int) -> Iterator[str]:
 
 def _about_pairs(model: Model, kept: Sequence[int]) -> Iterator[str]:
     close = [
-        (a, b) for a in range(len(kept)) for b in range(a + 1, len(kept))
-        if min(kept[a], kept[b]) < len(model.waves) and _run_together(model.modes[kept[a]], model.modes[kept[b]])
-    ]  # fmt: skip
+        (a, b)
+        for (a, i), (b, j) in combinations(enumerate(kept), 2)
+        if min(i, j) < len(model.waves) and _run_together(model.modes[i], model.modes[j])
+    ]
     if close:
         yield (
-            f"Modes {close[0][0]} and {close[0][1]} run so close that they may have traded parts, or "
-            "be one. Try another alpha, or give a guess for each."
+            f"Modes {close[0][0]} and {close[0][1]} run so close that they may have traded parts, "
+            "or be one. Try another alpha, or give a guess for each."
         )
 
 
@@ -99,7 +101,7 @@ def _run_together(one: Oscillation, other: Oscillation) -> bool:
 
 
 def _is_ragged(model: Model, mode: Oscillation) -> bool:
-    """Whether the noise has a bump at the mode's fundamental or overtones that matters beside it."""
+    """Whether the noise has a bump at the mode's first harmonics that matters beside it."""
     noise, cosines = model.linear.noise, model.linear.frame.cosines
     rates = np.exp2(cosines.octaves) / noise.spacings.mean()
     heard = mode.outline[2]

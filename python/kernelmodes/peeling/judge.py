@@ -38,7 +38,8 @@ _WRONG = 0.03
 _FEW_HARMONICS = 32
 # A fit is much closer than another if it leaves a tenth as much.
 _CLOSER = 10
-# Lines fit more closely on a lower floor, which lowers it again. Their steps converge quadratically.
+# Lines fit more closely on a lower floor, which lowers it again. Their steps converge
+# quadratically.
 _SINKINGS = 3
 
 
@@ -52,7 +53,8 @@ class Model:
     curve: Curve  # the smooth trend, as the waves last saw it
     linear: Regression
     settled: bool = True
-    # A given waveform may be wrong. What it misses is then the mode's, though it stays in the residual.
+    # A given waveform may be wrong. What it misses is then the mode's, though it stays in the
+    # residual.
     faults: Mapping[Oscillation, Oscillation] = field(default_factory=dict)
     rivals: tuple[tuple[float, float, float], ...] = ()  # a line's rate, another's, and its lead
 
@@ -129,7 +131,7 @@ class Model:
         return replace(trend, samples=samples, modes=self.waves)
 
     def with_waves(self, fit: Fit, lines: Sequence[Line] | None = None) -> Model:
-        """The model with the waves of a fit. `lines` are those that were taken out of its samples."""
+        """The model with the waves of a fit. `lines` were taken out of its samples."""
         faults = {}
         if (
             self.base.overtones
@@ -189,8 +191,9 @@ class Model:
 def advantage(trial: Model, model: Model) -> float:
     """By how many nats the judge prefers the trial.
 
-    Both need the same floor. On a low one, the kinks of a closer fit count against it, and on a high
-    one the details that it has paid for are lost. It is judged on the one that suits it better.
+    Both need the same floor. On a low one, the kinks of a closer fit count against it, and on a
+    high one the details that it has paid for are lost. It is judged on the one that suits it
+    better.
     """
     if trial.linear.fitting_floor > model.linear.fitting_floor:
         return -advantage(model, trial)

@@ -25,7 +25,8 @@ MOST_MODES = 200
 _NUMBERS = 2**25
 # Outside the user's range, this many lines are taken out. The rest there are left to the noise.
 _BYSTANDERS = 12
-# A rate that strays by under this many radians a record is as steady as noise leaves a faint line's.
+# A rate that strays by under this many radians a record is as steady as noise leaves a faint
+# line's.
 _STRAIGHT = 6.0
 # Each search gains about as much as the last, so lines this many gains behind a rival have lost.
 _HOPE = 3
@@ -43,26 +44,14 @@ def new_lines(
 ) -> Model | None:  # fmt: skip
     """The model with the lines that a few searches find, or None.
 
-    A cluster may look worse than one wobbling wave until all of it is there, so it is offered whole.
+    A cluster may look worse than one wobbling wave until all of it is there, so it is offered
+    whole.
     """
     best, most = None, min(MOST_MODES, len(model.modes) + most)
     for _ in range(rounds):
         room = min(most - len(model.modes), _room(model), 2 * len(model.lines) + 6)
-        offers = (
-            [_promising(model, x, refused)[:room] for x in search(model, band).offers()]
-            if room > 0
-            else []
-        )
-        # Among many lines each try is costly, and an offer with far less promise than the best waits.
-        least = (
-            max((sum(x.score for x in own) for own in offers), default=0)
-            / 2
-            * (len(model.lines) > _BYSTANDERS / 2)
-        )
-        offers = [own for own in offers if sum(x.score for x in own) >= least]
-        trials = sorted(
-            (_with_new(model, [x.line for x in own]) for own in offers if own), key=_by_score
-        )
+        offers = _offers(model, band, refused, room) if room > 0 else []
+        trials = sorted((_with_new(model, [x.line for x in own]) for own in offers), key=_by_score)
         trials = sorted([*(_formed(x, model) for x in trials[:2]), *trials[2:]], key=_by_score)
         if not trials or advantage(trials[0], model) <= SAME:
             refused += [x for own in offers for x in own]
@@ -72,6 +61,16 @@ def new_lines(
         if rival is not None and advantage(rival, model) > _HOPE * gain:
             break
     return best
+
+
+def _offers(
+    model: Model, band: tuple[float, float] | None, refused: Sequence[Peak], room: int
+) -> list[list[Peak]]:
+    """Among many lines each try is costly, so an offer with half the promise of the best waits."""
+    offers = [_promising(model, x, refused)[:room] for x in search(model, band).offers()]
+    promises = [sum(x.score for x in own) for own in offers]
+    least = max(promises, default=0) / 2 if len(model.lines) > _BYSTANDERS / 2 else 0
+    return [x for x, promise in zip(offers, promises, strict=True) if x and promise >= least]
 
 
 def search(model: Model, band: tuple[float, float] | None = None) -> LineSearch:
@@ -145,21 +144,26 @@ def may_be_lines(wave: Oscillation, model: Model) -> bool:
 
 def _promising(model: Model, peaks: list[Peak], refused: Sequence[Peak]) -> list[Peak]:
     """A score test: the peaks that could pay their price, and have not been refused as they are."""
-    peaks = [
-        x for x in peaks
-        if not any(abs(x.line.rate - y.line.rate) * x.line.reach < 1 and x.score < 2 * y.score + 2 for y in refused)
-    ]  # fmt: skip
+    peaks = [x for x in peaks if not any(_is_same(x, y) for y in refused)]
     if not (peaks and model.modes):
         return peaks
-    if not model.base.supple:
-        peaks = [
-            x for x in peaks
-            if not any(priors.may_be_stiffness(priors.Path.of(x.line.mode), y, model.base) for y in model.waves)
-        ]  # fmt: skip
+    if model.waves and not model.base.supple:
+        peaks = [x for x in peaks if not _may_be_stiffness(x, model)]
     prices = priors.kin_prices(model.waves, [*model.lines, *(x.line for x in peaks)], model.base)
     return [
         x for x, price in zip(peaks, prices[len(model.modes) :], strict=True) if x.score > price
     ]
+
+
+def _is_same(peak: Peak, refused: Peak) -> bool:
+    """Whether it is within a radian at the record's ends, and promises under twice as much."""
+    near = abs(peak.line.rate - refused.line.rate) * peak.line.reach < 1
+    return near and peak.score < 2 * (refused.score + 1)
+
+
+def _may_be_stiffness(peak: Peak, model: Model) -> bool:
+    path = priors.Path.of(peak.line.mode)
+    return any(priors.may_be_stiffness(path, x, model.base) for x in model.waves)
 
 
 def _with_new(model: Model, new: Sequence[Line]) -> Model:

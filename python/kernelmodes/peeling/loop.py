@@ -30,7 +30,8 @@ from .trace import trace
 _LAST_ROUNDS = 30
 # Passes that only mend the modes already found. A few do nearly all that can be done.
 _MENDING_PASSES = 24
-# Each mending costs about as much as finding a mode. After this many in vain, the rest would be too.
+# Each mending costs about as much as finding a mode. After this many in vain, the rest would be
+# too.
 _MOST_REFUSALS = 24
 # Waves that gain less than this may be the echoes or the flanks of lines.
 _CLEAR = 100
@@ -72,30 +73,40 @@ def peel(samples: Samples, options: Options) -> Model:
 
 
 def _search(model: Model) -> Model:
-    memory, refined, passes = Memory(), False, 0
-    most = 0  # of modes so far
+    memory, refined = Memory(), False
+    passes = most = 0  # those that found no further mode, and the most modes so far
     while passes < _MENDING_PASSES:
         passes, most = passes + (len(model.modes) <= most), max(most, len(model.modes))
-        better = _first_accepted(straightenings(model), model, memory)
-        better = better or _best_addition(model, memory)
-        if better := better or _first_accepted(mendings(model), model, memory):
-            # Below the faintest mode nothing more is looked for, so the floor can wait.
-            exact = better.linear.wander < model.base.faintest / 3 and not any(
-                straightenings(better)
-            )
-            model, refined = better if exact and better.waves else better.adopted(), False
+        if better := (
+            _first_accepted(straightenings(model), model, memory)
+            or _best_addition(model, memory)
+            or _first_accepted(mendings(model), model, memory)
+        ):
+            # Nothing more is tried on waves that leave nothing, so their floor can wait.
+            done = better.waves and _is_exact(better) and not any(straightenings(better))
+            model, refined = better if done else better.adopted(), False
         elif refined:
             return model
         else:
-            before = model
-            model, refined = pruned(_refined(model)).adopted(), True
-            if len(model.waves) < len(before.waves) and advantage(model, before) < 0:
-                whole = pruned(_refined(before, False)).adopted()  # Some were joined in error.
-                model = whole if advantage(whole, model) > 0 else model
-            trace("refined", model, before)
-            if not before.base.supple:
+            if not model.base.supple:
                 memory.tracks.clear()
+            model, refined = _finished(model), True
     return replace(_refined(model), settled=False)
+
+
+def _is_exact(model: Model) -> bool:
+    """Whether the residual is too small to hold the faintest mode that is looked for."""
+    return model.linear.wander < model.base.faintest / 3 + FAINTEST / 4
+
+
+def _finished(model: Model) -> Model:
+    """The refined model, with its waves left whole if joining them was an error."""
+    best = pruned(_refined(model)).adopted()
+    if len(best.waves) < len(model.waves) and advantage(best, model) < 0:
+        whole = pruned(_refined(model, False)).adopted()
+        best = whole if advantage(whole, best) > 0 else best
+    trace("refined", best, model)
+    return best
 
 
 def _best_addition(model: Model, memory: Memory) -> Model | None:
@@ -105,29 +116,22 @@ def _best_addition(model: Model, memory: Memory) -> Model | None:
             trace(name, trial, model)
             wins = advantage(trial, model) > _needed(trial, model)
             if name != "add a step" and not (wins and name == "add lines"):
-                memory.refusals += (not wins) / 2 + len(model.lines) / 16
+                memory.refusals += (not wins) / 2 + _cost(model) - 1
             best = trial if wins and (best is None or advantage(trial, best) > 0) else best
     return best
 
 
 def _additions(model: Model, memory: Memory) -> Iterator[tuple[str, Model | None]]:
-    """Rival ways to explain more. They are compared, since any of them may gain from the same part."""
-    if model.linear.wander < model.base.faintest / 3 + FAINTEST / 4:
-        return
-    key = Change("add", model.modes, lambda: None)
-    if not memory.is_new(key, model) and not model.linear.steps:
+    """Rival ways to explain more. They are compared, as each may gain from the same part."""
+    again = not memory.is_new(Change("add", model.modes, lambda: None), model)
+    if _is_exact(model) or (again and not model.linear.steps):
         return
     waves = new_waves(model, memory.tracks) if memory.has_patience(model) else None
     yield "add waves", waves
-    if waves is not None and not waves.waves:
-        waves = None
-    new = () if waves is None or waves.score <= model.score else waves.waves[len(model.waves) :]
+    lead = 0.0 if waves is None else waves.score - model.score
+    new = waves.waves[len(model.waves) :] if waves is not None and lead > 0 else ()
     # Lines would win by explaining other parts too. They are offered in the place of waves later.
-    if (
-        not new
-        or min(x.rate * x.duration for x in new) < _FEW
-        or waves.score < model.score + _CLEAR
-    ):
+    if not new or lead < _CLEAR or min(x.rate * x.duration for x in new) < _FEW:
         yield "add lines", new_lines(model, memory.peaks, rival=waves if new else None)
         if model.base.options.whole:
             yield "add a step", new_step(model)
@@ -138,13 +142,18 @@ def _additions(model: Model, memory: Memory) -> Iterator[tuple[str, Model | None
 
 def _first_accepted(changes: Iterator[Change], model: Model, memory: Memory) -> Model | None:
     for change in changes:
-        if memory.has_patience(model) and memory.is_new(change, model):
-            if (trial := change.build()) is not None:
-                trace(change.name, trial, model)
-                if advantage(trial, model) > _needed(trial, model):
-                    return trial
-                memory.refusals += 1 + len(model.lines) / 16
+        worth = memory.has_patience(model) and memory.is_new(change, model)
+        if worth and (trial := change.build()) is not None:
+            trace(change.name, trial, model)
+            if advantage(trial, model) > _needed(trial, model):
+                return trial
+            memory.refusals += _cost(model)
     return None
+
+
+def _cost(model: Model) -> float:
+    """Of one try. Fitting sixteen lines again takes about as long as settling a wave."""
+    return 1 + len(model.lines) / 16
 
 
 def _needed(trial: Model, model: Model) -> float:
@@ -163,7 +172,7 @@ def _refined(model: Model, trim: bool = True) -> Model:
     if trim and model.waves:
         fit = fit_supports(fit, model.stage, model.base.options.guesses is not None)
     model = replace(model, base=replace(model.base, supple=True))
-    # Lines and waves are fitted in turn, while that still halves the residual.
+    # Lines and waves are fitted in turn, while that takes a tenth off the residual.
     while True:
         before = model.linear.wander
         model = model.with_waves(model.stage.settle(fit, _LAST_ROUNDS, 0.01)[0]).adopted()

@@ -120,10 +120,9 @@ def loosenings(model: Model) -> Iterator[Change]:
 def _loosened(model: Model, line: Line) -> Model:
     """The wave also takes the place of the weaker lines that its curves can reach."""
     reach = min(model.base.band * line.rate, 4 * np.pi / line.reach)
-    others = [
-        x for x in model.lines
-        if x is not line and (abs(x.rate - line.rate) > reach or x.mode.energy > line.mode.energy / 4)
-    ]  # fmt: skip
+    near = [x for x in model.lines if abs(x.rate - line.rate) <= reach]
+    lost = [line, *(x for x in near if x.mode.energy <= line.mode.energy / 4)]
+    others = [x for x in model.lines if x not in lost]
     fit = model.fit_beside(others)
     fit, _ = model.stage.settle(fit.with_modes([*fit.modes, line.mode]))
     return pruned(model.with_waves(fit, others))

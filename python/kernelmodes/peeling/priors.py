@@ -27,7 +27,8 @@ ENVELOPE_PRICES = {Envelope.STEADY: 0.0, Envelope.SLOPED: 1.0, Envelope.DECAYING
 _BY_THE_CALENDAR = 0.5
 # A wave's strongest harmonic is its kth with odds of k⁻⁴, as for corners and rounded pulses.
 _LEAD_POWER = 4
-# Phases keep step if exp(i · their difference) has a mean this long: they slip by under half a turn.
+# Phases keep step if exp(i · their difference) has a mean this long: they slip by under half a
+# turn.
 _IN_STEP = 0.65
 # A shape that changes once over the record looks like faint tones up to this many cycles of it to
 # each side of a harmonic. That counts as long as most rates are still not so near to any.
@@ -39,11 +40,14 @@ _RESOLVED = 0.7
 _FAULT, _LEAST_FAULT = 0.5, 0.01
 # The amplitude of noise in a band varies by half of its mean, and that of a steady tone by less.
 _CALM = 0.3
+# A ratio of frequencies is this near to a whole number by chance a quarter of the time.
+_ALONG = 1 / 8
 # Stiff curves may miss a tenth of a mode.
 _MISSED_WHILE_STIFF = 0.1
 # Strong modes cast the shadows that matter, and each costs a comparison with every other mode.
 _HOSTS = 8
-# Bursts of coloured noise, a thirtieth of a record long, were measured to gain up to 25 nats as waves.
+# Bursts of coloured noise, a thirtieth of a record long, were measured to gain up to 25 nats as
+# waves.
 _BURSTS = 10
 # A step stands this many times above all else that the level wanders by, or it is part of that.
 _LASTING = 2.5
@@ -92,7 +96,7 @@ def mode_price(mode: Oscillation, stage: Stage, span: float) -> float:
 
 
 def brevity_price(wave: Oscillation, span: float) -> float:
-    """Real noise comes in bursts that the noise's level misses, and the briefer the more of them."""
+    """Real noise has bursts that its level misses, and the briefer the more of them."""
     return _BURSTS * float(np.log(span / wave.duration))
 
 
@@ -162,7 +166,8 @@ def guest_price(guest: Path, host: Oscillation, stage: Stage, lines: bool = Fals
     near = sizes[max(0, round(0.75 * ratio) - 1) : round(1.25 * ratio + 0.2)].max(initial=0)
     # Lines have no splines to miss anything, and what those miss comes and goes unless it is faint.
     calm = np.std(guest.amplitude) < _CALM * size and np.ptp(guest.times) > 0.8 * host.duration
-    if ratio < 1.5 and (lines or (calm and size > _LEAST_FAULT * sizes.max())):
+    apart = abs(ratio - 1) > 1 / stage.alpha / 2
+    if ratio < 1.5 and (lines or (calm and apart and size > _LEAST_FAULT * sizes.max())):
         return 0.0
     near = max(near * (ratio > 0.6), _LEAST_FAULT * sizes.max() * (0.3 < ratio < sizes.size + 2))
     if size >= _FAULT * near:
@@ -188,6 +193,16 @@ def _is_overtone(
     if size < _FAULT * sizes.max() and np.count_nonzero(sizes) > 1:
         steady = np.std(turns[0]) < cycles / 8
         if steady and slip < min(_SHAPE_SLIP, cycles / (4 if among else 20)):
+            return True
+    # An overtone that swells and fades jumps in phase, but its frequency stays with the host's.
+    if (
+        among
+        and number > 1
+        and size < _FAULT * sizes.max()
+        and np.std(guest.amplitude) > _CALM * size
+    ):
+        along = np.abs(guest.rate[shared] / rate[shared] - number) < _ALONG
+        if weighted_mean(along, weights) > 1 / 2:
             return True
     slips = guest.phase[shared] - number * phase[shared]
     return among and number > 1 and slip < cycles / 8 and _keeps_step(slips, weights)
@@ -247,7 +262,7 @@ def _sidebands(modes: Sequence[Oscillation], stage: Stage) -> list[int]:
     for i, carrier in enumerate(modes):
         offsets = rates - carrier.rate
         above = np.flatnonzero((offsets > 0) & (offsets < stage.band * carrier.rate * 0.6))
-        for j in above:
+        for j in above.tolist():
             k = int(np.abs(offsets + offsets[j]).argmin())
             alike = max(sizes[j], sizes[k]) < 3 * min(sizes[j], sizes[k])
             if k == i or not alike or abs(offsets[k] + offsets[j]) > offsets[j] / 10:
@@ -260,7 +275,7 @@ def _sidebands(modes: Sequence[Oscillation], stage: Stage) -> list[int]:
             turn = np.exp(1j * (upper.phase + _phase(modes[k], upper) - 2 * _phase(carrier, upper)))
             mean = turn.mean() * _weight(modes[j]) * _weight(modes[k]) / _weight(carrier) ** 2
             if abs(mean) > 0.85 and sizes[j] + sizes[k] < sizes[i] * (4 if mean.real < -0.5 else 1):
-                found.append(int(min(j, k, key=lambda x: sizes[x])))
+                found.append(j if sizes[j] < sizes[k] else k)
     return found
 
 

@@ -69,9 +69,10 @@ def _wave_margin(model: Model, place: int) -> float:
 def _plainer(model: Model, place: int) -> Line:
     """The line without its needless harmonics and slope, and at the rate of those that are left."""
     line, posterior = model.lines[place], model.linear.posteriors[place]
-    if line.envelope == Envelope.SLOPED or (line.envelope and abs(line.change) < 1 / 2):
-        if posterior.envelope_margin < priors.ENVELOPE_PRICES[line.envelope]:
-            line = replace(line, envelope=Envelope.STEADY, change=0.0)
+    # A line that decays far is no small change of a steady one, so its margin says nothing.
+    slight = line.envelope == Envelope.SLOPED or (line.envelope and abs(line.change) < 1 / 2)
+    if slight and posterior.envelope_margin < priors.ENVELOPE_PRICES[line.envelope]:
+        line = replace(line, envelope=Envelope.STEADY, change=0.0)
     if len(line.harmonics) < 2:
         return line
     series = series_of(line.waveform).copy()

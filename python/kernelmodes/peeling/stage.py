@@ -119,7 +119,7 @@ class Stage:
 
 
 def _calendar_periods(clock: Clock, samples: Samples) -> Sequence[float]:
-    """In ticks. Without dates or a rate, samples are taken to be quarters, months, weeks, days or hours."""
+    """In ticks. Samples with no dates and no rate may be anything from hours to quarters."""
     day, year = SPANS["day"], SPANS["year"]
     if clock.start is not None:
         return [x / clock.step for x in (day, 7 * day, year)]

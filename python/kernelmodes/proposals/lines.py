@@ -139,22 +139,20 @@ class LineSearch:
         )
         rates = tops * sums.step
         scores = sizes[tops] ** 2 * self._noise.spectrum(rates) / self._count(decay)
-        # Noise reaches the log of the number of places. But the noise was fitted with the line still
-        # in it, and has risen to hide all but about one nat for every four of its cycles.
+        # Noise reaches the log of the number of places. But the noise was fitted with the line
+        # still in it, and has risen to hide all but about one nat for every four of its cycles.
         needed = np.minimum(
             np.log(max(last - first, 1) * sums.step / cycle + 1), 1 + rates / cycle / 4
         )
         best = np.argsort(needed - scores)[:_RANKED]
         reach = round(cycle / sums.step)
-        peaks = []
+        peaks: list[Peak] = []
         for i in best[scores[best] > needed[best] / 2]:
             top = tops[i]
-            if (
-                not decay
-                and sizes[max(top - reach, 0)] + sizes[top + reach] > 2 * _VALLEY * sizes[top]
-            ):
-                if self.samples.even and top > 4 * reach:
-                    continue
+            level = sizes[max(top - reach, 0)] + sizes[top + reach] > 2 * _VALLEY * sizes[top]
+            # Gaps, a decay, and the trend near a few cycles fill a line's valleys too.
+            if level and self.samples.even and not decay and top > 4 * reach:
+                continue
             before, here, after = sizes[top - 1 : top + 2]
             shift = (after - before) / (2 * (2 * here - before - after)) if after else -0.25
             if scores[i] > needed[i] or (self.waveform is None and len(peaks) < _RIVALS**2):

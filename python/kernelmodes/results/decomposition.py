@@ -334,7 +334,7 @@ class Decomposition:
 
     @cached_property
     def _fitted_noise(self) -> Noise:
-        """Where the method or the file gave none, it is fitted to the residual, or to a block of it."""
+        """If none was given, it is fitted to the residual, or to one block of it."""
         if self._noise is not None:
             return self._noise
         part, whole = copy.copy(self), self._whole
