@@ -158,3 +158,14 @@ def test_a_doubt_names_its_cause_and_is_in_the_repr(word):
 
 def test_plain_signals_raise_no_doubt():
     assert km.decompose(signals.triangle(swaying(9)) + tone(61) + noise(0.1), FS).doubts == ()
+
+
+def test_bursts_of_samples_show_harmonics_above_the_mean_nyquist_frequency():
+    rng = np.random.default_rng(4)
+    nights = np.sort(rng.choice(45, 30, replace=False))[:, None] + rng.uniform(0, 0.05, (30, 1))
+    t = (nights + np.arange(36) / 144).ravel()
+    phase = 2 * np.pi * t / 0.77
+    dips = -np.exp(28 * (np.cos(phase) - 1)) - np.exp(-28 * (np.cos(phase) + 1)) / 2
+    result = km.decompose(dips + noise(0.02, size=t.size), t=t)
+    assert frequencies(result) == pytest.approx([1 / 0.77], rel=1e-4)
+    assert np.std(result.residual) < 0.022

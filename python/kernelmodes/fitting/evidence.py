@@ -212,7 +212,7 @@ def regress(
         step, covariance, energies, logs, evidence, gain = _regressed(
             cosines, products, floor, value, precision
         )
-        noise = Noise(cosines.octaves, logs, frame.spacings)
+        noise = fitted = Noise(cosines.octaves, logs, frame.spacings)
         settled = gain < (
             _SETTLED * (1 + len(lines)) if lines or steps else _DIGITS_KEPT * times.size
         )
@@ -234,7 +234,7 @@ def regress(
     # What the last step foresaw is not earned until a further one finds no more.
     evidence -= 0 if settled else gain
     return Regression(
-        frame, tuple(lines), tuple(steps), parabola, posteriors, step_margins, noise, left,
+        frame, tuple(lines), tuple(steps), parabola, posteriors, step_margins, fitted, left,
         energies - floor * cosines.counts, evidence, settled, floor, wander,
     )  # fmt: skip
 

@@ -19,8 +19,9 @@ class Change(NamedTuple):
 
     def key(self, model: Model) -> tuple[object, ...]:
         """The same for this change to much the same model, with much the same noise."""
-        modes = sorted(
-            (round(x.rate * model.samples.span / np.pi), series_of(x.waveform).size // 2)
-            for x in self.modes
-        )
+        rates = np.array([x.rate for x in self.modes])
+        cycles = np.rint(rates * model.samples.span / np.pi)
+        levels = np.rint(np.log(model.linear.noise.spectrum(rates)))
+        sizes = [series_of(x.waveform).size // 2 for x in self.modes]
+        modes = sorted(zip(cycles.tolist(), levels.tolist(), sizes, strict=True))
         return self.name, *modes, model.base.supple, round(np.log2(model.linear.typical))

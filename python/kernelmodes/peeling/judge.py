@@ -36,6 +36,8 @@ _SMOOTHNESS = 3.0
 _WRONG = 0.03
 # These hold nearly all of a given waveform.
 _FEW_HARMONICS = 32
+# Under a penalty of order m, each effective parameter costs m + ½. The usual order is 2.
+_SHAPE = 2.5
 # A fit is much closer than another if it leaves a tenth as much.
 _CLOSER = 10
 # Lines fit more closely on a lower floor, which lowers it again. Their steps converge
@@ -249,5 +251,5 @@ def _wave_price(mode: Oscillation, noise: Noise, samples: Samples) -> float:
         )
         for curve, swing, plain in zip((piece.amplitude, piece.phase), swings, (1, 2), strict=True):
             shapes = max((curve.freedom or curve.coefficients.size) - plain, 0)
-            price += shapes * (1.5 + np.log1p(own * swing) / 4) + _SMOOTHNESS * min(shapes, 1)
+            price += shapes * (_SHAPE + np.log1p(own * swing) / 4) + _SMOOTHNESS * min(shapes, 1)
     return price

@@ -28,6 +28,8 @@ _BYSTANDERS = 12
 # A rate that strays by under this many radians a record is as steady as noise leaves a faint
 # line's.
 _STRAIGHT = 6.0
+# Lines on both sides of a strong one can bend its phase some times more than its amplitude.
+_UNEVEN = 4
 # Each search gains about as much as the last, so lines this many gains behind a rival have lost.
 _HOPE = 3
 # Harmonics triple in each, so a line has its form after a few.
@@ -90,11 +92,11 @@ def search(model: Model, band: tuple[float, float] | None = None) -> LineSearch:
 
 def shaped(model: Model) -> Model:
     """The model after all changes to its lines' forms that the judge accepts."""
-    model = pruned(model)
+    model = pruned(model, waves=False)
     for _ in range(_MOST_RESHAPINGS + len(model.lines)):
         for change in reshapings(model):
             if (key := change.key(model)) not in model.base.refused:
-                trial = pruned(change.build() or model)
+                trial = pruned(change.build() or model, waves=False)
                 trace(f"    {change.name}", trial, model)
                 if advantage(trial, model) > SAME:
                     model = trial
@@ -139,7 +141,7 @@ def may_be_lines(wave: Oscillation, model: Model) -> bool:
     times, amplitude, rate = piece.outline
     bends = sum_of_squares(amplitude * (rate - piece.rate))
     straight = sum_of_squares(amplitude) * (_STRAIGHT / (piece.stop - piece.start)) ** 2
-    return bends < straight + 4 * sum_of_squares(piece.amplitude(times, 1))
+    return bends < straight + _UNEVEN**2 * sum_of_squares(piece.amplitude(times, 1))
 
 
 def _promising(model: Model, peaks: list[Peak], refused: Sequence[Peak]) -> list[Peak]:
@@ -173,7 +175,7 @@ def _with_new(model: Model, new: Sequence[Line]) -> Model:
     )
     trace("   new lines", trial, model)
     if advantage(trial, model) < 0 and len(new) > 1:
-        trial = pruned(trial)
+        trial = pruned(trial, waves=False)
         if advantage(trial, model) <= SAME:
             return _with_new(model, new[:1])
     return trial

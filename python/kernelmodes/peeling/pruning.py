@@ -18,9 +18,12 @@ from .trace import trace
 _SURE = 30
 
 
-def pruned(model: Model) -> Model:
-    """The model less whatever the judge is glad to lose."""
-    while (trial := _lighter(model)) is not None:
+def pruned(model: Model, waves: bool = True) -> Model:
+    """The model less whatever the judge is glad to lose.
+
+    While lines are still missing, the noise is too high for a fair look at `waves` beside them.
+    """
+    while (trial := _lighter(model, waves)) is not None:
         trace("    prune", trial, model)
         if advantage(trial, model) <= 0 and model.prices.max(initial=0) < priors.NEVER:
             break
@@ -28,13 +31,16 @@ def pruned(model: Model) -> Model:
     return model
 
 
-def _lighter(model: Model) -> Model | None:
+def _lighter(model: Model, with_waves: bool) -> Model | None:
     count, linear = len(model.waves), model.linear
     plainer = [_plainer(model, i) for i in range(len(model.lines))]
     if any(x.rate != y.rate for x, y in zip(plainer, model.lines, strict=True)):
         return model.with_lines(plainer)
     margins = np.array(
-        [*(_wave_margin(model, i) for i in range(count)), *(x.margin for x in linear.posteriors)]
+        [
+            *(_wave_margin(model, i, with_waves) for i in range(count)),
+            *(x.margin for x in linear.posteriors),
+        ]
     )
     margins[count:] += np.log(max(len(model.lines), 1)) - model.prices[count:]
     margins[[i for i in model.guessed if i is not None]] = np.inf
@@ -58,12 +64,12 @@ def _lighter(model: Model) -> Model | None:
     return None if same else model.with_lines(lines, steps)
 
 
-def _wave_margin(model: Model, place: int) -> float:
+def _wave_margin(model: Model, place: int, closely: bool) -> float:
     price = model.prices[place]
     if price >= priors.NEVER:
         return -float(price) - 1 / (1 + model.waves[place].energy)
     gain = wave_gain(model.waves[place], model.linear.noise, model.samples).sum()
-    return gain if gain > _SURE * price else model.margin(place)
+    return gain if gain > _SURE * price or not closely else model.margin(place)
 
 
 def _plainer(model: Model, place: int) -> Line:

@@ -39,6 +39,8 @@ _SLIP = 1.4
 _SLOPE_SCORE = 2.5
 # A rate of the calendar is tried within this many deviations of a line's own.
 _NEAR = 3.5
+# Harmonics with under a tenth of a line's energy may be all that noise has lent it.
+_MOST = 0.9
 # The stretches in which a line's size is compared.
 _STRETCHES = 8
 
@@ -51,12 +53,12 @@ def reshapings(model: Model) -> Iterator[Change]:
         lines = [_with_harmonics(model, x, 1)[0] for x in model.lines]
         yield from _change("add harmonics", model, lines)
     for line, posterior in zip(model.lines, model.linear.posteriors, strict=True):
-        if line.pinned and _drift(model, line, 1) > _SLOPE_SCORE:
+        if line.pinned:
             yield from _change("unpin", model, _swapped(model, line, pinned=False))
         for rate in () if line.pinned else model.base.calendar:
             if abs(rate - line.rate) < min(_NEAR * posterior.rate_std, np.pi / line.reach / 2):
                 yield from _change("pin", model, _swapped(model, line, rate=rate, pinned=True))
-    slopes = {x: _drift(model, x, 0) for x in model.lines if x.envelope == Envelope.STEADY}
+    slopes = {x: _slope(model, x) for x in model.lines if x.envelope == Envelope.STEADY}
     lines = [
         replace(x, envelope=Envelope.SLOPED) if slopes.get(x, 0) > _SLOPE_SCORE else x
         for x in model.lines
@@ -68,6 +70,7 @@ def reshapings(model: Model) -> Iterator[Change]:
             lines = _swapped(model, line, envelope=Envelope.DECAYING, change=-line.change)
             yield from _change("decay", model, lines)
     for line in sorted(model.lines, key=lambda x: -x.mode.energy)[:3] if learning else ():
+        yield from _change("raise the fundamental", model, _raised(model, line))
         yield from _change("lower the fundamental", model, _lowered(model, line))
 
 
@@ -137,6 +140,17 @@ def _absorbed(host: Line, guest: Line, others: Sequence[Line]) -> Line | None:
         waveform=from_series(series),
         rate=guest.rate / number if sharper and not host.pinned else host.rate,
     )
+
+
+def _raised(model: Model, line: Line) -> Sequence[Line]:
+    """The line as every mth of its harmonics alone, if those hold most of it."""
+    series = series_of(line.waveform)
+    for step in range(series.size - 1, 1, -1):
+        own = np.trim_zeros(series[::step], "b")
+        if (np.abs(own) ** 2).sum() > _MOST * (np.abs(series) ** 2).sum():
+            waveform, rate = from_series(own), step * line.rate
+            return _swapped(model, line, waveform=waveform, rate=rate, pinned=False)
+    return model.lines
 
 
 def _lowered(model: Model, line: Line) -> Sequence[Line]:
@@ -221,9 +235,9 @@ def changes_of(model: Model, line: Line) -> tuple[Array, Array]:
     return np.array([pulls.real.sum(1), (pulls.imag * numbers).sum(1)]) / precisions, precisions
 
 
-def _drift(model: Model, line: Line, part: int) -> float:
-    """The log likelihood that a slope in its size (0) or in its phase (1) would gain."""
-    changes, precisions = (x[part] for x in changes_of(model, line))
+def _slope(model: Model, line: Line) -> float:
+    """The log likelihood that a slope in its size would gain."""
+    changes, precisions = (x[0] for x in changes_of(model, line))
     places = np.arange(_STRETCHES) - np.average(np.arange(_STRETCHES), weights=precisions)
     return float((changes * precisions * places).sum() ** 2 / (precisions * places**2).sum() / 2)
 

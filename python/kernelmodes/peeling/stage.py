@@ -27,6 +27,9 @@ _FAINTEST_WHILE_STIFF = 1e-4
 
 # Sparse samples have no Nyquist frequency. The fastest mode may have this many harmonics.
 _SPARSE_HARMONICS = 4
+# Bursts of samples show harmonics above the mean Nyquist frequency. The periodogram reaches this
+# far.
+_BURSTS = 8
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Stage:
     options: Options
     resolution: float  # the step between the values that the recording could store
     calendar: tuple[float, ...] = ()  # the rates of the days, weeks and years that it could hold
+    spacing: float = 1.0  # the usual one in ticks, which is less where samples come in bursts
     refused: set[object] = field(default_factory=set)  # the changes that have been tried in vain
     supple: bool = False
     slowest: float = np.inf  # the rate of an oscillation that the trend must leave alone
@@ -44,7 +48,12 @@ class Stage:
     def of(cls, samples: Samples, options: Options) -> Stage:
         rates = TURN / np.array(_calendar_periods(options.clock, samples))
         fitting = (rates * (samples.span + 1) >= FEWEST_CYCLES * TURN) & (rates < np.pi)
-        return cls(options, _resolution(samples.values), tuple(rates[fitting].tolist()))
+        spacing = (
+            1.0
+            if samples.even
+            else float(np.clip(np.median(np.diff(samples.times)), 1 / _BURSTS, 1))
+        )
+        return cls(options, _resolution(samples.values), tuple(rates[fitting].tolist()), spacing)
 
     @property
     def alpha(self) -> float:
@@ -67,7 +76,9 @@ class Stage:
     @property
     def ceiling(self) -> float:
         """The highest rate of a harmonic. Months and quarters are up to 2% shorter than a tick."""
-        return _SPARSE_HARMONICS * self.highest if self.options.sparse else 1.02 * np.pi
+        return (
+            _SPARSE_HARMONICS * self.highest if self.options.sparse else 1.02 * np.pi / self.spacing
+        )
 
     @property
     def learning(self) -> bool:
