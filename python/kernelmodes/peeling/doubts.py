@@ -22,7 +22,7 @@ _SURE = 5.0
 # A fault matters if it is over this share of its mode's size.
 _MATTERS = 0.03
 # Nearer than this share of a rate, a mode's curves can take in another.
-_NEAR = 0.12
+_NEAR = 0.1
 
 
 def doubts_about(model: Model, kept: Sequence[int], evidence: Sequence[float]) -> Iterator[str]:
@@ -94,10 +94,7 @@ def _run_together(one: Oscillation, other: Oscillation) -> bool:
         return False
     one, other = sorted((one, other), key=lambda x: x.duration)
     times, _, rate = one.outline
-    step = min(x.step for mode in (one, other) for y in mode.pieces for x in (y.amplitude, y.phase))
-    return bool(
-        np.mean(np.abs(other.at(times)[2] - rate) < np.minimum(TURN / step, _NEAR * rate)) > 0.5
-    )
+    return bool(np.mean(np.abs(other.at(times)[2] - rate) < _NEAR * rate) > 0.5)
 
 
 def _is_ragged(model: Model, mode: Oscillation) -> bool:

@@ -30,6 +30,8 @@ _BYSTANDERS = 12
 _STRAIGHT = 6.0
 # Lines on both sides of a strong one can bend its phase some times more than its amplitude.
 _UNEVEN = 4
+# Of lines that lose together, the best few are tried alone: one may have spoilt the rest.
+_SINGLY = 3
 # Each search gains about as much as the last, so lines this many gains behind a rival have lost.
 _HOPE = 3
 # Harmonics triple in each, so a line has its form after a few.
@@ -177,7 +179,7 @@ def _with_new(model: Model, new: Sequence[Line]) -> Model:
     if advantage(trial, model) < 0 and len(new) > 1:
         trial = pruned(trial, waves=False)
         if advantage(trial, model) <= SAME:
-            return _with_new(model, new[:1])
+            return max((_with_new(model, [x]) for x in new[:_SINGLY]), key=lambda x: x.score)
     return trial
 
 

@@ -137,7 +137,7 @@ def kin_prices(waves: Sequence[Oscillation], lines: Sequence[Line], stage: Stage
             ):
                 prices[i] = NEVER
     prices[_sidebands(modes, stage)] = NEVER
-    prices[len(waves) :] += _crowding(lines)
+    prices[len(waves) :][_unresolved(lines)] = NEVER
     return prices
 
 
@@ -287,16 +287,10 @@ def _weight(mode: Oscillation) -> complex:
     return complex(np.exp(1j * np.angle(series_of(mode.waveform)[1])))
 
 
-def _crowding(lines: Sequence[Line]) -> Array:
-    """For each line, the price of lying next to a stronger one, which might wander instead."""
-    prices = np.zeros(len(lines))
-    for i, j in pairwise(sorted(range(len(lines)), key=lambda i: lines[i].rate)):
-        cycles = (lines[j].rate - lines[i].rate) * max(lines[i].reach, lines[j].reach) / np.pi
-        weak, strong = sorted((i, j), key=lambda k: lines[k].mode.energy)
-        if cycles < _RESOLVED:
-            prices[weak] = NEVER
-        elif cycles < 3 * _RESOLVED:
-            prices[weak] += (
-                np.log(lines[strong].mode.energy / (lines[weak].mode.energy + 1e-300)) / 2
-            )
-    return prices
+def _unresolved(lines: Sequence[Line]) -> list[int]:
+    """The weaker of each two that are too close to be told apart."""
+    return [
+        min(i, j, key=lambda k: lines[k].mode.energy)
+        for i, j in pairwise(sorted(range(len(lines)), key=lambda i: lines[i].rate))
+        if (lines[j].rate - lines[i].rate) * max(lines[i].reach, lines[j].reach) < np.pi * _RESOLVED
+    ]
