@@ -169,3 +169,8 @@ def test_bursts_of_samples_show_harmonics_above_the_mean_nyquist_frequency():
     result = km.decompose(dips + noise(0.02, size=t.size), t=t)
     assert frequencies(result) == pytest.approx([1 / 0.77], rel=1e-4)
     assert np.std(result.residual) < 0.022
+
+
+def test_a_faint_tone_at_half_the_frequency_is_no_fundamental():
+    modes = [0.05 * tone(20), tone(40)]
+    assert_modes(km.decompose(sum(modes) + noise(0.02), FS), modes, 0.05)

@@ -73,7 +73,7 @@ def _with_ridges(
 ) -> Iterator[Model]:
     """A trial for each window that sees something new, until one sees whole and calm waves."""
     stage, first = model.stage, list[Candidate]()
-    whole = False
+    whole, scores = False, list[float]()
     for alpha in _alphas(spectrum, stage):
         # A longer window may split whole ridges, and a shorter one may join them.
         if whole and not (
@@ -82,6 +82,8 @@ def _with_ridges(
             else _crowded(first)
         ):
             continue
+        if len(scores) > 1 and alpha > USUAL_ALPHA and max(scores) <= model.score:
+            continue  # Two windows have seen nothing, and this one is much like the second.
         tracks = find_tracks(spectrum, alpha, least)
         candidates = next_candidates(
             tracks, lambda x: _promises(x, model, refused), stage.overtones
@@ -96,6 +98,7 @@ def _with_ridges(
         trial = with_candidates(model, candidates)
         trace(f"   ridges at alpha {alpha:g}", trial, model)
         yield trial
+        scores.append(trial.score)
         new = trial.waves[len(model.waves) :]
         if (
             new

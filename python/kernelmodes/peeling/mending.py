@@ -36,6 +36,8 @@ from .stage import Stage, unexplained
 
 # The ratio of the turning points of the widest vibrato that the short window can follow.
 _SWING = 1.35
+# A wave with a tenth of the residual's energy cannot be blamed for more than that.
+_WORTH_MENDING = 0.1
 
 
 def mendings(model: Model) -> Iterator[Change]:
@@ -75,8 +77,12 @@ def mendings(model: Model) -> Iterator[Change]:
             yield Change("join", pair, partial(_retracked, model, pair))
     for cluster in _clusters(model) if stage.supple else ():
         yield Change("merge", cluster, partial(_retracked, model, cluster))
+    if stage.supple and any(x.duration < model.samples.span for x in waves):
+        yield Change("extend", waves, partial(_regained, model))
     if model.linear.wander < ROUGH:
         return
+    # A wave that is far weaker than the residual can gain little from a better fit.
+    waves = [x for x in waves if x.energy > _WORTH_MENDING * model.fit.misfit]
     for wave in waves[::-1]:
         if is_strained(wave, stage):
             yield Change("split", [wave], partial(_split, model, wave))
@@ -90,8 +96,6 @@ def mendings(model: Model) -> Iterator[Change]:
     strained = [x for x in waves if is_strained(x, stage)]
     if strained and len(waves) > 1:
         yield Change("stiffen", strained, partial(_stiffened, model, strained))
-    if stage.supple and any(x.duration < model.samples.span for x in waves):
-        yield Change("extend", waves, partial(_regained, model))
 
 
 def straightenings(model: Model) -> Iterator[Change]:

@@ -159,9 +159,9 @@ def guest_price(guest: Path, host: Oscillation, stage: Stage, lines: bool = Fals
     # A learned wave with harmonics up to Nyquist has more above it, which fold back to anywhere.
     cut = host.learned and sizes.size > 8 and (sizes.size + 2) * rate.max() > 0.9 * np.pi
     folded = float(sizes[2 * sizes.size // 3 :].max()) * cut
-    if stage.overtones and _is_overtone(guest, shared, phase, rate, sizes, size):
-        return NEVER
-    if size < 2 * folded:
+    if size < 2 * folded or (
+        stage.overtones and _is_overtone(guest, shared, phase, rate, sizes, size)
+    ):
         return NEVER
     near = sizes[max(0, round(0.75 * ratio) - 1) : round(1.25 * ratio + 0.2)].max(initial=0)
     # Lines have no splines to miss anything, and what those miss comes and goes unless it is faint.
@@ -184,28 +184,19 @@ def _is_overtone(
     if number < 1 or towers(sizes, number, size):
         return False
     among = number <= sizes.size + WIDEST_SKIP
-    turns = (
-        np.array([guest.rate[shared] - number * rate[shared], rate[shared]])
-        * np.ptp(guest.times[shared])
-        / TURN
-    )
-    slip, cycles = abs(weighted_mean(turns[0], weights)), turns[1].mean()
-    if size < _FAULT * sizes.max() and np.count_nonzero(sizes) > 1:
-        steady = np.std(turns[0]) < cycles / 8
-        if steady and slip < min(_SHAPE_SLIP, cycles / (4 if among else 20)):
+    turns = np.ptp(guest.times[shared]) / TURN
+    slips = (guest.rate[shared] - number * rate[shared]) * turns
+    slip, cycles = abs(weighted_mean(slips, weights)), rate[shared].mean() * turns
+    if size < _FAULT * sizes.max():
+        near = slip < min(_SHAPE_SLIP, cycles / (4 if among else 20))
+        if near and np.count_nonzero(sizes) > 1 and np.std(slips) < _ALONG * cycles:
             return True
-    # An overtone that swells and fades jumps in phase, but its frequency stays with the host's.
-    if (
-        among
-        and number > 1
-        and size < _FAULT * sizes.max()
-        and np.std(guest.amplitude) > _CALM * size
-    ):
-        along = np.abs(guest.rate[shared] / rate[shared] - number) < _ALONG
-        if weighted_mean(along, weights) > 1 / 2:
+        # An overtone that swells and fades jumps in phase, but its frequency stays with the host's.
+        along = weighted_mean(np.abs(slips) < _ALONG * cycles, weights) > 1 / 2
+        if along and among and number > 1 and np.std(guest.amplitude) > _CALM * size:
             return True
-    slips = guest.phase[shared] - number * phase[shared]
-    return among and number > 1 and slip < cycles / 8 and _keeps_step(slips, weights)
+    locked = _keeps_step(guest.phase[shared] - number * phase[shared], weights)
+    return locked and among and number > 1 and slip < _ALONG * cycles
 
 
 def _is_sum_tone(path: Path, mode: Oscillation, others: Sequence[Oscillation]) -> bool:

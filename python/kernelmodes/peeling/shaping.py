@@ -18,6 +18,7 @@ from ..proposals.overtones import (
     HARMONIC_PRICE,
     LOWEST_HARMONIC,
     WIDEST_SKIP,
+    is_faint_below,
     is_series,
     towers,
     worthwhile,
@@ -123,7 +124,9 @@ def _absorbed(host: Line, guest: Line, others: Sequence[Line]) -> Line | None:
     sizes = np.pad(np.abs(own[1:]), (0, WIDEST_SKIP + 3))
     for other in (x for x in others if x is not guest and x is not host):  # such as a week's days
         for k in other.harmonics:
-            if 0 < (place := round(k * other.rate / host.rate)) <= sizes.size:
+            place = round(k * other.rate / host.rate)
+            locked = abs(k * other.rate - place * host.rate) * host.reach < _SLIP
+            if locked and 0 < place <= sizes.size:
                 sizes[place - 1] += abs(series_of(other.waveform)[k])
     if number > own.size + WIDEST_SKIP or towers(sizes, number, float(np.abs(theirs).max())):
         return None
@@ -170,7 +173,13 @@ def _lowered(model: Model, line: Line) -> Sequence[Line]:
             - priors.shape_price(line.mode)
             - HARMONIC_PRICE * (len(lower.harmonics) - len(line.harmonics))
         )
-        if gain > most and np.gcd.reduce(lower.harmonics) == 1 and is_series(lower.harmonics):
+        faint = is_faint_below(np.abs(series_of(lower.waveform)), divisor)
+        if (
+            not faint
+            and gain > most
+            and np.gcd.reduce(lower.harmonics) == 1
+            and is_series(lower.harmonics)
+        ):
             best, most = [*others, lower], gain
     return best
 

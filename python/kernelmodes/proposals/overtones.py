@@ -16,6 +16,8 @@ HARMONIC_PRICE, SKIP_PRICE = 1.0, 0.5
 LOWEST_HARMONIC = 5
 # A tone that lies this many places beyond a wave's last harmonic is no part of its shape.
 WIDEST_SKIP = 8
+# Nobody counts a period by a part with under a tenth of the size: the tide's is half a lunar day.
+_DWARFS = 10
 
 
 def is_series(harmonics: Collection[int]) -> bool:
@@ -32,7 +34,15 @@ def towers(sizes: Array, number: int, size: float) -> bool:
     """
     near = np.concatenate([sizes[max(number - 3, 0) : number - 1], sizes[number : number + 2]])
     lower = sizes[: number - 1].max(initial=0)
+    if size > _DWARFS * max(lower, near.max(initial=0)) and number > 1:
+        return True
     return bool(number >= LOWEST_HARMONIC and size > lower / 2 and size > 2 * near.max(initial=0))
+
+
+def is_faint_below(sizes: Array, step: int) -> bool:
+    """Whether every `step`th harmonic, counted from 0, dwarfs all the others together."""
+    own = float((sizes[::step] ** 2).sum())
+    return own > _DWARFS**2 * (float((sizes**2).sum()) - own)
 
 
 def worthwhile(scores: Array, sizes: Array, fixed: Array) -> tuple[Array, float]:
