@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.arrays import TURN, sum_of_squares
-from ..model.line import Line
+from ..model.arrays import TURN, sum_of_squares, weighted_mean
+from ..model.line import Envelope, Line
 from ..model.oscillation import Oscillation
 from ..model.waveform import series_of
-from ..proposals.lines import LineSearch, Peak
+from ..proposals.lines import Envelope, LineSearch, Peak
 from ..proposals.steps import best_step
 from . import priors
 from .judge import Model, advantage
@@ -124,10 +124,24 @@ def as_lines(model: Model, waves: Sequence[Oscillation]) -> Model | None:
         for x in waves
     ]
     band = min(x.rate for x in waves) * (1 - model.base.band), max(tops) * (1 + model.base.band)
+    rival: Model | None = model
+    # Decaying lines are broad, so each gains little until all are there, and ridges lose them
+    # early.
+    if all(dies_away(x, model) for x in waves):
+        band, rival = (model.base.lowest, model.base.highest), None
     # Lines that outnumber half of the waves' unknowns would cost more than those do.
     freedom = sum(y.amplitude.freedom + y.phase.freedom for x in waves for y in x.pieces)
     rest = model.with_lines(model.lines, None, [x for x in model.waves if x not in waves])
-    return new_lines(rest.adopted(), [], 8, band, model, 2 + int(freedom / 2))
+    return new_lines(rest.adopted(), [], 8, band, rival, 2 + int(freedom / 2))
+
+
+def dies_away(wave: Oscillation, model: Model) -> bool:
+    """Whether nine tenths of its energy lie in the record's first half, as after a blow."""
+    times, amplitude, _ = wave.outline
+    return (
+        weighted_mean(times < model.samples.span / 2, amplitude**2 + 1e-300) > 0.9
+        and times[0] < model.samples.span / 8
+    )
 
 
 def may_be_lines(wave: Oscillation, model: Model) -> bool:
@@ -172,6 +186,10 @@ def _may_be_stiffness(peak: Peak, model: Model) -> bool:
 
 def _with_new(model: Model, new: Sequence[Line]) -> Model:
     lines = [*model.lines, *new]
+    if any(x.envelope == Envelope.DECAYING for x in new):
+        # The onsets of lines that are still missing fill the quiet bands, and would steer the first
+        # steps. Those are taken as in white noise.
+        lines = list(model.on_floor(model.linear.wander**2).with_lines(lines).lines)
     trial = model.with_lines(
         united(model, uncrowded(lines, len(model.lines))) if model.base.learning else lines
     )

@@ -29,7 +29,7 @@ from .change import Change
 from .crossings import untangle
 from .extent import carry_on, regained
 from .judge import Model
-from .lining import as_lines, may_be_lines
+from .lining import as_lines, dies_away, may_be_lines
 from .pruning import pruned
 from .shaping import changes_of
 from .stage import Stage, unexplained
@@ -101,6 +101,8 @@ def mendings(model: Model) -> Iterator[Change]:
 def straightenings(model: Model) -> Iterator[Change]:
     """Lines in the place of a wave, or of several neighbours."""
     waves = [x for x in model.waves if may_be_lines(x, model)]
+    if len(dying := [x for x in model.waves if dies_away(x, model)]) > 1:
+        yield Change("make lines", dying, partial(as_lines, model, dying))
     for group in [
         *([x] for x in waves),
         *([x for x in y if x in model.waves] for y in _clusters(model)),

@@ -31,6 +31,8 @@ _RIVALS = 6
 _EXPECTED = 4
 # Below this many cycles, a third of an octave has fewer values than a line has unknowns.
 _FEW_CYCLES = 8
+# Decaying lines that are tried one by one: the highest peak may be the flank of a fitted one.
+_DYING = 3
 # Decays that are tried, in e-folds over the record. A window twice too long loses a ninth.
 _DECAYS = 4, 16, 64, 256
 
@@ -69,7 +71,7 @@ class LineSearch:
             found = [
                 x for i, x in enumerate(found) if not any(_are_one(x[0], y[0]) for y in found[:i])
             ]
-        found.append(self._decaying())
+        found += [[x] for x in self._decaying()]
         for rate in (x for x in self.calendar if self.low <= x <= self.high):
             peak = self._peak(self._steady, rate * self._anchor, 0.0)
             if peak.score > _EXPECTED and not any(_are_one(peak, x[0]) for x in found if x):
@@ -117,15 +119,18 @@ class LineSearch:
         )
 
     def _decaying(self) -> list[Peak]:
-        """The best line that dies away, if the residual does."""
+        """The best few lines that die away, if the residual does."""
         times, pull = self.samples.times, self._pull
         if sum_of_squares(pull[: pull.size // 4]) < sum_of_squares(pull[pull.size // 4 :]) / 2:
             return []
         found = []
         for decay in np.array(_DECAYS) / self.samples.span:
             faded = self.samples.with_values(pull * np.exp(-decay * times))
-            found += self._peaks(Periodogram(faded, self._top), float(decay))[:1]
-        return sorted(found, key=lambda x: -x.score)[:1]
+            found += self._peaks(Periodogram(faded, self._top), float(decay))[:_DYING]
+        found.sort(key=lambda x: -x.score)
+        return [x for i, x in enumerate(found) if not any(_are_one(x, y) for y in found[:i])][
+            :_DYING
+        ]
 
     def _peaks(self, sums: Periodogram, decay: float) -> list[Peak]:
         """Those that the judge may accept, the most promising first."""
