@@ -6,10 +6,9 @@ The paper leaves these decisions to the user, or to rules that it does not give.
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Callable, Sequence
 from functools import reduce
-from itertools import pairwise, permutations
+from itertools import permutations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from numpy.polynomial import Legendre, Polynomial, legendre
 from .._native import kernels, threads
 from ..model.arrays import TURN, Array
 from ..model.record import Samples
+from ..model.segment import check_groups
 from .energy import REACH
 from .ridge import Ridge
 
@@ -81,32 +81,9 @@ def group_by_user(
     segments: Sequence[Ridge], ask: Callable[[Sequence[Ridge]], Any]
 ) -> list[list[int]]:
     """The user's groups, checked. The segments are in order of their start."""
-    answer = ask(segments)
-    try:
-        groups = [list(group) for group in answer]
-    except TypeError:
-        raise TypeError(
-            f"group returned {answer!r:.80}. Return a list of segment numbers for each mode, "
-            "such as [[0, 2], [1, 3]]."
-        ) from None
-    used = [i for group in groups for i in group]
-    for i in used:
-        if not segments:
-            raise ValueError(f"group returned {i!r}, but there are no segments. Return [].")
-        if not isinstance(i, numbers.Integral) or not 0 <= int(i) < len(segments):
-            raise ValueError(
-                f"group returned {i!r}. Segments have the numbers 0 to {len(segments) - 1}."
-            )
-        if used.count(i) > 1:
-            raise ValueError(f"group put segment {i} in two places. Give each to one mode at most.")
-    groups = [sorted(group) for group in groups if group]
-    for i, j in (pair for group in groups for pair in pairwise(group)):
-        if not _follows(segments[i], segments[j]):
-            raise ValueError(
-                f"group put segments {i} and {j} in one mode, but they run at the same time. "
-                "Give them to different modes."
-            )
-    return groups
+    return check_groups(
+        ask(segments), len(segments), lambda i, j: _follows(segments[i], segments[j])
+    )
 
 
 def join(group: Sequence[Ridge], residual: Samples, alpha: float) -> Ridge:

@@ -11,7 +11,7 @@ from ..model.arrays import TURN, sum_of_squares, weighted_mean
 from ..model.line import Envelope, Line
 from ..model.oscillation import Oscillation
 from ..model.waveform import series_of
-from ..proposals.lines import Envelope, LineSearch, Peak
+from ..proposals.lines import LineSearch, Peak
 from ..proposals.steps import best_step
 from . import priors
 from .judge import Model, advantage

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ..fitting.harmonics import anchor, anchored
 from ..model.oscillation import Oscillation
-from ..model.segment import Segment
+from ..model.segment import Segment, check_groups
 from ..proposals.ridges.grouping import join
 from ..proposals.ridges.track import Track
 from .crossings import encounters
@@ -30,7 +28,10 @@ def regroup(model: Model, group: Callable[[list[Segment]], Any]) -> Model:
         for x, _ in found
     ]
     modes = []
-    for places in _checked(group(offered), [x for x, _ in found]):
+    groups = check_groups(
+        group(offered), len(found), lambda i, j: _follows(found[i][0], found[j][0])
+    )
+    for places in groups:
         longest = max((found[i] for i in places), key=lambda x: x[0].energy)[1]
         if sorted(places) == [i for i, (_, mode) in enumerate(found) if mode is longest]:
             modes.append(longest)  # The user agrees.
@@ -65,30 +66,6 @@ def _segments(modes: list[Oscillation], alpha: float) -> list[tuple[Track, Oscil
     return sorted(found, key=lambda x: (x[0].start, x[0].rate))
 
 
-def _checked(answer: Any, tracks: list[Track]) -> list[list[int]]:
-    try:
-        groups = [list(places) for places in answer]
-    except TypeError:
-        raise TypeError(
-            f"group returned {answer!r:.80}. Return a list of segment numbers for each mode, "
-            "such as [[0, 2], [1, 3]]."
-        ) from None
-    used = [i for places in groups for i in places]
-    for i in used:
-        if not tracks:
-            raise ValueError(f"group returned {i!r}, but there are no segments. Return [].")
-        if not isinstance(i, numbers.Integral) or not 0 <= int(i) < len(tracks):
-            raise ValueError(
-                f"group returned {i!r}. Segments have the numbers 0 to {len(tracks) - 1}."
-            )
-        if used.count(i) > 1:
-            raise ValueError(f"group put segment {i} in two places. Give each to one mode at most.")
-    for places in groups:
-        for i, j in pairwise(sorted(places)):
-            shorter = min(x.stop - x.start for x in (tracks[i], tracks[j]))
-            if tracks[i].stop - tracks[j].start > shorter / 2:
-                raise ValueError(
-                    f"group put segments {i} and {j} in one mode, but they run at the same time. "
-                    "Give them to different modes."
-                )
-    return [places for places in groups if places]
+def _follows(before: Track, after: Track) -> bool:
+    """Whether they overlap by no more than half of the shorter."""
+    return before.stop - after.start <= min(x.stop - x.start for x in (before, after)) / 2
