@@ -104,3 +104,22 @@ time.sleep(0.2)
 print("done")
 """
     assert run(script) == ["done"]
+
+
+def test_the_interpreter_exits_while_a_daemon_thread_is_in_a_transform():
+    script = """
+import sys, threading, time, numpy as np
+from kernelmodes.fitting.cosines import Cosines
+cosines, rows = Cosines(60_000), np.ones((20, 60_000))
+def work():
+    while True:
+        cosines.forward(rows)
+class Slow:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.5)
+sys.modules["slow"] = Slow()
+threading.Thread(target=work, daemon=True).start()
+time.sleep(0.2)
+print("done")
+"""
+    assert run(script) == ["done"]

@@ -13,6 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._native import kernels, threads
+from .._native.transforms import transform
 from ..model.arrays import Array
 
 # Up to here a transform of any length is quick. Longer ones are mirrored out, by a few percent at
@@ -29,13 +30,11 @@ class Cosines:
     """The transform of `count` samples, and its bands. Values come as rows × blocks × length."""
 
     def __init__(self, count: int) -> None:
-        from scipy import fft
-
-        self._fft, self.count = fft, count
+        self.count = count
         self.blocks = 1 if count <= 2 * _BLOCK else -(-count // _BLOCK)
         self.length = -(-count // self.blocks)
         if count > _ANY_LENGTH:
-            self.length = fft.next_fast_len(self.length, True)
+            self.length = transform("next_fast_len", self.length, True)
             self.blocks = -(-count // self.length)
         self.size = self.blocks * self.length
         # The blocks' means are transformed once more, and give the slowest bands.
@@ -51,9 +50,9 @@ class Cosines:
         """Transform rows of `size` numbers, whose first `count` are the samples, in place."""
         spare = self.size - self.count
         rows[:, self.count :] = rows[:, self.count - spare : self.count][:, ::-1]
-        out = self._along(self._fft.dct, rows.reshape(-1, self.blocks, self.length))
+        out = self._along("dct", rows.reshape(-1, self.blocks, self.length))
         if self.blocks > 1:
-            out[..., 0] = self._fft.dct(out[..., 0], norm="ortho")
+            out[..., 0] = transform("dct", out[..., 0], norm="ortho")
         return out
 
     def of(self, values: Array) -> Array:
@@ -69,8 +68,8 @@ class Cosines:
         scaled = row * np.concatenate([np.ones(self.length - gains.size), gains])
         if slow:
             scaled[:, 0] *= np.repeat(factors[:slow], np.diff(self._slow_edges))
-            scaled[:, 0] = self._fft.idct(scaled[:, 0], norm="ortho")
-        return self._along(self._fft.idct, scaled).reshape(-1)[: self.count]
+            scaled[:, 0] = transform("idct", scaled[:, 0], norm="ortho")
+        return self._along("idct", scaled).reshape(-1)[: self.count]
 
     def products(self, parts: Sequence[Array]) -> Array:
         """For each band, the matrix of the products of all transformed rows."""
@@ -82,9 +81,9 @@ class Cosines:
             sums *= self.count / self.size
         return sums
 
-    def _along(self, transform: object, rows: Array) -> Array:
+    def _along(self, name: str, rows: Array) -> Array:
         workers = threads() if rows.size > 4 * _BLOCK else 1
-        return transform(rows, norm="ortho", overwrite_x=True, workers=workers)  # type: ignore[operator]
+        return transform(name, rows, norm="ortho", overwrite_x=True, workers=workers)
 
 
 @lru_cache(maxsize=16)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._native import kernels
+from .._native.transforms import transform
 from ..model.arrays import TURN, Array
 from ..model.curve import DEGREE
 from ..model.record import Samples
@@ -20,20 +21,23 @@ class Periodogram:
     """Σ values · exp(-i · rate · (times - centre)), for rates from 0 to `highest`."""
 
     def __init__(self, samples: Samples, highest: float) -> None:
-        from scipy import fft
-
         times = samples.times
         self.cycle = TURN / float(times[-1] - times[0] + 1)  # the rate of one cycle a record
         self.centre = float(times[0] + times[-1]) / 2
         fine = _FINE if samples.span < _LONG else _FINE // 2
         if samples.even:
-            size = fft.next_fast_len(fine * times.size, True)
-            self.sums, self.step = fft.rfft(samples.values.astype(np.float32), size), TURN / size
+            size = transform("next_fast_len", fine * times.size, True)
+            self.sums, self.step = (
+                transform("rfft", samples.values.astype(np.float32), size),
+                TURN / size,
+            )
         else:
             spacing = np.pi / 2 / highest
-            size = fft.next_fast_len(int(fine * (samples.span + 1) / spacing) + DEGREE, True)
+            size = transform(
+                "next_fast_len", int(fine * (samples.span + 1) / spacing) + DEGREE, True
+            )
             grid = kernels.spread(times, samples.values, spacing, size)
-            self.sums = fft.rfft(grid.astype(np.float32))[: size // 4 + 2]
+            self.sums = transform("rfft", grid.astype(np.float32))[: size // 4 + 2]
             self.sums /= np.sinc(np.arange(self.sums.size) / size) ** (DEGREE + 1)
             self.step = TURN / (size * spacing)
 
