@@ -38,12 +38,12 @@ class Posterior:
         return np.sqrt(curve.noise) * spread
 
 
-def noise_std(fit: Fit) -> float:
-    """The RMS of the residual, corrected for what the parameters have taken of it."""
+def noise_std(fit: Fit, others: float = 0) -> float:
+    """The RMS of the residual, corrected for what its parameters and `others` have taken."""
     pieces = [x for mode in fit.modes for x in mode.pieces]
     freedom = fit.trend.freedom + sum(x.amplitude.freedom + x.phase.freedom for x in pieces)
     count = fit.samples.values.size
-    return float(np.sqrt(fit.misfit / max(count - freedom, count / 4)))
+    return float(np.sqrt(fit.misfit / max(count - freedom - others, count / 4)))
 
 
 def with_doubt_of_smoothness(mode: Oscillation) -> Oscillation:

@@ -187,11 +187,6 @@ def _is_whole(track: Track, span: float) -> bool:
     return unbroken and ends and track.alpha / track.rate < span / 8
 
 
-def with_track(fit: Fit, track: Track, stage: Stage) -> Fit:
-    """The fit with one more mode, along the track."""
-    return stage.with_new(fit, [start(Candidate((track,)), fit, stage)])
-
-
 def start(candidate: Candidate, fit: Fit, stage: Stage) -> Oscillation:
     """A first estimate of the mode that the tracks follow."""
     cosines = tuple(track.piece(fit.trend.start, fit.trend.stop) for track in candidate.tracks)

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from ..fitting.harmonics import normalized
-from ..fitting.uncertainty import with_doubt_of_smoothness, with_holes
+from ..fitting.uncertainty import noise_std, with_doubt_of_smoothness, with_holes
 from ..model.outcome import Outcome
 from ..model.trend import whole_trend
 from .doubts import doubts_about
@@ -36,11 +34,9 @@ def outcome_of(model: Model) -> Outcome:
     doubts = tuple(doubts_about(model, kept, [x.evidence for x in modes]))
     others = tuple(x for i, x in enumerate(modes) if i not in kept)
     modes = [modes[i] for i in kept]
-    freedom = fit.trend.freedom + sum(x.values.size for x in linear.posteriors) + len(linear.steps)
-    freedom += sum(x.amplitude.freedom + x.phase.freedom for y in model.waves for x in y.pieces)
-    noise_std = float(np.sqrt(fit.misfit / max(times.size - freedom, times.size / 4)))
+    std = noise_std(fit, sum(x.values.size for x in linear.posteriors) + len(linear.steps))
     noise = replace(linear.noise, levels=linear.level[1])
     trends = [fit.trend]
     if options.whole:
         trends = whole_trend(fit.trend, linear.steps, times[[0, -1]], model.samples.span)
-    return Outcome(tuple(modes), tuple(trends), noise_std, model.settled, noise, doubts, others)
+    return Outcome(tuple(modes), tuple(trends), std, model.settled, noise, doubts, others)

@@ -10,7 +10,6 @@ import numpy as np
 from ..fitting.harmonics import sharpness
 from ..model.arrays import TURN, Array
 from ..model.oscillation import Oscillation
-from ..model.record import Samples
 from ..spectrum.search import Spectrum
 
 # The envelope's power at this quantile stands for the spikes: they fill a few percent of the time.
@@ -68,15 +67,6 @@ def spikiest_band(spectrum: Spectrum, modes: Sequence[Oscillation]) -> Band | No
     power = _calmed(evened)
     values = values * np.sqrt(power / (whole + 1e-300))
     return Band(2.0**best, values, power, float(evened.sum()) / 2 * 2**best)
-
-
-def energy_in_step(samples: Samples, mode: Oscillation) -> float:
-    """The energy by which the samples rise above their usual level in each cycle of the mode."""
-    some = slice(None, None, 1 + samples.values.size // _ENOUGH)
-    times, values = samples.times[some], samples.values[some]
-    inside = (times >= mode.pieces[0].start) & (times <= mode.pieces[-1].stop)
-    profile = _folded(values[inside] ** 2, times[inside], mode)[1]
-    return float(profile.mean() - np.median(profile)) * mode.duration
 
 
 def _filtered(values: Array) -> tuple[Array, Array]:
