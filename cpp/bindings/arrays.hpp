@@ -56,6 +56,12 @@ inline Samples samples_of(const Array& times, const Array& values) {
   return {view(times), view(values)};
 }
 
+inline Samples samples_of(const Array& times, const Array& values, const Array& scales) {
+  Samples samples = samples_of(times, values);
+  samples.scales = view(scales);
+  return samples;
+}
+
 // A Python function that raises if the calling thread's work has been called off.
 inline py::handle watcher;
 

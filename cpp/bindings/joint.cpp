@@ -9,8 +9,8 @@ namespace kernelmodes::bindings {
 namespace {
 
 py::tuple step(const py::sequence& modes, py::handle trend, const py::sequence& free_harmonics,
-               const Array& times, const Array& values, int threads) {
-  const Samples samples = samples_of(times, values);
+               const Array& times, const Array& values, const Array& scales, int threads) {
+  const Samples samples = samples_of(times, values, scales);
   Model model = to_model(modes, trend);
   set_free_harmonics(model, free_harmonics);
   Array residual(times.size());
@@ -25,8 +25,8 @@ py::tuple step(const py::sequence& modes, py::handle trend, const py::sequence& 
 }
 
 py::list bands(const py::sequence& modes, py::handle trend, const Array& times, const Array& values,
-               int threads) {
-  const Samples samples = samples_of(times, values);
+               const Array& scales, int threads) {
+  const Samples samples = samples_of(times, values, scales);
   const Model model = to_model(modes, trend);
   py::list out;
   for (const auto& band : without_gil([&] { return covariances(model, samples, threads); })) {
@@ -47,8 +47,8 @@ Array spread(py::handle given, const Array& covariance, const Array& times, int 
 }
 
 py::list adapted(const py::sequence& modes, py::handle trend, const py::sequence& given_limits,
-                 const Array& times, const Array& residual, int threads) {
-  const Samples samples = samples_of(times, residual);
+                 const Array& times, const Array& residual, const Array& scales, int threads) {
+  const Samples samples = samples_of(times, residual, scales);
   const Model model = to_model(modes, trend);
   std::vector<Smoothness> limits;
   for (const auto& given : given_limits) {
@@ -68,8 +68,9 @@ py::list adapted(const py::sequence& modes, py::handle trend, const py::sequence
 }
 
 py::tuple harmonics(const py::sequence& modes, const Array& times, const Array& values,
-                    const ArrayOf<Index>& edges, Index count, double multiple, int threads) {
-  const Samples samples = samples_of(times, values);
+                    const Array& scales, const ArrayOf<Index>& edges, Index count, double multiple,
+                    int threads) {
+  const Samples samples = samples_of(times, values, scales);
   const Span<const Index> cuts = view(edges);
   require(cuts.size > 1 && cuts[0] >= 0 && cuts[cuts.size - 1] <= times.size() &&
               std::is_sorted(cuts.begin(), cuts.end()) && count >= 0,

@@ -33,8 +33,8 @@ void model_into(const py::sequence& modes, py::handle trend, const Array& times,
 }
 
 py::tuple less_model(const py::sequence& modes, py::handle trend, const Array& times,
-                     const Array& values, int threads) {
-  const Samples samples = samples_of(times, values);
+                     const Array& values, const Array& scales, int threads) {
+  const Samples samples = samples_of(times, values, scales);
   const Model model = to_model(modes, trend);
   Array out(times.size());
   const Vector into = output(out);

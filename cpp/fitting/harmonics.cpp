@@ -84,6 +84,10 @@ void harmonic_sums(const std::vector<Term>& terms, Samples samples, Span<const I
         times.assign(samples.times.data + at, count, samples.times[at]);
         values.assign(samples.values.data + at, count, 0);
         rows.set_curves(term, times, count);
+        if (Row scales; scale_row(samples, at, count, scales)) {
+          values.multiply(scales, count);
+          rows.amplitude.multiply(scales, count);
+        }
         found.add(rows, values, count, multiple);
       }
     }

@@ -205,6 +205,9 @@ class Stretch {
       for (Index i = 0; i < count; i += kLanes) residual.set(i, residual.pack(i) - factor->pack(i));
       factor->assign(powers()[0].values, count, 0);
     }
+    if (Row scales; scale_row(samples_, first, count, scales)) {
+      for (Row* row = factors(); row < border() + border_; ++row) row->multiply(scales, count);
+    }
   }
 
   static void fill_harmonics(const std::vector<Index>& harmonics, const TermRows& term, Index count,

@@ -32,7 +32,7 @@ struct Unknowns {
 struct NormalEquations {
   Skyline matrix;
   std::vector<double> right;
-  double misfit = 0;  // Σ (values - model)²
+  double misfit = 0;  // Σ (scale · (values - model))²
 };
 
 // Parallel over stretches of knot intervals.

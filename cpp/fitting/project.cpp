@@ -83,19 +83,28 @@ void fill_bins(const Model& model, const Term* term, Samples residual, Index beg
   const Index last = std::min(end + widest, bins[0].last);
   Row times;
   TermRows rows;
-  std::fill_n(rows.value.values, Row::kSize, 1.0);
+  Row scales;
+  Row scaled;
   for (Index at = begin; at < last; at += kRun) {
     const Index count = std::min(kRun, last - at);
     times.assign(residual.times.data + at, count, residual.times[at]);
     if (term != nullptr) {
       rows.set_curves(*term, times, count);
       waveform_row(model.waveforms[term->waveform], rows.phase, count, rows.value, &rows.slope);
-      for (Index i = 0; i < count; i += kLanes) {
-        rows.slope.set(i, rows.slope.pack(i) * rows.amplitude.pack(i));
-      }
-      bins[1].add(times, rows.slope, residual.values.data + at, at, count, begin, end);
+      rows.slope.multiply(rows.amplitude, count);
+    } else if (at == begin || residual.scales.size > 1) {
+      std::fill_n(rows.value.values, Row::kSize, 1.0);
     }
-    bins[0].add(times, rows.value, residual.values.data + at, at, count, begin, end);
+    const double* values = residual.values.data + at;
+    if (scale_row(residual, at, count, scales)) {
+      scaled.assign(values, count, 0);
+      scaled.multiply(scales, count);
+      values = scaled.values;
+      rows.value.multiply(scales, count);
+      if (term != nullptr) rows.slope.multiply(scales, count);
+    }
+    if (term != nullptr) bins[1].add(times, rows.slope, values, at, count, begin, end);
+    bins[0].add(times, rows.value, values, at, count, begin, end);
   }
 }
 

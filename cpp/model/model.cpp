@@ -60,6 +60,7 @@ double subtract_model(const Model& model, Samples samples, Vector out, int threa
       for (Index i = 0; i < count; ++i)
         out[first + i] = left[i] = samples.values[first + i] - left[i];
       left.pad(count, 0);
+      if (Row scales; scale_row(samples, first, count, scales)) left.multiply(scales, count);
       for (Index i = 0; i < count; i += kLanes) sum = xsimd::fma(left.pack(i), left.pack(i), sum);
     });
     squares[begin / kGrain] = xsimd::reduce_add(sum);

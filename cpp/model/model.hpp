@@ -43,7 +43,7 @@ struct TermRows {
 // out = scale · model at rising times.
 void evaluate_model(const Model& model, ConstVector times, double scale, Vector out, int threads);
 
-// out = values - model. Returns Σ out². `out` may alias the values.
+// out = values - model. Returns Σ (scale · out)². `out` may alias the values.
 double subtract_model(const Model& model, Samples samples, Vector out, int threads);
 
 }  // namespace kernelmodes

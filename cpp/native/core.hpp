@@ -44,6 +44,9 @@ Index size_of(const Container& container) {
 struct Samples {
   ConstVector times;
   ConstVector values;
+  // One over the noise's relative deviation, at the middles of equal runs of the samples. The joint
+  // fit weights each sample by its square. Empty if the noise has one level.
+  ConstVector scales = {};
 };
 
 // The index of the first time that is not before `time`.

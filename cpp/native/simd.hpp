@@ -49,6 +49,26 @@ struct alignas(64) Row {
     pad(count, filler);
   }
   void pad(Index count, double filler) { store(values + count, Pack(filler)); }
+
+  void multiply(const Row& factor, Index count) {
+    for (Index i = 0; i < count; i += kLanes) set(i, pack(i) * factor.pack(i));
+  }
 };
+
+// The scales of `count` samples from `first` on, and whether the samples have any.
+inline bool scale_row(const Samples& samples, Index first, Index count, Row& out) {
+  const Index runs = samples.scales.size;
+  if (runs < 2) return false;
+  const double per_sample = static_cast<double>(runs) / static_cast<double>(samples.times.size);
+  for (Index i = 0; i < count; ++i) {
+    const double place = std::clamp((static_cast<double>(first + i) + 0.5) * per_sample - 0.5, 0.0,
+                                    static_cast<double>(runs - 1));
+    const Index run = std::min(static_cast<Index>(place), runs - 2);
+    const double share = place - static_cast<double>(run);
+    out[i] = (1 - share) * samples.scales[run] + share * samples.scales[run + 1];
+  }
+  out.pad(count, 0);
+  return true;
+}
 
 }  // namespace kernelmodes

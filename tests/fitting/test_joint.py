@@ -9,12 +9,15 @@ from scipy.linalg import block_diag
 
 import signals
 from kernelmodes._native import kernels
+from kernelmodes.model.arrays import EMPTY
 from kernelmodes.model.curve import Curve
 from kernelmodes.model.oscillation import Oscillation, Piece
+from kernelmodes.model.record import Samples
 from kernelmodes.model.waveform import NAMED, from_series, series_of
 
 SPAN = 3000.0
 SERIES = np.array([0, 1, 0.4 - 0.2j, 0.1j, -0.2])
+LEVELS = {"one level": EMPTY, "a burst": np.array([1, 1.2, 0.1, 0.3, 1, 0.9])}
 TIMES = {
     "even": np.arange(SPAN + 1),
     "uneven": np.sort(np.random.default_rng(0).uniform(0, SPAN, 9001)),
@@ -107,6 +110,10 @@ def moved(modes, trend, coefficients, weights):
     return modes, next(new, None)
 
 
+def each_scale(times, scales):
+    return Samples(times, times, SPAN, scales=scales).each_scale()
+
+
 def noisy(modes, trend, times):
     noise = 0.1 * np.random.default_rng(2).standard_normal(times.size)
     return 1.05 * linearised(modes, trend, times)[0] + noise
@@ -119,26 +126,28 @@ def test_less_model_subtracts_every_piece_and_the_trend(sampling, with_trend):
     trend = trend if with_trend else None
     values = np.cos(times)
     expected = values - linearised(modes, trend, times)[0]
-    found, misfit = kernels.less_model(modes, trend, times, values, 2)
+    found, misfit = kernels.less_model(modes, trend, times, values, EMPTY, 2)
     assert misfit == pytest.approx(found @ found, rel=1e-12)
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-11)
 
 
 @pytest.mark.parametrize("sampling", TIMES)
 @pytest.mark.parametrize(("harmonics", "with_trend"), [([], True), ([2, 4], True), ([3], False)])
-def test_joint_step_is_the_dense_gauss_newton_step(sampling, harmonics, with_trend):
+@pytest.mark.parametrize("level", LEVELS)
+def test_joint_step_is_the_dense_gauss_newton_step(sampling, harmonics, with_trend, level):
     times, (modes, trend), free = TIMES[sampling], random_model(), [harmonics, []]
     trend = trend if with_trend else None
     values, curves = noisy(modes, trend, times), curves_of(modes, trend)
     model, jacobian = linearised(modes, trend, times, free)
     penalty = penalty_rows(curves, 2 * len(harmonics))
     start = np.concatenate([*(c.coefficients for c in curves), SERIES[harmonics].view(float)])
-    errors = np.concatenate([values - model, -penalty @ start])
-    rows = np.vstack([jacobian, penalty])
+    scale = each_scale(times, LEVELS[level])
+    errors = np.concatenate([scale * (values - model), -penalty @ start])
+    rows = np.vstack([scale[:, None] * jacobian, penalty])
     step = np.linalg.solve(rows.T @ rows, rows.T @ errors)
 
     coefficients, weights, residual, before, after, misfit, length, foreseen = kernels.joint_step(
-        modes, trend, free, times, values, 2
+        modes, trend, free, times, values, LEVELS[level], 2
     )
     series = weights[0].view(complex)
     found = np.concatenate([*coefficients, series[harmonics].view(float)])
@@ -147,6 +156,7 @@ def test_joint_step_is_the_dense_gauss_newton_step(sampling, harmonics, with_tre
     np.testing.assert_array_equal(np.delete(series, harmonics), np.delete(SERIES, harmonics))
     left = values - linearised(*moved(modes, trend, coefficients, weights), times)[0]
     np.testing.assert_allclose(residual, left, rtol=0, atol=1e-11)
+    left *= scale
     costs = errors @ errors, left @ left, left @ left + np.sum((penalty @ found) ** 2)
     np.testing.assert_allclose([before, misfit, after], costs, rtol=1e-9)
     assert after < before
@@ -161,7 +171,9 @@ def test_a_long_records_grouped_step_leads_to_the_exact_fit():
     curves = [Curve(0, times[-1], x.coefficients) for x in (amplitude, phase)]
     for _ in range(4):
         mode = Oscillation((Piece(*curves),), from_series(np.array([0, 1])))
-        coefficients, _, residual, *_ = kernels.joint_step([mode], None, [[]], times, truth, 2)
+        coefficients, _, residual, *_ = kernels.joint_step(
+            [mode], None, [[]], times, truth, EMPTY, 2
+        )
         curves = [Curve(0, times[-1], x) for x in coefficients]
     assert residual.std() < 1e-9
 
@@ -173,18 +185,20 @@ def test_a_step_that_overshoots_is_shortened():
     modes = [Oscillation((Piece(faint, phase),), NAMED["cosine"])]
     # The linearised phase step is 17 radians, as the amplitude starts far too small.
     values = 0.05 * np.cos(0.2 * times) - 0.85 * np.sin(0.2 * times)
-    *_, before, after, _, length, _ = kernels.joint_step(modes, None, [[]], times, values, 1)
+    *_, before, after, _, length, _ = kernels.joint_step(modes, None, [[]], times, values, EMPTY, 1)
     assert 0 < length < 1
     assert after < before
 
 
 @pytest.mark.parametrize("sampling", TIMES)
-def test_covariances_and_spreads_are_those_of_the_dense_inverse(sampling):
+@pytest.mark.parametrize("level", LEVELS)
+def test_covariances_and_spreads_are_those_of_the_dense_inverse(sampling, level):
     times, (modes, trend) = TIMES[sampling], random_model()
     curves = curves_of(modes, trend)
-    rows = np.vstack([linearised(modes, trend, times)[1], penalty_rows(curves)])
+    scale = each_scale(times, LEVELS[level])[:, None]
+    rows = np.vstack([scale * linearised(modes, trend, times)[1], penalty_rows(curves)])
     inverse, first = np.linalg.inv(rows.T @ rows), 0
-    bands = kernels.covariances(modes, trend, times, np.zeros(times.size), 2)
+    bands = kernels.covariances(modes, trend, times, np.zeros(times.size), LEVELS[level], 2)
     for curve, band in zip(curves, bands, strict=True):
         size = curve.coefficients.size
         block = inverse[first : first + size, first : first + size]
@@ -201,35 +215,40 @@ def test_covariances_and_spreads_are_those_of_the_dense_inverse(sampling):
 
 @pytest.mark.parametrize("sampling", TIMES)
 @pytest.mark.parametrize("multiple", [1.0, 0.5])
-def test_harmonic_sums_are_plain_sums_over_each_block(sampling, multiple):
+@pytest.mark.parametrize("level", LEVELS)
+def test_harmonic_sums_are_plain_sums_over_each_block(sampling, multiple, level):
     times, mode = TIMES[sampling], random_model()[0][0]
     values = np.random.default_rng(4).standard_normal(times.size)
     edges = np.array([3, 4, 700, 700, 1901, times.size])
-    terms, squares = 0, 0
+    terms, squares, trust = 0, 0, each_scale(times, LEVELS[level]) ** 2
     for piece in mode.pieces:
         _, amplitude, phase = along(piece, times)
         turns = np.exp(-1j * multiple * np.outer(phase, np.arange(1, 14)))
-        terms, squares = terms + (values * amplitude)[:, None] * turns, squares + amplitude**2
-    sums, weights = kernels.harmonic_sums([mode], times, values, edges, 13, multiple, 2)
+        terms += (trust * values * amplitude)[:, None] * turns
+        squares += trust * amplitude**2
+    sums, weights = kernels.harmonic_sums(
+        [mode], times, values, LEVELS[level], edges, 13, multiple, 2
+    )
     np.testing.assert_allclose(sums, [x.sum(0) for x in np.split(terms, edges)[1:-1]], atol=1e-8)
     np.testing.assert_allclose(weights, [x.sum() for x in np.split(squares, edges)[1:-1]], 1e-12)
 
 
 def test_the_number_of_threads_changes_no_bit():
     times, (modes, trend) = np.linspace(0, SPAN, 300_001), random_model()
-    values = np.cos(times) - kernels.less_model(modes, trend, times, 0 * times, 1)[0]
+    values = np.cos(times) - kernels.less_model(modes, trend, times, 0 * times, EMPTY, 1)[0]
+    rows = times, values, LEVELS["a burst"]
     edges = np.arange(0, times.size, 1000)
 
     def results(threads):
         coefficients, weights, *rest = kernels.joint_step(
-            modes, trend, [[2, 3], []], times, values, threads
+            modes, trend, [[2, 3], []], *rows, threads
         )
-        bands = kernels.covariances(modes, trend, times, values, threads)
+        bands = kernels.covariances(modes, trend, *rows, threads)
         return [
             *coefficients, *weights, *rest, *bands,
             kernels.spread_at(trend, bands[-1], times, 1, threads),
-            *kernels.less_model(modes, trend, times, values, threads),
-            *kernels.harmonic_sums(modes[:1], times, values, edges, 5, 1.0, threads),
+            *kernels.less_model(modes, trend, *rows, threads),
+            *kernels.harmonic_sums(modes[:1], *rows, edges, 5, 1.0, threads),
         ]  # fmt: skip
 
     for one, two in zip(results(1), results(2), strict=True):

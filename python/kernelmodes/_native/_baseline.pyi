@@ -26,7 +26,7 @@ def model_into(
     modes: _Modes, trend: Curve | None, times: Array, scale: float, out: Array, threads: int
 ) -> None: ...
 def less_model(
-    modes: _Modes, trend: Curve | None, times: Array, values: Array, threads: int, /
+    modes: _Modes, trend: Curve | None, times: Array, values: Array, scales: Array, threads: int, /
 ) -> tuple[Array, float]: ...
 def fit_curve(
     times: Array, values: Array, weights: Array, start: float, stop: float, intervals: int, /
@@ -46,6 +46,7 @@ def adapt_curves(
     limits: Sequence[tuple[int, int, int, float]],
     times: Array,
     residual: Array,
+    scales: Array,
     threads: int,
     /,
 ) -> list[_CurveFields]: ...
@@ -55,11 +56,12 @@ def joint_step(
     free_harmonics: Sequence[Iterable[int]],
     times: Array,
     values: Array,
+    scales: Array,
     threads: int,
     /,
 ) -> tuple[list[Array], list[Array], Array, float, float, float, float, float]: ...
 def covariances(
-    modes: _Modes, trend: Curve | None, times: Array, values: Array, threads: int, /
+    modes: _Modes, trend: Curve | None, times: Array, values: Array, scales: Array, threads: int, /
 ) -> list[Array]: ...
 def spread_at(
     curve: Curve, covariance: Array, times: Array, derivative: int, threads: int, /
@@ -68,6 +70,7 @@ def harmonic_sums(
     modes: _Modes,
     times: Array,
     values: Array,
+    scales: Array,
     edges: Array,
     count: int,
     multiple: float,

@@ -177,11 +177,12 @@ class Regression:
 
 def regress(
     frame: Frame, samples: Samples, lines: Sequence[Line], steps: Sequence[Step], parabola: Array,
-    noise: Noise | None = None, floor: float = 0.0,
+    noise: Noise | None = None, floor: float = 0.0, weighted: bool = False,
 ) -> Regression:  # fmt: skip
     """Fit by Gauss-Newton steps from these first values. `noise` is a first guess of the noise.
 
-    With no `floor`, the one that suits the first residual is taken.
+    With no `floor`, the one that suits the first residual is taken. If `weighted`, the samples'
+    scales even out the level of that noise, and the evidence is that of other values.
     """
     cosines, times = frame.cosines, samples.times
     fixed = [frame.parabolas]
@@ -195,6 +196,8 @@ def regress(
             less_steps(times, samples.values, steps), cosines.size, threads(),
         )  # fmt: skip
         parts = [*fixed, cosines.forward(rows)]
+        if weighted and noise is not None:
+            parts = [_evened(x, cosines, noise, samples) for x in parts]
         products = cosines.products(parts)
         wander = _wander(products, cosines)
         floor = floor or _floor_for(cosines, products[:, -1, -1], wander)
@@ -242,6 +245,13 @@ def regress(
 def noise_of(samples: Samples) -> Regression:
     """The fit of samples that hold no mode."""
     return regress(Frame(samples.times, 1.0), samples, (), (), np.zeros(3))
+
+
+def _evened(rows: Array, cosines: Cosines, noise: Noise, samples: Samples) -> Array:
+    """Transformed rows, each made white, multiplied by the scales and coloured again."""
+    sizes, scales = np.exp(noise.logs / 2), samples.each_scale()
+    white = cosines.of(np.array([cosines.back(x, 1 / sizes) * scales for x in rows]))
+    return cosines.of(np.array([cosines.back(x, sizes) for x in white]))
 
 
 def _regressed(

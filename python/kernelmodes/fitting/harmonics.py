@@ -81,9 +81,7 @@ def measure(mode: Oscillation, residual: Samples, count: int) -> tuple[Array, Ar
     edges = np.concatenate(
         [[0], np.searchsorted(residual.times, np.sort(cuts)), [residual.times.size]]
     )
-    sums, weights = kernels.harmonic_sums(
-        [mode], residual.times, residual.values, edges, count, 1.0, threads()
-    )
+    sums, weights = kernels.harmonic_sums([mode], *residual.rows, edges, count, 1.0, threads())
     whole = weights.sum() + 1e-300
     mean = sums.sum(0) / whole
     scatter = (np.abs(sums - weights[:, None] * mean) ** 2).sum(0) * blocks / (blocks - 1)

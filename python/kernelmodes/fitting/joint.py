@@ -40,12 +40,12 @@ class Fit:
     modes: tuple[Oscillation, ...]
     trend: Curve
     residual: Samples
-    misfit: float  # Σ residual²
+    misfit: float  # Σ (scale · residual)²
     settled: bool = False  # whether the last round of fitting gained little
 
     @classmethod
     def of(cls, samples: Samples, modes: Sequence[Oscillation], trend: Curve) -> Fit:
-        left, misfit = kernels.less_model(modes, trend, samples.times, samples.values, threads())
+        left, misfit = kernels.less_model(modes, trend, *samples.rows, threads())
         return cls(samples, tuple(modes), trend, samples.with_values(left), misfit)
 
     def with_modes(self, modes: Sequence[Oscillation]) -> Fit:
@@ -113,9 +113,7 @@ def adapt(fit: Fit, freedom: Freedom, leap: bool = False) -> Fit:
             allow(piece.amplitude, cycles / spacings[0], 1)
             allow(piece.phase, cycles / spacings[1], 2)
     allow(fit.trend, freedom.trend_intervals, 1)
-    found = kernels.adapt_curves(
-        fit.modes, fit.trend, limits, fit.samples.times, fit.residual.values, threads()
-    )
+    found = kernels.adapt_curves(fit.modes, fit.trend, limits, *fit.residual.rows, threads())
     curves = (Curve(*fields) for fields in found)
     modes = tuple(
         mode.with_pieces([Piece(next(curves), next(curves)) for _ in mode.pieces])
@@ -171,7 +169,7 @@ def descend(fit: Fit, steps: int, tolerance: float) -> Fit:
 def _step(fit: Fit) -> tuple[Fit, float]:
     free = [coupled_harmonics(mode, fit.modes) for mode in fit.modes]
     coefficients, weights, residual, before, after, misfit, _, foreseen = kernels.joint_step(
-        fit.modes, fit.trend, free, fit.samples.times, fit.samples.values, threads()
+        fit.modes, fit.trend, free, *fit.samples.rows, threads()
     )
     moved = iter(coefficients)
     modes = []

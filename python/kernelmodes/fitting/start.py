@@ -64,9 +64,7 @@ def follow(samples: Samples, phase: Curve, alpha: float) -> Piece:
         cuts = np.interp(np.linspace(turned[0], turned[-1], cycles + 1), turned, times)
         unit = Oscillation((Piece(Curve.constant(start, stop, 1), piece.phase),), COSINE)
         edges = np.searchsorted(samples.times, cuts)
-        sums, counts = kernels.harmonic_sums(
-            [unit], samples.times, samples.values, edges, 1, 1.0, threads()
-        )
+        sums, counts = kernels.harmonic_sums([unit], *samples.rows, edges, 1, 1.0, threads())
         width = min(alpha / TURN, cycles / 8)
         reach = int(3 * width) + 1
         window = np.exp(-((np.arange(-reach, reach + 1) / width) ** 2))

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._native import kernels, threads
-from ..model.arrays import TURN, Array, runs
+from ..model.arrays import EMPTY, TURN, Array, runs, sum_of_squares
 from ..model.curve import Curve
 from ..model.oscillation import Oscillation, Piece
 from .joint import Fit, groups_of
@@ -20,14 +20,16 @@ LOST_PHASE = np.pi / 4
 class Posterior:
     """The covariances of neighbouring coefficients in every curve, found in linear time."""
 
-    def __init__(self, modes: Sequence[Oscillation], trend: Curve | None, times: Array) -> None:
+    def __init__(
+        self, modes: Sequence[Oscillation], trend: Curve | None, times: Array, scales: Array = EMPTY
+    ) -> None:
         self._bands: dict[Curve, Array] = {}
         modes = [x for x in modes if x.pieces[0].phase.covariance is None]
         for group in groups_of(modes) if modes else ():
             own = [modes[i] for i in group]
             curves = [c for mode in own for x in mode.pieces for c in (x.amplitude, x.phase)]
             # The covariances do not depend on the values, so the times stand in for them.
-            bands = kernels.covariances(own, trend, times, times, threads())
+            bands = kernels.covariances(own, trend, times, times, scales, threads())
             self._bands.update(zip(curves, bands, strict=False))
 
     def std(self, curve: Curve, times: Array, derivative: int = 0) -> Array:
@@ -43,7 +45,8 @@ def noise_std(fit: Fit, others: float = 0) -> float:
     pieces = [x for mode in fit.modes for x in mode.pieces]
     freedom = fit.trend.freedom + sum(x.amplitude.freedom + x.phase.freedom for x in pieces)
     count = fit.samples.values.size
-    return float(np.sqrt(fit.misfit / max(count - freedom - others, count / 4)))
+    misfit = sum_of_squares(fit.residual.values) if fit.samples.scales.size else fit.misfit
+    return float(np.sqrt(misfit / max(count - freedom - others, count / 4)))
 
 
 def with_doubt_of_smoothness(mode: Oscillation) -> Oscillation:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 TURN = 2 * np.pi
+EMPTY = np.empty(0)
 
 
 def sum_of_squares(values: Array) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import EMPTY, Array, median
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +18,11 @@ class Noise:
     logs: Array  # of the spectrum at those
     spacings: Array  # some evenly spread quantiles of the samples' spacings, in ticks
     levels: Array = field(default_factory=lambda: np.ones(1))  # of equal runs of samples; mean 1
+
+    @property
+    def scales(self) -> Array:
+        """What the fits multiply those runs by: 1 at the median level."""
+        return np.sqrt(median(self.levels) / self.levels) if self.levels.size > 1 else EMPTY
 
     def spectrum(self, rates: Any) -> Array:
         """The variance per sample that competes with each rate, in radians a tick.

@@ -117,6 +117,4 @@ def less(samples: Samples, modes: Sequence[Oscillation], trend: Curve | None = N
     """What the modes and the trend leave of the samples."""
     if not modes and trend is None:
         return samples
-    return samples.with_values(
-        kernels.less_model(modes, trend, samples.times, samples.values, threads())[0]
-    )
+    return samples.with_values(kernels.less_model(modes, trend, *samples.rows, threads())[0])

@@ -5,13 +5,13 @@ from __future__ import annotations
 import datetime
 import numbers
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._native import kernels, threads
-from .arrays import Array, read_only
+from .arrays import EMPTY, Array, read_only
 
 # The smoothest trend and one mode are three splines of eight coefficients; fewer samples than two
 # of them have cannot tell a mode from a trend.
@@ -32,9 +32,25 @@ class Samples:
     values: Array
     span: float
     even: bool = False  # whether the times are 0, 1, 2, … span
+    # One over the noise's relative deviation on equal runs of the samples, if it changes.
+    scales: Array = field(default_factory=lambda: EMPTY)
+
+    @property
+    def rows(self) -> tuple[Array, Array, Array]:
+        """As the kernels take them."""
+        return self.times, self.values, self.scales
 
     def with_values(self, values: Array) -> Samples:
-        return Samples(self.times, values, self.span, self.even)
+        return Samples(self.times, values, self.span, self.even, self.scales)
+
+    def each_scale(self) -> Array:
+        """The scale of each sample."""
+        count, runs = self.times.size, self.scales.size
+        if runs < 2:
+            return np.ones(count)
+        return np.interp(
+            np.arange(count), (np.arange(runs) + 0.5) * count / runs - 0.5, self.scales
+        )
 
 
 @dataclass(frozen=True)

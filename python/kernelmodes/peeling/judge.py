@@ -177,6 +177,13 @@ class Model:
             vars(model)["fit"] = self.fit
         return model
 
+    def weighted(self) -> Model:
+        """The same model, whose further fits trust each sample as its noise's level allows."""
+        scales = replace(self.linear.noise, levels=self.linear.level[1]).scales
+        if not (scales.size or self.samples.scales.size):
+            return self
+        return replace(self, samples=replace(self.samples, scales=scales))
+
     def _whole(self, modes: Sequence[Oscillation]) -> list[Oscillation]:
         return [*modes, *(self.faults[x] for x in modes if x in self.faults)]
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..fitting.evidence import FAINTEST
+from ..fitting.joint import Fit
 from ..model.arrays import Array
 from ..model.options import Options
 from ..model.record import Samples
@@ -171,7 +172,16 @@ def _refined(model: Model, trim: bool = True) -> Model:
     fit = model.fit
     if trim and model.waves:
         fit = fit_supports(fit, model.stage, model.base.options.guesses is not None)
-    model = replace(model, base=replace(model.base, supple=True))
+    model = _supple(replace(model, base=replace(model.base, supple=True)), fit)
+    if model.waves and model.linear.level[0] and not _is_exact(model):
+        weighted = model.weighted()
+        weighted = _supple(weighted, weighted.fit)
+        trace("weighted", weighted, model)
+        return weighted if advantage(weighted, model) > -REFIT_SCATTER else model
+    return model
+
+
+def _supple(model: Model, fit: Fit) -> Model:
     # Lines and waves are fitted in turn, while that takes a tenth off the residual.
     while True:
         before = model.linear.wander

@@ -4,8 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
+from ..fitting.evidence import Regression, regress
 from ..fitting.harmonics import normalized
 from ..fitting.uncertainty import noise_std, with_doubt_of_smoothness, with_holes
+from ..model.oscillation import less
 from ..model.outcome import Outcome
 from ..model.trend import whole_trend
 from .doubts import doubts_about
@@ -14,9 +18,10 @@ from .judge import Model
 
 def outcome_of(model: Model) -> Outcome:
     linear, fit, times = model.linear, model.fit, model.samples.times
+    best = _weighted_lines(model)
     lines = [
-        x.with_error_bars(line, linear.noise, times.size)
-        for x, line in zip(linear.posteriors, linear.lines, strict=True)
+        x.with_error_bars(line, best.noise, times.size)
+        for x, line in zip(best.posteriors, best.lines, strict=True)
     ]
     modes = [
         normalized(x) if x.learned else x
@@ -35,8 +40,19 @@ def outcome_of(model: Model) -> Outcome:
     others = tuple(x for i, x in enumerate(modes) if i not in kept)
     modes = [modes[i] for i in kept]
     std = noise_std(fit, sum(x.values.size for x in linear.posteriors) + len(linear.steps))
-    noise = replace(linear.noise, levels=linear.level[1])
+    # The error bars of waves are found again from the levels that they were fitted with.
+    levels = model.samples.scales**-2 if model.waves else linear.level[1]
+    noise = replace(linear.noise, levels=levels / levels.mean() if levels.size else np.ones(1))
     trends = [fit.trend]
     if options.whole:
         trends = whole_trend(fit.trend, linear.steps, times[[0, -1]], model.samples.span)
     return Outcome(tuple(modes), tuple(trends), std, model.settled, noise, doubts, others)
+
+
+def _weighted_lines(model: Model) -> Regression:
+    """The lines fitted once more, trusting each sample as the noise's level allows."""
+    old = model.linear
+    if not (old.lines and old.level[0]):
+        return old
+    rest = less(model.weighted().samples, model.waves)
+    return regress(old.frame, rest, old.lines, old.steps, old.parabola, old.noise, old.floor, True)

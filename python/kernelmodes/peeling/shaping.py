@@ -11,7 +11,7 @@ import numpy as np
 
 from .._native import kernels, threads
 from ..fitting.harmonics import MOST_HARMONICS
-from ..model.arrays import Array
+from ..model.arrays import EMPTY, Array
 from ..model.line import Envelope, Line
 from ..model.waveform import from_series, series_of
 from ..proposals.overtones import (
@@ -230,7 +230,7 @@ def _sums(model: Model, line: Line, count: int, multiple: float, parts: int) -> 
     times = model.samples.times
     edges = np.linspace(0, times.size, parts + 1).astype(int)
     pull = model.linear.pull
-    return kernels.harmonic_sums([line.mode], times, pull, edges, count, multiple, threads())
+    return kernels.harmonic_sums([line.mode], times, pull, EMPTY, edges, count, multiple, threads())
 
 
 def changes_of(model: Model, line: Line) -> tuple[Array, Array]:

@@ -20,7 +20,7 @@ from ..files import saved
 from ..files.atomic import check_target
 from ..fitting.evidence import noise_of
 from ..fitting.uncertainty import Posterior
-from ..model.arrays import TURN, Array, read_only
+from ..model.arrays import EMPTY, TURN, Array, read_only
 from ..model.axes import check_row
 from ..model.curve import Curve
 from ..model.mode import Mode
@@ -328,9 +328,8 @@ class Decomposition:
         modes = [mode._oscillation for mode in self]
         if isinstance(self._whole, LongRecord):
             return BlockPosterior(self._whole, self._blocks, modes, self._scale)
-        return Posterior(
-            modes, Curve.constant(0, self._trends[-1].stop, 0), self._whole.samples().times
-        )
+        level, times = Curve.constant(0, self._trends[-1].stop, 0), self._whole.samples().times
+        return Posterior(modes, level, times, EMPTY if self._noise is None else self._noise.scales)
 
     @cached_property
     def _fitted_noise(self) -> Noise:
