@@ -23,7 +23,7 @@ from ..model.oscillation import Oscillation, total
 from ..model.record import Samples
 from ..model.trend import Step, less_steps
 from .cosines import Cosines, cosines_for
-from .lines import LinePosterior, line_prior, moved
+from .lines import ELBOW_PRECISION, LinePosterior, crowding, line_prior, moved, rate_place
 
 # The faintest mode that is looked for, relative to the signal's RMS: 20 bits of range.
 FAINTEST = 1e-6
@@ -212,9 +212,14 @@ def regress(
             precisions.append(precision)
             places.append(slice(at, at := at + value.size))
         value, precision = np.concatenate(values), np.concatenate(precisions)
+        pushed, stiff = value.copy(), precision.copy()
+        for i, overlap in crowding(lines):
+            at = places[i].start + rate_place(lines[i])
+            pushed[at], stiff[at] = overlap, ELBOW_PRECISION
         step, covariance, energies, logs, evidence, gain = _regressed(
-            cosines, products, floor, value, precision
+            cosines, products, floor, pushed, stiff
         )
+        evidence -= float(np.log(stiff / precision).sum()) / 2
         noise = fitted = Noise(cosines.octaves, logs, frame.spacings)
         settled = gain < (
             _SETTLED * (1 + len(lines)) if lines or steps else _DIGITS_KEPT * times.size

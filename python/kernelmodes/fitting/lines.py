@@ -6,8 +6,10 @@ shift of a known wave; the rate, as radians at the line's reach; and the envelop
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,6 +29,8 @@ _FASTEST_GROWTH = 3
 _TRUSTED = 1.0
 # The precision of a rate that is known: it turns the line by no more than rounding does.
 _PINNED = 1e24
+# Lines are a priori a cycle of the record apart, less a twelfth or so: that is π/12 at their reach.
+ELBOW_PRECISION = (12 / np.pi) ** 2
 # A penalty this many times the samples' weight keeps a spline straight when it is fitted again.
 _RIGID = 1e4
 
@@ -64,8 +68,25 @@ def line_prior(
     return np.append(values, [x for x, _ in more]), np.append(precisions, [x for _, x in more])
 
 
+def crowding(lines: Sequence[Line]) -> Iterator[tuple[int, float]]:
+    """Each line within a cycle of a stronger one, and its rate's unknown counted from that cycle.
+
+    Left to slide closer, such a line grows, and only mends the other's size and phase.
+    """
+    for pair in pairwise(sorted(range(len(lines)), key=lambda i: lines[i].rate)):
+        if (lines[pair[1]].rate - lines[pair[0]].rate) * lines[pair[0]].reach < np.pi:
+            i, j = sorted(pair, key=lambda k: float(np.abs(lines[k].series).max()))
+            apart = (lines[i].rate - lines[j].rate) * lines[i].reach
+            if lines[i].envelope != Envelope.DECAYING and not lines[i].pinned and abs(apart) < np.pi:
+                yield i, apart - float(np.copysign(np.pi, apart))
+
+
+def rate_place(line: Line) -> int:
+    return 2 * max(1, len(line.harmonics))
+
+
 def moved(line: Line, step: Array) -> Line:
-    pairs = 2 * max(1, len(line.harmonics))
+    pairs = rate_place(line)
     turn = _TRUSTED / (max(line.harmonics) ** 0.5 if line.learned else sharpness(line.waveform))
     rate = line.rate + min(max(step[pairs], -turn), turn) / line.reach * (not line.pinned)
     change = line.change

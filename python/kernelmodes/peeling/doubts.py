@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..model.arrays import TURN
+from ..model.arrays import TURN, sum_of_squares, weighted_mean
 from ..model.oscillation import Oscillation
 from ..model.outcome import UNSETTLED
 from ..model.units import frequency_text
@@ -23,6 +23,8 @@ _SURE = 5.0
 _MATTERS = 0.03
 # Nearer than this share of a rate, a mode's curves can take in another.
 _NEAR = 0.1
+# A decaying tone's spectrum has fallen to a twentieth at this many times its half width.
+_WIDTHS = 4.4
 
 
 def doubts_about(model: Model, kept: Sequence[int], evidence: Sequence[float]) -> Iterator[str]:
@@ -93,8 +95,16 @@ def _run_together(one: Oscillation, other: Oscillation) -> bool:
     if not 0.5 < one.rate / other.rate < 2:
         return False
     one, other = sorted((one, other), key=lambda x: x.duration)
-    times, _, rate = one.outline
-    return bool(np.mean(np.abs(other.at(times)[2] - rate) < _NEAR * rate) > 0.5)
+    times, amplitude, rate = one.outline
+    reach = np.maximum(_NEAR * rate, _WIDTHS * (_width(one) + _width(other)))
+    return weighted_mean(np.abs(other.at(times)[2] - rate) < reach, amplitude**2 + 1e-300) > 0.5
+
+
+def _width(mode: Oscillation) -> float:
+    """How far to each side its changes of size spread its spectrum, in radians a tick."""
+    piece = max(mode.pieces, key=lambda x: x.weight)
+    times, amplitude, _ = piece.outline
+    return (sum_of_squares(piece.amplitude(times, 1)) / (sum_of_squares(amplitude) + 1e-300)) ** 0.5
 
 
 def _is_ragged(model: Model, mode: Oscillation) -> bool:

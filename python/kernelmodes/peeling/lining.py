@@ -132,7 +132,12 @@ def as_lines(model: Model, waves: Sequence[Oscillation]) -> Model | None:
     # Lines that outnumber half of the waves' unknowns would cost more than those do.
     freedom = sum(y.amplitude.freedom + y.phase.freedom for x in waves for y in x.pieces)
     rest = model.with_lines(model.lines, None, [x for x in model.waves if x not in waves])
-    return new_lines(rest.adopted(), [], 8, band, rival, 2 + int(freedom / 2))
+    found = new_lines(rest.adopted(), [], 8, band, rival, 2 + int(freedom / 2))
+    # Faint lines may have been dropped meanwhile, in the noise that the missing waves had raised.
+    if found is not None and (lost := _novel(model, found)):
+        whole = pruned(found.with_lines([*found.lines, *lost]), waves=False)
+        return whole if advantage(whole, found) > 0 else found
+    return found
 
 
 def dies_away(wave: Oscillation, model: Model) -> bool:
@@ -217,14 +222,14 @@ def _with_rivals(trials: list[Model], before: Model) -> Model:
     for trial in trials[1:]:
         own, other = _novel(best, trial), _novel(trial, best)
         if own and other and trial.score > before.score:
-            rivals.append((own.rate, other.rate, best.score - trial.score))
+            rivals.append((own[0].rate, other[0].rate, best.score - trial.score))
     return replace(best, rivals=tuple(rivals)) if len(rivals) > len(best.rivals) else best
 
 
-def _novel(model: Model, other: Model) -> Line | None:
-    """The strongest line that the other does not have."""
+def _novel(model: Model, other: Model) -> list[Line]:
+    """The lines that the other does not have, the strongest first."""
     own = [x for x in model.lines if all(abs(x.rate - y.rate) * x.reach > 1 for y in other.lines)]
-    return max(own, key=lambda x: x.mode.energy, default=None)
+    return sorted(own, key=lambda x: -x.mode.energy)
 
 
 def _room(model: Model) -> int:
