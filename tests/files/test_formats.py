@@ -22,6 +22,7 @@ import pytest
 import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 from scipy.io import savemat, wavfile
 
 import kernelmodes as km
@@ -216,6 +217,15 @@ def test_an_edf_channel_has_its_own_rate_and_unit():
         km.read("a.edf")
 
 
+def test_a_number_that_labels_another_channel_is_refused():
+    edfio.Edf([edfio.EdfSignal(X, 100, label="EOG"), edfio.EdfSignal(Y, 100, label="1")]).write(
+        "a.edf"
+    )
+    with pytest.raises(ValueError, match=r"number:1.*name:1"):
+        km.read("a.edf", column="1")
+    assert [km.read("a.edf", column=x).name for x in (1, "name:1")] == ["EOG", "1"]
+
+
 def test_the_records_of_an_edf_with_breaks_keep_their_times():
     save_broken_edf("a.edf")
     recording = km.read("a.edf", column=1)
@@ -331,6 +341,48 @@ def test_a_sheet_keeps_fractions_of_a_millisecond_and_its_blank_rows():
     np.testing.assert_array_equal(km.read("a.xlsx").signal, [1, np.nan, np.nan, 4, 5])
 
 
+def test_a_sheet_whose_times_are_sums_of_steps_gives_whole_hours():
+    book = openpyxl.Workbook()
+    for day in np.cumsum([45_000, *[1 / 24] * 499]):
+        book.active.append([day, 0.5])
+        book.active.cell(book.active.max_row, 1).number_format = "yyyy-mm-dd hh:mm"
+    book.save("a.xlsx")
+    np.testing.assert_array_equal(
+        km.read("a.xlsx").t, np.datetime64("2023-03-15T00") + np.arange(500)
+    )
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["v"], [7], [], [2], [], [5]],
+        [["v"], [7], [2], ["v"], ["# second run"], [5]],
+        [["t", "v"], [0, 7], [1, 2], [], [2, 5]],
+    ],
+)
+def test_spacing_and_remarks_in_a_sheet_are_no_gaps(rows):
+    save_book("a.xlsx", data=rows)
+    assert list(km.read("a.xlsx", fs=1).signal) == [7, 2, 5]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [datetime.time(23, 50 + n) for n in range(5)],
+        [datetime.timedelta(hours=23, minutes=50 + n) for n in range(15)],
+    ],
+)
+def test_a_sheet_may_hold_times_of_day_or_durations(cells):
+    save_book("a.xlsx", data=zip(cells, X, strict=False))
+    minutes = 1430 + np.arange(len(cells))
+    np.testing.assert_array_equal(km.read("a.xlsx").t, minutes.astype("timedelta64[m]"))
+
+
+def test_a_sheet_goes_by_its_number_before_its_name():
+    save_book("a.xlsx", **{"3": [[7], [2]], "2": [[1], [5]]})
+    assert list(km.read("a.xlsx", sheet="2").signal) == [7, 2]
+
+
 def test_a_sheet_is_read_like_a_table():
     hours = [datetime.datetime(2020, 2, 1) + datetime.timedelta(hours=i) for i in range(30)]
     values = [1.234, None, "#N/A", *X[3:30]]
@@ -386,6 +438,25 @@ def test_a_mat_file_loads_only_what_is_used(tmp_path):
     (tmp_path / "a.mat").write_bytes(mat_with_a_giant(x=Y, settings={"fs": 250}))
     recording = km.read("a.mat", variable="x")
     assert (recording.fs, list(recording.signal)) == (250, list(Y))
+
+
+def test_the_rate_of_a_mat_file_may_lie_in_a_large_structure():
+    savemat("a.mat", {"x": X, "setup": {"fs": 250, "filter": np.ones(20_000)}})
+    assert km.read("a.mat", variable="x").fs == 250
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_a_sparse_mask_in_a_mat_file_is_left_out(compressed):
+    mask = sparse.csc_matrix(np.eye(3, dtype=bool))
+    savemat("a.mat", {"x": X, "mask": mask}, do_compression=compressed)
+    assert list(km.read("a.mat").signal) == list(X)
+
+
+def test_a_second_clock_among_arrays_leaves_the_times_or_the_rate():
+    np.savez("a.npz", x=X, t=T, unix_time=1.7e9 + T)
+    assert list(km.read("a.npz", variable="x").t) == list(T)
+    np.savez("a.npz", x=X, fs=100, unix_time=1.7e9 + T)
+    assert km.read("a.npz", variable="x").fs == 100
 
 
 def test_sizes_are_checked_before_the_data_are_read(tmp_path, monkeypatch):

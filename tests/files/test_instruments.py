@@ -81,6 +81,23 @@ def test_other_settings_are_no_rate(load, line):
     assert load(f"# {line}\n" + rows("{x}")).fs is None
 
 
-def test_two_rates_are_refused(load):
-    with pytest.raises(ValueError, match=r"two rates.*--fs"):
-        load("# fs = 250\n# fs = 500\n" + rows("{x}"))
+def test_of_two_rates_neither_is_taken(load):
+    head = "# fs = 250\n# fs = 500\n"
+    recording = load(head + rows("{x}"))
+    assert (recording.fs, list(recording.signal)) == (None, list(X))
+    assert "'fs = 250' and 'fs = 500'; give --fs" in recording.notes[-1]
+    assert list(load(head + rows("{n},{x}")).t) == list(range(60))
+
+
+@pytest.mark.parametrize(
+    ("line", "fs"),
+    [("fs = 44,100 Hz", 44_100), ("fs = 2,048 Hz", 2048), ("fs = 22,050", 22_050),
+     ("fs = 15,625 Hz", 15.625), ("fs = 2,500 kHz", 2500), ("Interval = 1,000 ms", 1000)],
+)  # fmt: skip
+def test_a_comma_in_a_setting_marks_thousands_only_of_hertz(load, line, fs):
+    assert load(f"# {line}\n" + rows("{x}")).fs == pytest.approx(fs)
+
+
+@pytest.mark.parametrize("head", ["Gain,5\n", "Model,A1\nSample rate,250\n"])
+def test_a_setting_just_above_the_values_is_no_sample(load, head):
+    np.testing.assert_array_equal(load(head + rows(",{x}")).signal, X)

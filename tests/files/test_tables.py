@@ -66,6 +66,19 @@ FORMS = {
     "space before quotes": rows(separator=", ", number='"{:,.2f}"'.format),
     "rows of other lengths": "d,v,note\n" + rows().replace("\n", ",late\n", 5),
     "an error column": "d,v,v_err\n" + rows(end=",0.5\n").replace("0.5\n", "0.7\n", 9),
+    "prices beside": "d,v,cost\n" + rows(end=",$2.50\n").replace("2.50\n", "3.10\n", 9),
+    "counts in brackets beside": "d,v,n\n" + rows(end=",(12)\n").replace("(12)", "(9)", 9),
+    "weeks beside": "d,week,v\n" + rows("%Y-%m-%d,%G-W%V"),
+    "days spelt out beside": "d,label,v\n" + rows("%Y-%m-%d,%a %d %b %Y"),
+    "a label on the first row": "event,d,v\nstart" + numbered(",{1}", 0),
+    "a label on the first row, and no header": "start" + numbered(",{1}", 0),
+    "numbered columns": "d,v\n(1),(2)\n" + rows(),
+    "a footnote": "d,v\n" + rows() + "(1),provisional\n",
+    "a footnote, and prices first": numbered("${},{}", 5) + "(1),provisional\n",
+    "a quarter as the title": "1998 Q4\n" + rows(),
+    "a time of printing": "d,v\n" + rows() + "Mon Mar 13 10:00:00 2000\n",
+    "a title that starts like a header": "Time,local\nd,v,note\n" + rows(end=",calm\n"),
+    "lines of stars": "*****\nd,v\n*****\n" + rows() + "*****\n",
     "a station's number": "d,v,station\n" + rows(end=",4711\n"),
     "fields beside the date": "date,year,month,v\n" + rows("%Y-%m-%d,%Y,%m"),
     "a counter": "No,d,v\n" + numbered("{},{}", 1),
@@ -158,6 +171,27 @@ def test_a_code_page_is_an_assumption_that_can_be_overruled(load):
         ("t,2,1\n0,5,6\n1,7,8\n", {"column": "name:1"}, [6, 8], [0, 1]),
         ("t,3,2\n0,5,6\n1,7,8\n", {"column": "number:2"}, [5, 7], [0, 1]),
         ("t,3,2\n0,5,6\n1,7,8\n", {"column": 2}, [5, 7], [0, 1]),
+        ("t,2,1\n0,5,6\n1,7,8\n", {"column": "2", "time_column": "1"}, [5, 7], [0, 1]),
+        ("n,shift,v\n0,1.5,7\n1,2,2\n2,2.5,5\n", {"column": "v"}, [7, 2, 5], [0, 1, 2]),
+        (
+            "n,a,v\n0,4,7\n1,3,2\n2,9,5\n",
+            {"column": 3, "date_format": "numbers"},
+            [7, 2, 5],
+            [0, 1, 2],
+        ),
+        ("t,errors,cost\n0,7,$1\n1,2,$5\n", {}, [7, 2], [0, 1]),
+        ("t,humidity,flag\n0,7%,0\n1,2%,1\n", {}, [7, 2], [0, 1]),
+        ("paid,v\n$1,7\n$2,2\n$3,5\n", {}, [7, 2, 5], None),
+        ("50%\n7\n2\n5\n1\n", {}, [7, 2, 5, 1], None),
+        ("v\n$7\n2\n5\n1\n3\n4\n$22\n", {}, [7, 2, 5, 1, 3, 4], None),
+        ("v\n(7.5)\n2\n5\n1\n", {}, [-7.5, 2, 5, 1], None),
+        ("18O\n1.5\n2.5\n", {}, [1.5, 2.5], None),
+        ("v\n(7)\n2\n(5)\n1\n(3)\n", {}, [-7, 2, -5, 1, -3], None),
+        ("*****\n7\n*****\n5\n1\n2\n*****\n", {}, [7, np.nan, 5, 1, 2], None),
+        ("Run 5\n1,25,300\n2,24,310\n3,25,305\n", {"column": 3}, [300, 310, 305], [1, 2, 3]),
+        ('"Run 5"\n"0","7"\n"1","2"\n', {}, [7, 2], [0, 1]),
+        ('"t","v"\n"0","7",\n"2","2",\n', {"column": "v"}, [7, 2], [0, 2]),
+        ('"v"\n"1" 7.5\n"2" 2.5\n', {"column": "v"}, [7.5, 2.5], None),
         ("Station,Oslo\n,V,note\n0,7,a\n1,2,b\n", {"column": "V"}, [7, 2], None),
         ("Time (s) a b\n(s) (V) (V)\n0 7 1\n1 2 3\n", {"column": "a"}, [7, 2], [0, 1]),
         ("10cm\n1.5\n2.5\n", {}, [1.5, 2.5], None),
@@ -199,6 +233,12 @@ def test_numbers_and_columns(load, content, choices, signal, t):
 def test_dates(load, name, cells, form, dates):
     recording = load(f"{name},v\n{cells[0]},1.5\n{cells[1]},0.5\n", date_format=form)
     np.testing.assert_array_equal(recording.t, np.array(dates, "datetime64"))
+
+
+def test_a_number_that_also_names_a_column_is_pointed_out(load):
+    recording = load("t,3,2\n0,5,6\n1,7,8\n", column="2")
+    assert list(recording.signal) == [5, 7]
+    assert "name:2" in "\n".join(recording.notes)
 
 
 def test_times_of_day_are_durations(load):
@@ -301,7 +341,6 @@ def test_assumptions_are_stated(load, content, said):
         ("t,v\nabout 0,7\n1,2\n2,3\n3,1\n", {}, "Line 2.*'about 0' is not a number"),
         ("t,v\n0,$1.5\n1,€2.5\n", {}, "Line 3.*another unit"),
         ('t,v,n\n0,1,"a\nb"\n1,x1,\n2,3,\n3,4,\n', {}, "Line 4.*'x1' is not a number"),
-        ("t,2,1\n0,5,6\n1,7,8\n", {"column": "2", "time_column": "1"}, "number:1.*name:1"),
         (
             "Date Time,v\n2020-01-06 00:00 EST,1.5\n2020-01-06 01:00 EST,2.5\n",
             {},

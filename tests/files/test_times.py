@@ -25,6 +25,9 @@ def steps(recording):
         ("time", stamps("2020", 900, "2s", "%M:%S"), {"date_format": "%M:%S"}, 2),
         ("time", [f"{n // 60}:{n % 60:02}" for n in range(4000)], {"date_format": "%M:%S"}, 1),
         ("time", [f"{n // 60}:{n % 60:02}" for n in range(4000)], {"date_format": "%H:%M"}, 60),
+        ("time", [f"{n // 60}:{n % 60:02}" for n in range(4000)], {}, 60),
+        ("time", [f"{n // 60}:{n % 60:02}" for n in range(0, 2880, 15)], {}, 900),
+        ("time", [f"{n // 60}:{n % 60}" for n in range(99)], {"date_format": "%H:%M"}, 60),
         ("time", ["59:58", "59:59", "1:00:00", "1:00:01"], {}, 1),
         ("time", stamps("2020", 400, "10min", "%H:%M"), {}, 600),
         ("time", stamps("2020", 400, "10min", "%H:%M")[::-1], {}, 600),
@@ -49,11 +52,20 @@ def test_the_steps_are_the_true_ones(load, name, cells, choices, step):
     assert (recording.t.size, steps(recording)) == (len(cells), {step})
 
 
-@pytest.mark.parametrize("scale", [1, 10**3, 10**6, 10**9])
-@pytest.mark.parametrize("form", [None, "unix"])
+@pytest.mark.parametrize(
+    ("scale", "form"), [(1, "unix"), *((10**n, x) for n in (3, 6, 9) for x in (None, "unix"))]
+)
 def test_unix_times_come_in_any_unit(load, scale, form):
     recording = load(table([(1_700_000_000 + 3 * n) * scale for n in range(9)]), date_format=form)
     assert (recording.t[0], steps(recording)) == (np.datetime64("2023-11-14T22:13:20"), {3})
+
+
+@pytest.mark.parametrize(("name", "scale"), [("timestamp", 1), ("time (s)", 1), ("t (ms)", 1000)])
+def test_unix_times_in_seconds_or_a_stated_unit_stay_numbers(load, name, scale):
+    counts = (1_700_000_000 + 3 * np.arange(9)) * scale
+    recording = load(table(counts, name))
+    assert (recording.t.dtype, list(recording.t)) == (float, list(counts))
+    assert ("--date-format unix" in recording.notes[-1]) == (scale == 1)
 
 
 def test_a_count_in_a_stated_unit_is_not_unix_time_in_another(load):
@@ -128,6 +140,63 @@ def test_an_hour_missing_by_chance_is_no_change_if_another_year_has_it(load):
     assert steps(load(table(cells))) == {3600, 7200}
 
 
+def test_a_name_that_says_utc_settles_the_zone(load):
+    cells = stamps("2023-03-25", 300, "10min", "%F %R", "Europe/Paris")
+    assert steps(load(table(cells, "Time (UTC)"))) == {600, 4200}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_uneven_times_skip_hours_without_a_change_of_the_clocks(load, seed):
+    seconds = np.cumsum(np.random.default_rng(seed).integers(1, 6000, 90))
+    true = np.datetime64("2023-03-24T12:00:00") + seconds
+    np.testing.assert_array_equal(load(table(true)).t, true)
+
+
+def test_months_in_order_have_years_and_not_days(load):
+    recording = load(table(["Mar-01", "Jul-02", "Jan-04"]))
+    np.testing.assert_array_equal(recording.t, np.array(["2001-03", "2002-07", "2004-01"], "M8"))
+
+
+@pytest.mark.parametrize("decimals", [8, 9, 12])
+def test_spreadsheet_days_of_few_digits_give_whole_hours(load, decimals):
+    cells = [f"{45_000 + n / 24:.{decimals}f}" for n in range(50)]
+    hours = np.datetime64("2023-03-15T00") + np.arange(50)
+    np.testing.assert_array_equal(load(table(cells), date_format="spreadsheet").t, hours)
+
+
+@pytest.mark.parametrize(
+    ("names", "row", "choices"),
+    [
+        ("t,quarter,v", "{t},2020-Q{q},{v}", {}),
+        ("x,v,week", "{t},{v},2020-W{n:02}", {}),
+        ("quarter,x,v", "2020-Q{q},{t},{v}", {}),
+        ("time,unix_time,v", "{t},17000000{n:02},{v}", {"column": "v"}),
+        ("uptime,unix_time,v", "{t},17000000{n:02},{v}", {"column": "v"}),
+        ("hjd,jd,v", "{n},{t},{v}", {"column": "v"}),
+        ("paid,x,v", "${n},{t},{v}", {}),
+    ],
+)
+def test_a_label_or_a_second_clock_does_not_replace_the_times(load, names, row, choices):
+    lines = [row.format(n=n, t=n / 4, q=1 + n // 6, v=n % 3) + "\n" for n in range(1, 21)]
+    recording = load(f"{names}\n" + "".join(lines), **choices)
+    n = np.arange(1, 21)
+    np.testing.assert_array_equal([recording.t, recording.signal], [n / 4, n % 3])
+
+
+@pytest.mark.parametrize(
+    ("names", "row"), [("No,period", "{n},{y} Q{q}"), ("year,period", "{y},{y}Q{q}")]
+)
+def test_periods_are_the_times_beside_a_counter_or_their_years(load, names, row):
+    cells = [row.format(n=n + 1, y=1990 + n // 4, q=1 + n % 4) for n in range(20)]
+    quarters = np.arange("1990-01", "1995-01", 3, dtype="M8[M]")
+    np.testing.assert_array_equal(load(table(cells, names)).t, quarters)
+
+
+def test_a_quarter_is_not_joined_to_a_time_of_day(load):
+    recording = load(table([f"2020-Q1,10:{n:02}" for n in range(9)], "quarter,time"))
+    np.testing.assert_array_equal(recording.t, np.arange(600, 609).astype("m8[m]"))
+
+
 def test_rows_that_share_a_time_can_be_averaged_or_spread(load):
     content = table([0, 1, 1, 2, 3, 3], values=[5, 2, 4, 7, "NA", 1])
     assert list(load(content, repeats="mean").signal) == [5, 3, 7, 1]
@@ -141,6 +210,7 @@ SECONDS = np.repeat(stamps("2023", 40, "s", "%F %T"), 2)
     ("content", "choices", "message"),
     [
         (table(stamps("2020", 999, "2s", "%M:%S")), {}, "'24:02' may be minutes.*%M:%S.*%H:%M"),
+        (table(stamps("2020", 999, "10s", "%M:%S")), {}, "'24:10' may be minutes.*%M:%S.*%H:%M"),
         (table(np.repeat(stamps("2023", 40, "D", "%F"), 2)), {}, "another row.*--repeats"),
         (table(SECONDS, values=np.arange(80) / 99 + [0, 9] * 40), {}, "one series"),
         (table(np.char.add(SECONDS, [",a", ",b"] * 40), "time,site"), {}, "one series"),
@@ -150,7 +220,7 @@ SECONDS = np.repeat(stamps("2023", 40, "s", "%F %T"), 2)
         (table([1, 2]), {"timezone": "UTC"}, "applies only to dates"),
         (table([1, 2]), {"repeats": "last"}, "'last'.*mean or spread"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_times_with_two_readings_are_refused(load, content, choices, message):
     with pytest.raises(ValueError, match=message):

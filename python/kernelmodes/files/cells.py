@@ -31,14 +31,14 @@ _SYMBOL = re.compile(r"\s?(?:[A-Z]{0,2}[$€£¥₹₩₽₺]|%$)\s?")
 _NEGATIVE = re.compile(r"\(([\d.,].*)\)|([\d.,].*)-")  # as accountants and their programs write it
 
 
-def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
-    indian = r"(?:,[0-9]{2})*" if other == "," else ""  # 12,34,567
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}{indian}(?:[{other}{_GROUPING}][0-9]{{3}})+)"
+def _number_pattern(mark: str, other: str, first_groups: str = "") -> re.Pattern[str]:
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}{first_groups}(?:[{other}{_GROUPING}][0-9]{{3}})+)"
     digits = rf"(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
-    return re.compile(rf"[-+]?(?:{digits}(?:[eE][-+]?[0-9]+)?|(?i:inf|infinity))")
+    return re.compile(rf"[-+−–]?(?:{digits}(?:[eEdD][-+−]?[0-9]+)?|(?i:inf|infinity))")
 
 
-_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_USUAL = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_NUMBER = {**_USUAL, ".": _number_pattern(".", ",", "(?:,[0-9]{2})*")}  # India's 12,34,567
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +73,10 @@ class Column(Named):
 
     def holds(self, test: Callable[[str], object]) -> bool:
         return sum(bool(test(x)) for x in self.sample) > len(self.sample) / 2
+
+    @property
+    def repeats(self) -> bool:
+        return len(set(self.sample)) < len(self.sample)
 
     def take(self, rows: Array) -> Column:
         return replace(self, raw=self.raw.take(rows), lines=self.lines[rows])
@@ -133,6 +137,11 @@ def _marks(cell: str) -> list[str]:
 
 def is_number(cell: str) -> bool:
     return bool(_marks(cell))
+
+
+def is_usual_number(cell: str) -> bool:
+    """Whether it is a number, and not spelt as labels also are: 50%, $5, (1), 2-, 1,23,456."""
+    return any(pattern.fullmatch(cell) for pattern in _USUAL.values())
 
 
 def _proven(cells: Iterable[str]) -> Iterator[str]:

@@ -26,6 +26,7 @@ MONTHS = {name[:n]: i for i, name in enumerate(_MONTH_NAMES, 1) for n in (3, 4, 
 _FIELD = rf"(\d{{1,4}}|{'|'.join(MONTHS)})"
 _BREAK = r"(?:[-/]|[.,] ?| |(?<=\d)(?=[a-z]{3})|(?<=[a-z])(?=\d{4}))"
 _DAY = re.compile(rf"{_FIELD}{_BREAK}{_FIELD}(?:{_BREAK}{_FIELD})?")
+_USUAL_DAY = re.compile(rf"{_FIELD}(?:(?:[-/]|[.,] ?| ){_FIELD}){{1,2}}|\d{{8}}")
 # Two fields are a date only if they cannot be a number, or two numbers side by side.
 _NOT_A_DATE = re.compile(r"\d+[., ]+\d+|\d+[, ][\d,. ]*|\d+\.\d+[, ]+\d+|\d+\.\d{3}[., ]\d+|\d+")
 # Other spellings of a day, in lower case. A quarter, a month or a week stands for its first day.
@@ -65,12 +66,12 @@ class Times(NamedTuple):
 
 
 def is_date(cell: str) -> bool:
-    if _NOT_A_DATE.fullmatch(cell := cell.lower()):
-        return False
-    for pattern, spelling in _COLONS.items():
-        cell = re.sub(pattern, spelling, cell)
-    match = re.match(_STAMP, cell)
-    return bool(match and _match_day(match["day"] + (match["year"] or "")))
+    return bool(_match_day(_day_of(cell)))
+
+
+def is_usual_date(cell: str) -> bool:
+    """Whether it is a date, and not spelt as labels also are: 1990 Q1, Mon 3 Jan, 03JAN2020."""
+    return bool(_USUAL_DAY.fullmatch(_day_of(cell))) and is_date(cell)
 
 
 def is_clock(cell: str) -> bool:
@@ -120,7 +121,8 @@ def parse_clock(column: Column, form: str | None) -> Times:
         "minutes:seconds" if by_minutes.all() else "hours:minutes" + ":seconds" * (not short.all())
     )
     if name == "hours:minutes" and form is None and not re.search("h:m|hour", column.name.lower()):
-        if (late := np.flatnonzero(since > 24 * 3600 * _NANOSECONDS)).size:
+        minutes = since // (60 * _NANOSECONDS)
+        if (late := np.flatnonzero(minutes > 24 * 60)).size and _like_a_stopwatch(minutes):
             raise column.fault(
                 late[0],
                 "may be minutes and seconds, or hours and minutes. "
@@ -128,6 +130,15 @@ def parse_clock(column: Column, form: str | None) -> Times:
             )
         name += " (if they are minutes:seconds, give --date-format %M:%S)"
     return past_midnight(Times(since.astype("timedelta64[ns]"), name), bool(by_minutes.all()))
+
+
+def _like_a_stopwatch(seconds: Array) -> bool:
+    """Whether it is read every few seconds within an hour, or starts again. A log in hours that
+    passes 24:00 never starts again, and seldom has a row more often than every five minutes."""
+    steps = np.diff(seconds)
+    if steps.size and steps.min() <= 0 <= steps.max():
+        return True
+    return bool(seconds.max() < 3600 and (not steps.size or np.median(np.abs(steps)) < 5))
 
 
 def past_midnight(times: Times, by_minutes: bool) -> Times:
@@ -168,6 +179,16 @@ def calendar_days(year: Array, month: Array, day: Array) -> Array:
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     days[(month < 1) | (month > 12) | (days.astype("datetime64[M]") != months)] = "NaT"
     return days
+
+
+def _day_of(cell: str) -> str:
+    """The part that may be a day, without its time and zone."""
+    if _NOT_A_DATE.fullmatch(cell := cell.lower()):
+        return ""
+    for pattern, spelling in _COLONS.items():
+        cell = re.sub(pattern, spelling, cell)
+    match = re.match(_STAMP, cell)
+    return match["day"] + (match["year"] or "") if match else ""
 
 
 def _match_day(day: str) -> re.Match[str] | None:
@@ -220,7 +241,9 @@ def _without_years(days: list[re.Match[str]], codes: Array) -> tuple[dict[str, A
     new_day, new_month = np.diff(day) != 0, np.diff(month) != 0
     # A year stays while the month changes, in every other step at least; a day hardly ever does.
     stays = 3 * np.sum(new_month & ~new_day) > np.sum(new_month | new_day)
-    yearly = days[0][1] in MONTHS and not new_month.any() and codes.size == len(days)
+    # As years, Mar-01, Jul-02 and Jan-04 are in order; days fall back as a month begins.
+    months = np.diff(12 * day + month)
+    yearly = days[0][1] in MONTHS and ((months > 0).all() or (months < 0).all())
     if stays or yearly or not 1 <= day.min() <= day.max() <= 31:
         return None
     steps = np.diff(31 * month + day)

@@ -32,8 +32,15 @@ def read_mat(path: Path, choices: Choices) -> Recording:
         with decoding("MAT", notes), h5py.File(path, "r") as file:
             return recording_of(_datasets(file, h5py), choices, notes)
     with decoding("MAT", notes):
-        found = _version_5(path, choices) if version == 1 else _version_4(path)
-        return recording_of(list(found), choices, notes)
+        if version == 0:
+            return recording_of(list(_version_4(path)), choices, notes)
+        given = [str(x) for x in (choices.variable, choices.time_column) if x is not None]
+        if choices.variable is not None and not any(map(str.isdecimal, given)):
+            found = list(_version_5(path, {folded(x).partition(".")[0] for x in given}))
+            # Else the times or the rate may lie in a structure that was passed over.
+            if choices.fs or choices.time_column or any(x.is_rate or x.is_time for x in found):
+                return recording_of(found, choices, notes)
+        return recording_of(list(_version_5(path, None)), choices, notes)
 
 
 def _version_4(path: Path) -> Iterator[Variable]:
@@ -45,17 +52,15 @@ def _version_4(path: Path) -> Iterator[Variable]:
             yield Variable(name, tuple(map(int, shape)), partial(load, name))
 
 
-def _version_5(path: Path, choices: Choices) -> Iterator[Variable]:
+def _version_5(path: Path, asked: set[str] | None) -> Iterator[Variable]:
     """A structure shows its fields only once it is loaded, so a large one waits to be asked for."""
-    asked = [folded(str(x)).partition(".")[0] for x in (choices.variable, choices.time_column)]
-    by_name = choices.variable is not None and not asked[0].isdecimal()
     for start, size, whole in variables(np.memmap(path, np.uint8, "r").data):
         try:
             ((name, shape, kind),) = matlab.whosmat(io.BytesIO(start))
         except TypeError:  # MATLAB's own objects, such as tables, have no shape.
             continue
         if kind == "struct" and set(shape) == {1}:
-            if not by_name or folded(name) in asked or size < _SETTINGS_BYTES:
+            if asked is None or folded(name) in asked or size < _SETTINGS_BYTES:
                 shapes = {field: x.shape for field, x in _load(whole, name).items()}
                 yield from (Variable(x, n, partial(_field, whole, x)) for x, n in shapes.items())
         elif kind not in _NOT_NUMBERS and not name.startswith("__"):

@@ -20,12 +20,19 @@ _COMPLEX_FLAG = 0x800
 
 
 def variables(content: memoryview) -> Iterator[tuple[bytes, int, Callable[[], bytes]]]:
-    """Each variable as a file of its own: its start, its size, and a way to get it, checked."""
+    """Each variable as a file of its own: its start, its size, and a way to get it, checked.
+
+    Sparse ones are left out here, since SciPy lists a sparse mask as it does a full one.
+    """
     header = bytes(content[:_HEADER_BYTES])
     order = "<" if header.endswith(b"IM") else ">"
     for kind, body in _elements(content[_HEADER_BYTES:], order, padded=False):
         start = header + struct.pack(order + "II", kind, len(body)) + body[:_START_BYTES]
-        yield start, len(body), partial(_checked, header, order, kind, body)
+        plain = body[:_START_BYTES]
+        if kind == _COMPRESSED:
+            plain = memoryview(zlib.decompressobj().decompress(plain, 24))[8:]
+        if len(plain) < 12 or struct.unpack_from(order + "I", plain, 8)[0] & 0xFF != _SPARSE:
+            yield start, len(body), partial(_checked, header, order, kind, body)
 
 
 def _checked(header: bytes, order: str, kind: int, body: memoryview) -> bytes:

@@ -28,6 +28,8 @@ _TIME_NAME = re.compile(
     rf"(?:elapsed[\W_]*)?(?P<word>{_TIME_WORDS})"
     rf"(?:[\W_]+(?:in )?(?P<unit>{'|'.join(_UNITS.values())}|utc)\W*)?"
 )
+# Spellings that mark a second clock if they stand beside another, as in "time, unix_time".
+_SECOND_CLOCK = re.compile("unix|time[ _]stamp|[hb]jd|msec|milli|micro|nano")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,10 @@ def is_time_name(name: str) -> bool:
     return (bool(_TIME_NAME.fullmatch(folded(name))) or is_year_name(name)) and name != "T"
 
 
+def is_usual_time_name(name: str) -> bool:
+    return is_time_name(name) and not _SECOND_CLOCK.search(folded(name))
+
+
 def time_unit(name: str) -> str | None:
     """The unit that a name such as "Time (ms)" or "days" states."""
     match = _TIME_NAME.fullmatch(folded(name))
@@ -84,7 +90,9 @@ def pick(
     text = str(wanted).strip()
     numbered = [x for x in columns if str(x.number) == text.removeprefix("number:")]
     named = [x for x in columns if x.name in (text, text.removeprefix("name:"))]
-    if isinstance(wanted, str) and numbered and named and numbered[0] not in named:
+    # Recorders label their channels with numbers, so the user may well mean a label.
+    labelled = noun == "channel" and isinstance(wanted, str) and named
+    if labelled and numbered and numbered[0] not in named:
         raise Refusal(
             f"{flag} {text} is the number of one {noun} and the name of another. Give {flag} "
             f"number:{text} for {listed(numbered)}, or {flag} name:{text} for {listed(named)}."

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-
-from .guards import Refusal
+from collections.abc import Iterable
 
 _NUMBER = r"(?P<number>\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![\d:/-]|[.,]\d+[.:/-]\d)"
 # In Hz, and in seconds.
@@ -28,8 +27,21 @@ _SETTING = re.compile(
 _PER_SAMPLE = re.compile(rf"{_NUMBER} ?(?:(?P<after>\w+)/sample|samples/s)")
 
 
-def stated_rate(lines: list[str]) -> tuple[float, str] | None:
-    """The rate in Hz, and the words that state it. Without a unit, they mean Hz or seconds."""
+def stated_rate(lines: Iterable[str], notes: list[str]) -> float | None:
+    """The rate in Hz, if the lines agree on one."""
+    if not (found := stated_rates(lines)):
+        return None
+    rate, words = found[0]
+    # A rate and its step may both be stated, each rounded to three digits or more.
+    if other := next((said for x, said in found if abs(x / rate - 1) > 0.01), None):
+        notes.append(f"two rates are stated, {words!r:.60} and {other!r:.60}; give --fs to use one")
+        return None
+    notes.append(f"the sampling rate from {words!r:.60}")
+    return rate
+
+
+def stated_rates(lines: Iterable[str]) -> list[tuple[float, str]]:
+    """Each rate in Hz, and the words that state it. Without a unit, they mean Hz or seconds."""
     found: list[tuple[float, str]] = []
     for line in (x.replace("mHz", "millihz").lower() for x in lines):
         if match := _PER_SAMPLE.search(line):
@@ -40,15 +52,17 @@ def stated_rate(lines: list[str]) -> tuple[float, str] | None:
             is_rate = not match["step"] and unit in _RATES
         else:
             continue
-        number, words = _number(match["number"]), " ".join(match[0].split()).strip(',;"')
+        number = _number(match["number"], in_hertz=_RATES.get(unit) == 1)
+        words = " ".join(match[0].split()).strip(',;"')
         if 0 < number < float("inf") and (is_rate or unit in _STEPS):
             found.append((number * _RATES[unit] if is_rate else 1 / number / _STEPS[unit], words))
-    # A rate and its step may both be stated, each rounded to three digits or more.
-    if other := next((x for x in found if abs(x[0] / found[0][0] - 1) > 0.01), None):
-        raise Refusal(f"It states two rates: {found[0][1]!r} and {other[1]!r}. Give --fs.")
-    return found[0] if found else None
+    return found
 
 
-def _number(text: str) -> float:
-    """Nobody samples at 44,100 Hz and means 44.1."""
-    return float(text.replace(",", "" if re.fullmatch(r"[1-9]\d{0,2},\d00", text) else "."))
+def _number(text: str, in_hertz: bool) -> float:
+    """Nobody samples at 44,100 Hz or 1,024 Hz and means a fraction. But 1,000 ms is one."""
+    if in_hertz and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+        whole = int(text.replace(",", ""))
+        if any(whole % usual == 0 for usual in (100, 1024, 11_025)):
+            return whole
+    return float(text.replace(",", "."))

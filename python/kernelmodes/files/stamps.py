@@ -18,6 +18,8 @@ _YEAR, _MONTH = ("year|yr|yy(?:yy)?|jahr", 9999), ("month|mon?|mm|monat", 12)
 _DAY, _ORDINAL = ("day|dy|dd|tag", 31), ("doy|yday|day[ _]of[ _]year", 366)
 _QUARTER, _WEEK = ("quarter|qtr|q", 4), ("week|wk", 53)
 _CLOCK = ("hour|hr|hh|hour[ _]ending|stunde", 24), ("minute|min|mn|mm", 59), ("second|sec|ss", 60)
+# A time of day, or the letter of a quarter, a half year, a month or a week.
+_NOT_A_DAY = re.compile(r":|\dT\d|(?<![a-z])(?:[qhsmw]|qtr)(?![a-z])", re.IGNORECASE)
 
 
 def joined_fields(columns: list[Column]) -> tuple[Column, list[Column]] | None:
@@ -26,7 +28,7 @@ def joined_fields(columns: list[Column]) -> tuple[Column, list[Column]] | None:
         day = _joined("-", *(x.cells for x in fields[:3]), *["1"] * (len(fields) == 2))
         return _stamped(day, fields, 3), fields
     # With a row to each year, a day or a week is the value: that of the first blossom, say.
-    if not any(len(set(x.sample)) < len(x.sample) for x in _fields(columns, _YEAR)):
+    if not any(x.repeats for x in _fields(columns, _YEAR)):
         return None
     if len(fields := _fields(columns, _YEAR, _ORDINAL, *_CLOCK)) > 1:
         day = _joined("-", fields[0].cells, pc.utf8_lpad(fields[1].cells, 3, "0"))
@@ -51,7 +53,7 @@ def with_time_of_day(times: Column, others: list[Column]) -> tuple[Column, list[
         name = " ".join(x.name for x in parts).strip()
         return replace(times, name=name, raw=_joined(" ", *(x.cells for x in parts))), parts[1:]
     # With a row to each day, a column of that name holds values.
-    if len(set(times.sample)) < len(times.sample) and (fields := _fields(others, *_CLOCK)):
+    if times.repeats and (fields := _fields(others, *_CLOCK)):
         return _stamped(times.cells, [times, *fields], 1), fields
     return times, []
 
@@ -76,7 +78,7 @@ def by_month(columns: list[Column]) -> list[Column] | None:
 
 def is_day(cell: str) -> bool:
     packed = cell.isdecimal() and len(cell) == len("YYYYMMDD")
-    return packed or (dates.is_date(cell) and not re.search(r":|\dT\d", cell))
+    return packed or (dates.is_date(cell) and not _NOT_A_DAY.search(cell))
 
 
 def is_field(column: Column) -> bool:

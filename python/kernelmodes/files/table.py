@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 from ..model.arrays import Array
 from ..model.record import MIN_SAMPLES
 from . import dates, stamps
-from .cells import Column, decimal_mark, distinct, is_number, parse_numbers, where
+from .cells import Column, decimal_mark, distinct, is_number, is_usual_number, parse_numbers, where
 from .channels import mark_gaps
-from .names import folded, is_time_name, listed, pick
+from .names import folded, is_time_name, is_usual_time_name, listed, pick
 from .order import REVERSED, in_order, mostly_falls, unrounded
 from .recording import Choices, Recording
 from .settings import stated_rate
@@ -30,6 +30,7 @@ _ERROR_NAME = re.compile(
     r"(?:^|[\W_])(?:\w*err(?:or)?s?|unc(?:ertainty)?|std(?:ev)?|sd|se|sigma|flags?|quality|qc)"
     r"(?:$|[\W_])|^[e±]_|±"
 )
+_UTC_NAME = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]| ?[-+])")
 _FEW = 0.01  # The share of rows that may be faulty by accident, and not by the file's design.
 _FIRST_ROWS = 200  # enough to tell which way the times run
 
@@ -38,7 +39,7 @@ class Table(NamedTuple):
     columns: list[Column]
     settings: Sequence[str] = ()  # the text around the data
     comma_likely: bool = False  # whether it comes from a country of decimal commas
-    blank_is_gap: bool = False  # whether an empty row is a sample, as in a sheet
+    blank_lines: Sequence[int] = ()  # the empty rows of a sheet, which may be samples
 
 
 def recording_of(table: Table, choices: Choices, notes: list[str]) -> Recording:
@@ -59,22 +60,15 @@ def recording_of(table: Table, choices: Choices, notes: list[str]) -> Recording:
     notes.append(f"values from {values}")
     fs = choices.fs
     counted = times is not None and choices.time_column is None and _is_counter(times)
-    if fs is None and (times is None or counted) and (rate := stated_rate([*table.settings])):
-        fs, times = rate[0], None
-        notes.append(f"the sampling rate from {rate[1]!r:.60}")
+    if fs is None and (times is None or counted) and (fs := stated_rate(table.settings, notes)):
+        times = None
     if times is not None and fs is None:
         t, signal = _timed(times, signal, others, choices, numbers, notes)
         return Recording(signal, None, t, values.name, times.name, tuple(notes))
 
     if choices.timezone or choices.repeats:
         raise ValueError("--timezone and --repeats need a column of times. Leave them out.")
-    places = values.lines - values.lines[0]
-    if (skipped := places[-1] + 1 - signal.size) > 0 and table.blank_is_gap:
-        notes.append(f"empty rows are gaps ({skipped})")
-        signal, known = np.full(places[-1] + 1, np.nan), signal
-        signal[places] = known
-    elif skipped > 0:
-        notes.append(f"lines without data are skipped ({skipped}); write NA for a gap")
+    signal = _with_gaps(signal, values.lines, table.blank_lines if times is None else (), notes)
     if times is not None:
         notes.append(f"--fs is used instead of the times in {times}")
         if _falls_in_time(times, form, numbers):
@@ -85,12 +79,26 @@ def recording_of(table: Table, choices: Choices, notes: list[str]) -> Recording:
     return Recording(signal, fs, name=values.name, notes=tuple(notes))
 
 
+def _with_gaps(signal: Array, lines: Array, blank_lines: Sequence[int], notes: list[str]) -> Array:
+    """A gap for each blank line, unless one follows every row, as in double spacing."""
+    inside = [x for x in blank_lines if lines[0] < x < lines[-1]]
+    if inside and (np.diff(lines) == 1).any():
+        notes.append(f"empty rows are gaps ({len(inside)})")
+        signal = np.insert(signal, np.searchsorted(lines, inside), np.nan)
+    if (skipped := lines[-1] - lines[0] + 1 - signal.size) > 0:
+        notes.append(f"lines without data are skipped ({skipped}); write NA for a gap")
+    return signal
+
+
 def _roles(
     columns: list[Column], choices: Choices, numbers: Numbers, notes: list[str]
 ) -> tuple[Column | None, Column, list[Column]]:
     """The times, the values and the other columns."""
     values = pick(columns, choices.column, "--column")
     times = pick(columns, choices.time_column, "--time-column")
+    for found, text in (values, choices.column), (times, choices.time_column):
+        if found and text != found.name and any(x.name == text for x in columns):
+            notes.append(f"{text} is taken as a number; name:{text} gives the column so named")
     if values is not None and values is times:
         raise ValueError(f"--column and --time-column both name {values}. Give two columns.")
     if values is None and times is None and (monthly := stamps.by_month(columns)):
@@ -161,36 +169,62 @@ def _find_times(
     if len(columns) <= spare_one:
         return None
     dated = _dated(columns)
-    if not dated and (dated := [x for x in columns if x.holds(dates.is_clock)]):
-        days = [x for x in columns if is_time_name(x.name) and x.holds(stamps.is_day)]
-        dated = days or dated  # YYYYMMDD beside its times of day
+    if usual := [x for x in dated if x.holds(dates.is_usual_date)]:
+        return _only(usual)
     named = [x for x in columns if is_time_name(x.name)]
-    for found in (dated, named):
-        if len(found) > 1:
-            raise ValueError(
-                f"Several columns may hold the times: {listed(found)}. "
-                "Choose one with --time-column."
-            )
-        if found:
-            return found[0]
+    if clocks := [x for x in columns if x.holds(dates.is_clock)]:
+        days = [x for x in dated if x.holds(stamps.is_day)]
+        return _only(days or [x for x in named if x.holds(stamps.is_day)] or clocks)
+    numeric = [x for x in columns if x.holds(is_usual_number)]
+    usual = [x for x in named if is_usual_time_name(x.name)]
+    # Dates like 1990 Q1 and names like unix_time may only label rows that have other times.
+    if labels := dated or [x for x in named if x not in usual]:
+        if len(usual) == 1 and usual[0] in numeric and not usual[0].repeats:
+            return usual[0]
+        if not usual and len(numeric) > spare_one and _is_steady(first := numeric[0]):
+            leads = first.number < labels[0].number and not _is_label(first, columns)
+            if leads or labels[0].repeats:
+                return first
+        return _only(labels)
+    if usual:
+        return _only(usual)
     if form is not None:
-        return columns[len(columns) > 1 + spare_one and _is_counter(columns[0])]
+        counted = form != "numbers" and len(columns) > 1 + spare_one and _is_counter(columns[0])
+        return columns[counted]
+    return _first_in_order(columns, spare_one, numbers)
+
+
+def _only(found: list[Column]) -> Column:
+    if len(found) > 1:
+        raise ValueError(
+            f"Several columns may hold the times: {listed(found)}. Choose one with --time-column."
+        )
+    return found[0]
+
+
+def _is_steady(column: Column) -> bool:
+    """A clock's steps, even rounded ones, are within a half of each other; a total's are not."""
+    if column.plain is None or (steps := np.diff(column.plain)).size < 2:
+        return False
+    return bool(np.mean(np.abs(steps / (np.median(steps) or np.nan) - 1) < 0.5) > 0.9)
+
+
+def _first_in_order(columns: list[Column], spare_one: bool, numbers: Numbers) -> Column | None:
+    """The first column of numbers if they are in order, or the clock after a row counter."""
     numeric = [x for x in columns if x.holds(is_number)]
-    if len(numeric) <= spare_one:
+    if len(numeric) <= spare_one or not (usual := [x for x in numeric if x.holds(is_usual_number)]):
         return None
-    if len(numeric) > 1 + spare_one and _is_counter(numeric[0]) and numeric[1].plain is not None:
-        steps = np.diff(numeric[1].plain)
-        # A clock's steps, even rounded ones, are within a half of each other; a total's are not.
-        if (
-            steps.size > 1
-            and np.mean(np.abs(steps - np.median(steps)) < np.median(steps) / 2) > 0.9
-        ):
-            return numeric[1]
-    first = numbers(numeric[0])
-    first = first[~np.isnan(first)]
+    # Beside values that the user has picked, a named ramp may be one more measurement.
+    counted = len(usual) > 1 + spare_one and _is_counter(usual[0])
+    if counted and (spare_one or not usual[1].name) and _is_steady(usual[1]):
+        return usual[1]
+    if spare_one and usual == numeric[-1:]:  # It is the values, after prices or percentages.
+        return None
+    first = numbers(usual[0])
+    steps = np.diff(first[~np.isnan(first)])
     # A few rows out of order are a fault to mend, not a reason to ignore the times.
-    rising = max(np.count_nonzero(first[1:] > first[:-1]), np.count_nonzero(first[1:] < first[:-1]))
-    return numeric[0] if rising >= (1 - _FEW) * (first.size - 1) - (first.size > 10) else None
+    ordered = max(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
+    return usual[0] if ordered >= (1 - _FEW) * steps.size - (steps.size >= 10) else None
 
 
 def _find_values(columns: list[Column], notes: list[str]) -> Column:
@@ -200,23 +234,26 @@ def _find_values(columns: list[Column], notes: list[str]) -> Column:
         raise ValueError("No column holds numbers besides the times. Add one, or give --column.")
     if len(found) == 1:
         return found[0]
-    main = [x for x in found if not _is_aside(x, any(y.name for y in columns))]
-    if len(main) > 1 and len(plain := [x for x in main if not x.sample[0].endswith("%")]) == 1:
-        main = plain
+    main = [x for x in found if not _is_label(x, columns)]
+    usual = [x for x in main if x.holds(is_usual_number)]
+    if usual != main[:1]:  # Before prices or percentages, "errors" are values of their own.
+        main = [x for x in main if not _ERROR_NAME.search(folded(x.name))]
+    plain = [x for x in main if x in usual] or [x for x in main if not x.sample[0].endswith("%")]
+    main = plain or main
     if len(main) != 1:
         raise ValueError(f"Several columns hold values: {listed(found)}. Choose one with --column.")
     notes.append(f"not taken for the values: {listed([x for x in found if x is not main[0]])}")
     return main[0]
 
 
-def _is_aside(column: Column, named: bool) -> bool:
+def _is_label(column: Column, columns: list[Column]) -> bool:
+    """Whether its numbers only count or name the rows."""
+    named = any(x.name for x in columns)
     row_names = named and column.number == 1 and not column.name
-    constant = (
-        named and len(column.sample) >= MIN_SAMPLES and pc.count_distinct(column.raw).as_py() == 1
-    )
-    qualifies = bool(_ERROR_NAME.search(folded(column.name)))
-    counter = _is_counter(column) and (column.number == 1 or len(column.sample) >= MIN_SAMPLES)
-    return row_names or constant or qualifies or counter or stamps.is_field(column)
+    long = len(column.sample) >= MIN_SAMPLES
+    constant = named and long and pc.count_distinct(column.raw).as_py() == 1
+    counter = _is_counter(column) and (column.number == 1 or long)
+    return row_names or constant or counter or stamps.is_field(column)
 
 
 def _timed(
@@ -235,6 +272,8 @@ def _timed(
         times, signal = times.take(np.flatnonzero(dated)), signal[dated]
     t, form, local = parse_times(times, choices.date_format, numbers)
     notes.append(f"times from {times}, as {form}")
+    if choices.timezone is None and _UTC_NAME.search(folded(times.name)):
+        local = False
     labels = (distinct(x.cells)[1][dated] for x in others if x.holds(lambda c: "." not in c))
     t, signal = in_order(t, signal, times.place, choices, notes, local, labels)
     t = unrounded(t, notes)

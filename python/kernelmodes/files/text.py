@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..model.record import MIN_SAMPLES
-from .cells import Column, is_missing, is_number, where
+from .cells import Column, is_missing, is_number, is_usual_number, where
 from .channels import gap_number
 from .grid import (
     COMMENT,
@@ -30,7 +30,7 @@ from .grid import (
     rows_of,
 )
 from .guards import MAX_TEXT_BYTES, check_size
-from .header import Layout, body, first_data, is_value, layout_of, names_of, wristband_rate
+from .header import Layout, body, first_data, is_rule, is_value, layout_of, names_of, wristband_rate
 from .recording import Choices, Recording
 from .table import Table, recording_of
 
@@ -125,7 +125,7 @@ def _find_separator(lines: Iterable[str], choices: Choices) -> str:
     # Commas and spaces also occur inside numbers, dates and remarks.
     best = max([*filter(divides, (",", SPACES)), NONE], key=digits_understood)
     typical = [line.strip() for line in sample[len(sample) // 2 :]]
-    if best != "," or not all(is_number(line) or is_missing(line) for line in typical):
+    if best != "," or not all(is_usual_number(line) or is_missing(line) for line in typical):
         return best
     # Every line is like 316,1: two whole numbers, or one with a decimal comma.
     if choices.decimal:
@@ -152,16 +152,17 @@ def table_of(content: bytes, separator: str, choices: Choices, notes: list[str])
     first = first_data(sample, layout)
     if first == len(sample):
         raise ValueError("The file has a header but no data. Give one row per sample.")
-    above = [cells for _, cells in sample[:first]]
-    if not above and (rate := wristband_rate([cells for _, cells in sample])):
+    settings = []
+    if not first and (rate := wristband_rate([cells for _, cells in sample])):
         notes.append("the first two rows are taken as the start time and the rate")
         settings, first = [rate], 2
-    else:
-        settings = []
+    above = [x for x in sample[:first] if not is_rule(x[1])]
     start, width = sample[first][0], _width(body(sample), separator)
     *head, opening = islice(lines_of(content), start)
-    names, header = _names(sample[:first], head, layout, separator, width)
-    if len(names) == width - 1 > 0 and opening[:1] == head[-1][:1] == '"':  # R's row names
+    names, header = _names(above, head, layout, separator, width)
+    # R quotes its names, and gives none to the column of row names. A title may be quoted too.
+    short = len(names) == width - 1 > 0 and any(any(x[len(names) :]) for x in body(sample))
+    if short and head[-1][:1] == '"' and re.match('"' if width > 2 else r'"\d+"[^"]*$', opening):
         names, header = ["", *names], [["", *x] for x in header]
     elif len(names) == 1 < width or (separator == SPACES and len(names) != width):  # a title
         names = []
@@ -191,7 +192,7 @@ def table_of(content: bytes, separator: str, choices: Choices, notes: list[str])
         for i, (name, raw) in enumerate(zip(names, cells_of, strict=True))
     ]
     if pa.types.is_string(columns[0].raw.type):
-        columns = _data_rows(columns, layout, above[-len(header) :], notes)
+        columns = _data_rows(columns, layout, [x for _, x in above[-len(header) :]], notes)
     for line, count in unfit.items():
         if line <= columns[0].lines[-1] and (count > len(names) or line in columns[0].lines):
             remedy = "Write NA in empty cells" if count < width else "Quote cells that hold one"

@@ -47,14 +47,8 @@ Numbers = Callable[[Column], Array]
 
 def parse_times(column: Column, form: str | None, numbers: Numbers) -> Times:
     """The times in `form`, or in the one that they show. `YEARS` are left as numbers."""
-    if form in ("%H:%M", "%M:%S") and column.holds(dates.is_clock):
-        found = dates.parse_clock(column, form)
-        return found._replace(t=np.datetime64("1900", "us") + found.t.astype("timedelta64[us]"))
     if form is not None and "%" in form:
-        found = Times(dates.parse_pattern(column, form), f"dates like {form}", "%z" not in form)
-        if re.search("%[^HIMSfpz]", form):
-            return found
-        return dates.past_midnight(found._replace(local=False), not re.search("%[HI]", form))
+        return _by_pattern(column, form)
     if form == "numbers":
         return Times(numbers(column), "numbers")
     if form == "years":
@@ -62,7 +56,7 @@ def parse_times(column: Column, form: str | None, numbers: Numbers) -> Times:
     if form == "unix":
         return _unix(column, numbers(column))
     if form == "spreadsheet":
-        micro = microseconds_of(_in_reach(column, numbers(column), 86_400, form))
+        micro = spreadsheet_times(_in_reach(column, numbers(column), 86_400, form))
         return Times(np.datetime64("1899-12-30", "us") + micro, "spreadsheet dates", True)
     if column.holds(dates.is_clock):
         return dates.parse_clock(column, None)
@@ -74,11 +68,14 @@ def parse_times(column: Column, form: str | None, numbers: Numbers) -> Times:
     return _packed(column, t) or _counted(column, t)
 
 
-def microseconds_of(days: Array | float) -> Array:
-    """A spreadsheet's 15 digits keep a time to 9 µs, so one that near a millisecond is on it."""
-    micro = np.asarray(days) * 86_400e6
-    milli = np.round(micro, -3)
-    return np.where(np.abs(micro - milli) < 9, milli, np.round(micro)).astype("timedelta64[us]")
+def spreadsheet_times(days: Array) -> Array:
+    """In whole milliseconds, unless their fractions matter beside the step between the rows."""
+    micro = days * 86_400e6
+    milli, steps = np.round(micro, -3), np.diff(np.unique(micro))
+    # Fifteen digits keep a time to 9 µs. Fewer digits, or a sum of steps, lose more.
+    slack = max(9, np.median(steps) / 100) if steps.size else np.inf
+    whole = np.abs(micro - milli).max() < slack
+    return (milli if whole else np.round(micro)).astype("timedelta64[us]")
 
 
 def from_years(years: Array) -> Array:
@@ -94,6 +91,19 @@ def from_years(years: Array) -> Array:
 def is_recent(seconds: float) -> bool:
     """Whether a number of seconds may well be the Unix time of a recording."""
     return _UNIX_START <= seconds <= time.time() + _YEAR
+
+
+def _by_pattern(column: Column, pattern: str) -> Times:
+    try:
+        t = dates.parse_pattern(column, pattern)
+    except ValueError:
+        if pattern not in ("%H:%M", "%M:%S") or not column.holds(dates.is_clock):
+            raise
+        found = dates.parse_clock(column, pattern)  # A duration may pass 24 hours or 60 minutes.
+        return found._replace(t=np.datetime64("1900", "us") + found.t.astype("timedelta64[us]"))
+    if re.search("%[^HIMSfpz]", pattern):
+        return Times(t, f"dates like {pattern}", "%z" not in pattern)
+    return dates.past_midnight(Times(t, f"times like {pattern}"), not re.search("%[HI]", pattern))
 
 
 def _years(column: Column, years: Array) -> Times:
@@ -130,8 +140,9 @@ def _counted(column: Column, t: Array) -> Times:
         if is_year_name(column.name):
             return _years(column, t)
         return Times(t, "numbers (if they are years, give --date-format years)")
-    for unit, count in _UNIX_UNITS.items():
-        if stated in (None, unit) and is_recent(low / count) and is_recent(high / count):
+    # Seconds, and counts in a stated unit, give true frequencies as they are.
+    for count in () if stated else _UNIX_UNITS.values():
+        if count > 1 and is_recent(low / count) and is_recent(high / count):
             found = _unix(column, t)
             return found._replace(form=f"{found.form} (if not, give --date-format numbers)")
     for kind, (first, last) in _COUNTS.items():

@@ -12,7 +12,7 @@ import numpy as np
 from ..model.arrays import Array
 from .channels import as_signal, sampling_rate
 from .guards import MAX_SAMPLES, Refusal, check_size
-from .names import choose, is_time_name
+from .names import choose, is_time_name, is_usual_time_name
 from .order import in_order
 from .recording import Choices, Recording
 
@@ -38,6 +38,14 @@ class Variable:
     def field(self) -> str:
         return self.name.rpartition(".")[2]
 
+    @property
+    def is_rate(self) -> bool:
+        return self.size == 1 and bool(_RATE_NAME.fullmatch(self.field))
+
+    @property
+    def is_time(self) -> bool:
+        return self.size > 1 and is_time_name(self.field)
+
     def channels(self) -> Array:
         """The array with a row per channel: time runs along its longer axis, or else down."""
         check_size(self.size, MAX_SAMPLES, f"numbers in {self}")
@@ -53,7 +61,7 @@ def recording_of(variables: list[Variable], choices: Choices, notes: list[str]) 
     wanted, column = choices.variable, choices.column
     if wanted is None and _is_named(arrays, column):
         wanted, column = column, None
-    timelike = [x for x in arrays if is_time_name(x.field) or x.name == choices.time_column]
+    timelike = [x for x in arrays if x.is_time or x.name == choices.time_column]
     offered = arrays if wanted is not None else [x for x in arrays if x not in timelike] or arrays
     values = _variable(arrays, offered, wanted, "--variable")
     channels = values.channels()
@@ -70,6 +78,9 @@ def recording_of(variables: list[Variable], choices: Choices, notes: list[str]) 
         return _timed(signal, channels[other], values.name, f"channel {other + 1}", choices, notes)
     unfit = [x for x in timelike if x is not values and x.size != length]
     timelike = [x for x in timelike if x is not values and x.size == length]
+    rates = [x for x in variables if x.is_rate]
+    if (usual := [x for x in timelike if is_usual_time_name(x.field)]) or rates:
+        timelike = usual
     if choices.time_column is not None or (timelike and choices.fs is None):
         times = _variable(arrays, timelike, choices.time_column, "--time-column")
         if times is values or times.size != length or length not in times.shape:
@@ -79,7 +90,7 @@ def recording_of(variables: list[Variable], choices: Choices, notes: list[str]) 
             )
         return _timed(signal, times.channels()[0], values.name, times.name, choices, notes)
     notes += [f"{x} is not used as the times: it has {x.size}, for {length} samples" for x in unfit]
-    return Recording(signal, _rate(variables, choices, notes), None, values.name, "", tuple(notes))
+    return Recording(signal, _rate(rates, choices, notes), None, values.name, "", tuple(notes))
 
 
 def _is_named(arrays: list[Variable], name: str | int | None) -> bool:
@@ -94,8 +105,7 @@ def _variable(
     return offered[choose([x.name for x in offered], wanted, flag, "array")]
 
 
-def _rate(variables: list[Variable], choices: Choices, notes: list[str]) -> float | None:
-    named = [x for x in variables if x.size == 1 and _RATE_NAME.fullmatch(x.field)]
+def _rate(named: list[Variable], choices: Choices, notes: list[str]) -> float | None:
     if choices.fs is not None or not named:
         return choices.fs
     rates = {float(x.load().item()) for x in named}

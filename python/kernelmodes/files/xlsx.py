@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import datetime
 import zipfile
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import closing
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from .guards import MAX_TEXT_BYTES, check_archive, check_size, decoding, require
 from .names import choose
 from .recording import Choices, Recording
 from .table import recording_of
 from .text import table_of
-from .times import microseconds_of
+from .times import spreadsheet_times
 
 _MAX_ROWS = 2**20  # the format's own
 _MAX_CELLS = 2**25  # a full sheet of 32 columns
@@ -44,42 +48,57 @@ def read_xlsx(path: Path, choices: Choices) -> Recording:
         raise ValueError(f"Sheet {sheet.title!r} is empty. Choose another with --sheet.")
     notes.append(f"sheet {sheet.title!r}")
     table = table_of("\n".join(lines).encode(errors="replace"), "\t", choices, notes)
-    return recording_of(table._replace(blank_is_gap=True), choices, notes)
+    blank = [number for number, line in enumerate(lines, 1) if not line]
+    return recording_of(table._replace(blank_lines=blank), choices, notes)
 
 
 def _lines(sheet: Any, mark: str) -> list[str]:
     """A line of tab-separated cells for each row, so that messages give the sheet's row numbers."""
-    rows: list[tuple[str, int]] = []
-    cells = 0
+    lines: list[str] = []
+    # The times of a column are rounded alike, so they are written last.
+    times: dict[tuple[int, str], dict[int, float]] = defaultdict(dict)
+    cells = width = 0
     for row in sheet.iter_rows():
-        check_size(len(rows) + 1, _MAX_ROWS, "rows or more")
+        check_size(len(lines) + 1, _MAX_ROWS, "rows or more")
         check_size(cells := cells + len(row), _MAX_CELLS, "cells or more")
-        rows.append(("\t".join(_text(cell, mark, sheet.parent.epoch) for cell in row), len(row)))
-    width = max((length for _, length in rows), default=0)
-    check_size(width * len(rows), _MAX_CELLS, "cells")
-    return [line + "\t" * (width - length) if line.strip() else "" for line, length in rows]
+        for column, cell in enumerate(row):
+            if type(cell.value) in (int, float) and (kind := _kind(cell.number_format)):
+                times[column, kind][len(lines)] = cell.value
+        lines.append("\t".join(_text(cell.value, mark) for cell in row))
+        width = max(width, len(row))
+    check_size(width * len(lines), _MAX_CELLS, "cells")
+    texts: dict[int, dict[int, str]] = defaultdict(dict)
+    for (column, kind), days in times.items():
+        found = _time_texts([*days.values()], kind, sheet.parent.epoch)
+        for line, text in zip(days, found, strict=True):
+            texts[line][column] = text
+    for line, own in texts.items():
+        lines[line] = "\t".join(own.get(i, x) for i, x in enumerate(lines[line].split("\t")))
+    return [x + "\t" * (width - 1 - x.count("\t")) if x.strip() else "" for x in lines]
 
 
 @cache
-def _kind(number_format: str) -> str:
+def _kind(number_format: str) -> str | None:
     from openpyxl.styles.numbers import is_date_format, is_timedelta_format
 
     if not is_date_format(number_format):
-        return "number"
+        return None
     return "duration" if is_timedelta_format(number_format) else "date"
 
 
-def _text(cell: Any, mark: str, epoch: datetime.datetime) -> str:
-    value = cell.value
-    if type(value) in (int, float) and (kind := _kind(cell.number_format)) != "number":
+def _time_texts(days: list[float], kind: str, epoch: datetime.datetime) -> Iterator[str]:
+    times = spreadsheet_times(np.array([x if 0 <= x < _LAST_DAY else 0 for x in days], float))
+    for value, since in zip(days, times.tolist(), strict=True):
         if not 0 <= value < _LAST_DAY:
-            return "#VALUE!"
-        since = microseconds_of(value).item()
-        if kind == "duration" or value < 1:
+            yield "#VALUE!"
+        elif kind == "duration" or value < 1:
             minutes, seconds = divmod(since.total_seconds(), 60)
-            return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-        # Spreadsheets count a 29 February 1900, their day 60.
-        value = epoch + since + datetime.timedelta(value < 60 and epoch.year < 1900)
+            yield f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+        else:  # Spreadsheets count a 29 February 1900, their day 60.
+            yield str(epoch + since + datetime.timedelta(value < 60 and epoch.year < 1900))
+
+
+def _text(value: object, mark: str) -> str:
     if isinstance(value, float):
         return repr(value).replace(".", mark)
     return "" if value is None else " ".join(str(value).replace('"', "'").split())

@@ -22,6 +22,7 @@ _HOUR, _NONE = np.timedelta64(3600, "s"), np.timedelta64(0, "s")
 # These rules skip 13 of a year's 8766 hours. With ten hours missing by accident, one falls on such
 # an hour in 1.5% of records; with more, one coincidence is no evidence.
 _FEW_GAPS = 10
+_SELDOM = 0.01  # Where a larger share of the steps skip an hour, the sampling is simply uneven.
 
 Place = Callable[[int], str]  # says where a row is, and what it holds
 
@@ -57,7 +58,8 @@ def steady(t: Array, name: str | None, place: Place, notes: list[str]) -> Array:
         return t - (ahead - ahead[0])
     gaps = np.flatnonzero((low <= steps - _HOUR) & (steps - _HOUR <= high))
     for zone, hits, _ in _fitting(t, t[gaps] + steps[gaps] // 2, 1):
-        if gaps.size <= _FEW_GAPS or hits.size > 1:
+        seldom = gaps.size - hits.size <= _SELDOM * steps.size
+        if seldom and (gaps.size <= _FEW_GAPS or hits.size > 1):
             raise Refusal(
                 f"{place(gaps[hits[0]] + 1)} follows a missing hour, just when clocks went forward "
                 f"in {zone} and elsewhere. Give the file's zone with --timezone, or --timezone UTC "
