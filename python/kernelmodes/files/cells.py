@@ -74,6 +74,11 @@ class Column(Named):
     def holds(self, test: Callable[[str], object]) -> bool:
         return sum(bool(test(x)) for x in self.sample) > len(self.sample) / 2
 
+    @cached_property
+    def filled(self) -> Array:
+        """Which rows have a value."""
+        return np.ones(self.lines.size, bool) if self.plain is not None else present(self.cells)
+
     @property
     def repeats(self) -> bool:
         return len(set(self.sample)) < len(self.sample)
@@ -111,6 +116,11 @@ def _floats(cells: Any) -> Array:
 def where(mask: Any) -> Array:
     """An Arrow array of truth values, for NumPy."""
     return _floats(mask) > 0
+
+
+def present(cells: Any) -> Array:
+    """Which texts are not empty."""
+    return _floats(pc.binary_length(cells)) > 0
 
 
 def distinct(cells: Any) -> tuple[list[str], Array]:
@@ -164,8 +174,7 @@ def decimal_mark(column: Column, columns: list[Column], comma_likely: bool) -> s
     if doubtful is None or len(elsewhere) == 1:
         return elsewhere.pop() if doubtful else "."
     # 1.234 is a decimal, unless it stands beside 987 in a file from a country of decimal commas.
-    whole = ~marked & where(pc.not_equal(column.cells, ""))
-    if "." in doubtful and not (comma_likely and whole.any()):
+    if "." in doubtful and not (comma_likely and (column.filled & ~marked).any()):
         return "."
     if re.match(r"\W*[$£¥]", doubtful) and "," in doubtful:  # No price has three decimals.
         return "."

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from .guards import Refusal
-from .recording import Choices
+from .recording import Choices, Recording
 
 # What weather and climate archives write in a gap.
 _GAP_CODE = re.compile(r"-9{2,}\.9+|-9{3,}|9{3,}\.9+|9{4,}")
@@ -47,6 +47,12 @@ def as_signal(values: Array, choices: Choices, notes: list[str]) -> Array:
     if (infinite := np.flatnonzero(np.isinf(signal))).size:
         raise Refusal(f"Sample {infinite[0] + 1} is infinite. Write NaN for a gap.")
     return mark_gaps(signal, choices.missing, notes)
+
+
+def sampled(values: Array, fs: float, name: str, choices: Choices, notes: list[str]) -> Recording:
+    """A channel of a format that always states its rate."""
+    signal, fs = as_signal(values, choices, notes), sampling_rate(fs, choices, notes)
+    return Recording(signal, fs, name=name, notes=tuple(notes))
 
 
 def sampling_rate(stated: float, choices: Choices, notes: list[str]) -> float:

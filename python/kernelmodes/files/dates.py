@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..model.arrays import Array
-from .cells import Column, distinct, where
+from .cells import Column, distinct, present, where
 
 # Where the year, the month and the day stand among a date's three fields.
 ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
@@ -94,13 +94,12 @@ def parse_dates(column: Column, order: str | None) -> Times:
     within -= np.where(where(pc.equal(parts["sign"], "-")), -60, 60) * ahead * _NANOSECONDS
     zoned = bool(where(pc.match_substring_regex(cells, r":.*(?:z|utc|gmt|[-+]\d\d)")).any())
     days, codes = distinct(pc.binary_join_element_wise(parts["day"], parts["year"], ""))
-    matches = [match for day in days if (match := _match_day(day))]
-    if len(matches) < len(days):
-        bad = next(i for i, day in enumerate(days) if not _match_day(day))
-        raise column.fault(
-            int(np.argmax(codes == bad)),
-            "is not a date. Correct it, or give --date-format a pattern such as %d/%m/%Y.",
-        )
+    matches = []
+    for i, day in enumerate(days):
+        if not (match := _match_day(day)):
+            problem = "is not a date. Correct it, or give --date-format a pattern such as %d/%m/%Y."
+            raise column.fault(int(np.argmax(codes == i)), problem)
+        matches.append(match)
     readings, remark = _without_years(matches, codes) or _with_years(matches, codes, order)
     readings = {name: _add(found, within) for name, found in readings.items()}
     name = _only_reading(column, readings)
@@ -110,10 +109,10 @@ def parse_dates(column: Column, order: str | None) -> Times:
 def parse_clock(column: Column, form: str | None) -> Times:
     """Times without a date, as durations. `form` is %H:%M or %M:%S, if the user has said which."""
     parts = _extracted(column, pc.utf8_lower(column.cells), f"^{_CLOCK}$", "is not a time")
-    short = where(pc.equal(parts["second"], ""))
+    short = ~present(parts["second"])
     if form is None and re.search(r"(?<![h:])\b(mm?|min):s|\(min\)", column.name.lower()):
         form = "%M:%S"
-    by_minutes = short & (where(pc.not_equal(parts["fraction"], "")) | (form == "%M:%S"))
+    by_minutes = short & (present(parts["fraction"]) | (form == "%M:%S"))
     if form is None and not short.all() and _whole(parts["hour"])[~short].min() == 1:
         by_minutes |= short & (_whole(parts["hour"])[short].max(initial=0) == 59)  # a stopwatch
     since = _since_midnight(column, parts, np.inf, by_minutes)
@@ -147,15 +146,19 @@ def past_midnight(times: Times, by_minutes: bool) -> Times:
     since = t - t[0].astype("datetime64[D]") if t.dtype.kind == "M" else t
     twelve = since.min() >= hour and 12 * hour <= since.max() < 13 * hour
     turn = hour if by_minutes else 12 * hour if twelve else 24 * hour
-    steps = np.diff(t) / turn
-    way = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
-    turns = np.cumsum(np.r_[0, way * steps < -0.5])
+    turns = _turns(np.diff(t) / turn)
     # Shuffled rows step far back once in eight; a clock that is read ten times a turn, less often.
-    if not 0 < turns[-1] <= max(1, t.size / 10) or np.ptp(since) > turn:
+    if not 0 < turns.max() <= max(1, t.size / 10) or np.ptp(since) > turn:
         return times
-    turns = turns if way > 0 else turns[-1] - turns
     form = f"{times.form}, by a clock that starts again every {turn / hour:g} h"
     return Times(t + turns * turn, form)
+
+
+def _turns(steps: Array) -> Array:  # steps in turns
+    """How often a clock or a calendar has started again since the earliest row, by its steps."""
+    way = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
+    turns = way * np.cumsum(np.r_[0, way * steps < -0.5])
+    return turns - turns.min()
 
 
 def parse_pattern(column: Column, pattern: str) -> Array:
@@ -215,7 +218,7 @@ def _since_midnight(
 ) -> Array:  # in nanoseconds
     hour, minute, second = (_whole(parts[x]) for x in ("hour", "minute", "second"))
     hour, minute, second = np.where(by_minutes, [0 * hour, hour, minute], [hour, minute, second])
-    half, late = where(pc.not_equal(parts["half"], "")), where(pc.equal(parts["half"], "p"))
+    half, late = present(parts["half"]), where(pc.equal(parts["half"], "p"))
     bad = (hour > np.where(half, 12, latest)) | ((hour > 0) & (minute > 59)) | (second > 60)
     if bad.any():
         raise column.fault(bad.argmax(), "is not a valid time. Correct it, or give --date-format.")
@@ -246,11 +249,9 @@ def _without_years(days: list[re.Match[str]], codes: Array) -> tuple[dict[str, A
     yearly = days[0][1] in MONTHS and ((months > 0).all() or (months < 0).all())
     if stays or yearly or not 1 <= day.min() <= day.max() <= 31:
         return None
-    steps = np.diff(31 * month + day)
-    way = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
-    year = way * np.cumsum(np.r_[0, way * steps < -31 * 6])
+    year = _turns(np.diff(31 * month + day) / (31 * 12))
     leap = year[(month == 2) & (day == 29)]
-    year += 2000 - leap[0] if leap.size else 2001 - year.min()
+    year += 2000 - leap[0] if leap.size else 2001
     remark = f" without a year, taken to start in {year.min()}"
     return {"day and month": calendar_days(year, month, day)}, remark
 

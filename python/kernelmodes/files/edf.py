@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..model.arrays import Array
-from .channels import as_signal, sampling_rate
+from .channels import sampled
 from .guards import MAX_SAMPLES, Refusal, check_size, decoding, require
 from .names import choose
 from .recording import Choices, Recording
@@ -16,7 +17,7 @@ from .recording import Choices, Recording
 
 def read_edf(path: Path, choices: Choices) -> Recording:
     """One signal, at its own rate. In an EDF the others stay on disk."""
-    edfio = require("edfio", "edf", "Reading EDF")
+    edfio = require("edfio", "Reading EDF")
     notes: list[str] = []
     with path.open("rb") as file:
         wide = file.read(1) == b"\xff"  # Recorders name either kind .edf.
@@ -34,16 +35,16 @@ def read_edf(path: Path, choices: Choices) -> Recording:
         values, fs, unit = channel.data, channel.sampling_frequency, channel.physical_dimension
         name = channel.label + f" ({unit})" * bool(unit)
     notes.append(f"values from channel {index + 1} ({name!r})")
-    signal, fs = as_signal(values, choices, notes), sampling_rate(fs, choices, notes)
+    found = sampled(values, fs, name, choices, notes)
     if onsets is None:
-        return Recording(signal, fs, name=name, notes=tuple(notes))
-    seconds = (onsets[:, None] + np.arange(signal.size // onsets.size) / fs).ravel()
+        return found
+    seconds = (onsets[:, None] + np.arange(values.size // onsets.size) / (choices.fs or fs)).ravel()
     # 2⁶³ nanoseconds are the most that a time can hold.
     if not (np.abs(seconds) < 9e9).all() or (np.diff(seconds) < 1e-9).any():
         raise Refusal("Its records overlap, or are out of order. Export it again.")
     notes.append("the recording has breaks, so each record is put at its own time")
     t = np.round(1e9 * seconds).astype("timedelta64[ns]")
-    return Recording(signal, None, t, name, "", tuple(notes))
+    return replace(found, fs=None, t=t, notes=tuple(notes))
 
 
 def _onsets(edf: Any) -> Array:

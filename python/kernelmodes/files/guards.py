@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import importlib
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -15,10 +14,8 @@ MAX_SAMPLES = 2**29
 MAX_BYTES = 2**32
 # Some fifty million rows of a time and a value, which take several times that to read.
 MAX_TEXT_BYTES = 2**30
-_EXTRAS = {
-    "audio": "soundfile", "edf": "'edfio>=0.4.14'", "mat": "h5py", "wfdb": "wfdb",
-    "xlsx": "openpyxl defusedxml",
-}  # fmt: skip
+# What to install, where that is more than the module's name.
+_REQUIREMENTS = {"edfio": "'edfio>=0.4.14'", "openpyxl": "openpyxl defusedxml"}
 
 
 class Refusal(ValueError):
@@ -33,20 +30,14 @@ def check_size(size: int, limit: int, unit: str) -> None:
         )
 
 
-def check_archive(archive: zipfile.ZipFile, limit: int) -> None:
-    """`zipfile` never unpacks more than a member declares."""
-    check_size(sum(member.file_size for member in archive.infolist()), limit, "bytes unpacked")
-
-
-def require(module: str, extra: str, purpose: str) -> Any:
+def require(module: str, purpose: str) -> Any:
     """Import the library of an extra."""
     try:
         with warnings.catch_warnings(action="ignore"):  # They are for the library's makers.
             return importlib.import_module(module)
     except (ImportError, OSError) as error:  # OSError: a shared library that it needs is absent.
-        raise ImportError(
-            f"{purpose} needs {module} ({error}). Install it: pip install {_EXTRAS[extra]}"
-        ) from None
+        remedy = f"Install it: pip install {_REQUIREMENTS.get(module, module)}"
+        raise ImportError(f"{purpose} needs {module} ({error}). {remedy}") from None
 
 
 @contextmanager

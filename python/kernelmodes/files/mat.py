@@ -28,7 +28,7 @@ def read_mat(path: Path, choices: Choices) -> Recording:
     with decoding("MAT", notes), path.open("rb") as file:
         version = matlab.matfile_version(file)[0]
     if version == 2:
-        h5py = require("h5py", "mat", "Reading a MAT file of version 7.3")
+        h5py = require("h5py", "Reading a MAT file of version 7.3")
         with decoding("MAT", notes), h5py.File(path, "r") as file:
             return recording_of(_datasets(file, h5py), choices, notes)
     with decoding("MAT", notes):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from .channels import as_signal, sampling_rate
+from .channels import sampled
 from .guards import MAX_SAMPLES, Refusal, check_size, decoding, require
 from .names import choose
 from .recording import Choices, Recording
@@ -12,7 +12,7 @@ from .recording import Choices, Recording
 
 def read_wfdb(path: Path, choices: Choices) -> Recording:
     """One signal, at its own rate and in its physical unit."""
-    wfdb = require("wfdb", "wfdb", "Reading WFDB")
+    wfdb = require("wfdb", "Reading WFDB")
     base = str(path.absolute().with_suffix(""))
     notes: list[str] = []
     with decoding("WFDB", notes):
@@ -32,5 +32,4 @@ def read_wfdb(path: Path, choices: Choices) -> Recording:
         values, fs = record.e_p_signal[0], record.fs * record.samps_per_frame[0]
         name = f"{labels[index]} ({record.units[0]})".strip()
     notes.append(f"values from channel {index + 1} ({name!r})")
-    signal, fs = as_signal(values, choices, notes), sampling_rate(fs, choices, notes)
-    return Recording(signal, fs, name=name, notes=tuple(notes))
+    return sampled(values, fs, name, choices, notes)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..model.arrays import Array
-from .channels import as_signal, sampling_rate
+from .channels import sampled
 from .guards import MAX_BYTES, MAX_SAMPLES, Refusal, check_size, decoding, require
 from .names import choose
 from .recording import Choices, Recording
@@ -45,7 +45,7 @@ def read_wav(path: Path, choices: Choices) -> Recording:
 def read_sound(path: Path, choices: Choices) -> Recording:
     """Whatever libsndfile decodes."""
     kind = path.suffix[1:].upper() if path.suffix.lower() in _NAMED else "sound"
-    soundfile = require("soundfile", "audio", f"Reading {kind}")
+    soundfile = require("soundfile", f"Reading {kind}")
     notes: list[str] = []
 
     class Stream(soundfile.SoundFile):  # type: ignore[name-defined]
@@ -92,5 +92,4 @@ def _recording(
     values: Array, fs: float, channel: int, count: int, choices: Choices, notes: list[str]
 ) -> Recording:
     notes.append(f"values from channel {channel + 1} of {count}, with full scale as 1")
-    signal, fs = as_signal(values, choices, notes), sampling_rate(fs, choices, notes)
-    return Recording(signal, fs, name=f"channel {channel + 1}", notes=tuple(notes))
+    return sampled(values, fs, f"channel {channel + 1}", choices, notes)

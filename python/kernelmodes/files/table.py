@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from ..model.arrays import Array
 from ..model.record import MIN_SAMPLES
 from . import dates, stamps
-from .cells import Column, decimal_mark, distinct, is_number, is_usual_number, parse_numbers, where
+from .cells import Column, decimal_mark, distinct, is_number, is_usual_number, parse_numbers
 from .channels import mark_gaps
 from .names import folded, is_time_name, is_usual_time_name, listed, pick
 from .order import REVERSED, in_order, mostly_falls, unrounded
@@ -151,15 +151,9 @@ def _falls_in_time(times: Column, form: str | None, numbers: Numbers) -> bool:
     if is_time_name(times.name) or _dated([times]) or times.holds(dates.is_clock):
         with suppress(ValueError):
             some = replace(times, raw=times.raw[:_FIRST_ROWS], lines=times.lines[:_FIRST_ROWS])
-            if (rows := np.flatnonzero(_filled(some))).size:
+            if (rows := np.flatnonzero(some.filled)).size:
                 return mostly_falls(parse_times(some.take(rows), form, numbers).t)
     return False
-
-
-def _filled(column: Column) -> Array:
-    if column.plain is not None:
-        return np.ones(column.lines.size, bool)
-    return where(pc.not_equal(column.cells, ""))
 
 
 def _find_times(
@@ -261,7 +255,7 @@ def _timed(
     notes: list[str],
 ) -> tuple[Array, Array]:  # fmt: skip
     """Rising times and their values, without the rows that have no time."""
-    if not (dated := _filled(times)).all():
+    if not (dated := times.filled).all():
         lost = np.flatnonzero(~dated & (~np.isnan(signal) | ~dated.any()))
         if lost.size > _FEW * dated.size:
             problem = "stands where a time is needed. Fill it in, drop the row, or give --fs."

@@ -43,6 +43,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "UTF-16", codecs.BOM_UTF16_BE: "UTF-16",
 }  # fmt: skip
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
+_NO_DATA = "The file has a header but no data. Give one row per sample."
 
 
 def read_text(path: Path, choices: Choices) -> Recording:
@@ -151,7 +152,7 @@ def table_of(content: bytes, separator: str, choices: Choices, notes: list[str])
     layout = layout_of(sample, choices.missing if gap_number(choices.missing) is None else None)
     first = first_data(sample, layout)
     if first == len(sample):
-        raise ValueError("The file has a header but no data. Give one row per sample.")
+        raise ValueError(_NO_DATA)
     settings = []
     if not first and (rate := wristband_rate([cells for _, cells in sample])):
         notes.append("the first two rows are taken as the start time and the rate")
@@ -247,7 +248,7 @@ def _data_rows(
             break
         end, remark = end - 1, columns[0].lines[end - 1] if any(cells) else remark
     if not end:
-        raise ValueError("The file has a header but no data. Give one row per sample.")
+        raise ValueError(_NO_DATA)
     if remark:
         notes.append(f"the text from line {remark} on is left out")
     columns = [replace(x, raw=x.raw[:end], lines=x.lines[:end]) for x in columns]
@@ -262,5 +263,5 @@ def _data_rows(
             rows = np.flatnonzero(same) if rows is None else rows[same]
         kept[rows] = False
     if not kept.any():
-        raise ValueError("The file has a header but no data. Give one row per sample.")
+        raise ValueError(_NO_DATA)
     return columns if kept.all() else [x.take(np.flatnonzero(kept)) for x in columns]

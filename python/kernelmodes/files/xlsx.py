@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .guards import MAX_TEXT_BYTES, check_archive, check_size, decoding, require
+from .guards import MAX_TEXT_BYTES, check_size, decoding, require
 from .names import choose
 from .recording import Choices, Recording
 from .table import recording_of
@@ -27,11 +27,12 @@ _LAST_DAY = 2_957_000  # in the year 9999, by either epoch
 
 def read_xlsx(path: Path, choices: Choices) -> Recording:
     """Formulas give the values that were saved with them, and are never run."""
-    openpyxl = require("openpyxl", "xlsx", "Reading XLSX")
+    openpyxl = require("openpyxl", "Reading XLSX")
     notes: list[str] = []
     with decoding("XLSX", notes), path.open("rb") as file:
-        with zipfile.ZipFile(file) as archive:
-            check_archive(archive, MAX_TEXT_BYTES)
+        with zipfile.ZipFile(file) as archive:  # It never unpacks more than a member declares.
+            size = sum(member.file_size for member in archive.infolist())
+        check_size(size, MAX_TEXT_BYTES, "bytes unpacked")
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         # openpyxl would round the cells of these formats to milliseconds, and has no option.
         book._date_formats = set()
