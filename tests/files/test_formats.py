@@ -378,6 +378,12 @@ def test_a_sheet_may_hold_times_of_day_or_durations(cells):
     np.testing.assert_array_equal(km.read("a.xlsx").t, minutes.astype("timedelta64[m]"))
 
 
+def test_a_sheet_may_hold_dates_before_1900():
+    years = np.arange("1880", "1910", dtype="M8[Y]")
+    save_book("a.xlsx", data=zip(years.tolist(), X, strict=False))
+    np.testing.assert_array_equal(km.read("a.xlsx").t, years)
+
+
 def test_a_sheet_goes_by_its_number_before_its_name():
     save_book("a.xlsx", **{"3": [[7], [2]], "2": [[1], [5]]})
     assert list(km.read("a.xlsx", sheet="2").signal) == [7, 2]

@@ -185,6 +185,8 @@ def test_a_code_page_is_an_assumption_that_can_be_overruled(load):
         ("50%\n7\n2\n5\n1\n", {}, [7, 2, 5, 1], None),
         ("v\n$7\n2\n5\n1\n3\n4\n$22\n", {}, [7, 2, 5, 1, 3, 4], None),
         ("v\n(7.5)\n2\n5\n1\n", {}, [-7.5, 2, 5, 1], None),
+        ("n,v\n0,641\n1,433\n2,516\n*****\n", {}, [641, 433, 516], [0, 1, 2]),
+        ("event,t,v\nstart,0,NA\n,1,2\n,2,5\n", {"column": "v"}, [np.nan, 2, 5], [0, 1, 2]),
         ("18O\n1.5\n2.5\n", {}, [1.5, 2.5], None),
         ("v\n(7)\n2\n(5)\n1\n(3)\n", {}, [-7, 2, -5, 1, -3], None),
         ("*****\n7\n*****\n5\n1\n2\n*****\n", {}, [7, np.nan, 5, 1, 2], None),
@@ -233,6 +235,11 @@ def test_numbers_and_columns(load, content, choices, signal, t):
 def test_dates(load, name, cells, form, dates):
     recording = load(f"{name},v\n{cells[0]},1.5\n{cells[1]},0.5\n", date_format=form)
     np.testing.assert_array_equal(recording.t, np.array(dates, "datetime64"))
+
+
+def test_a_count_that_starts_again_is_no_clock(load):
+    recording = load("".join(f"{n},{n % 256},0.5\n" for n in range(900)), column=3)
+    assert list(recording.t) == list(range(900))
 
 
 def test_a_number_that_also_names_a_column_is_pointed_out(load):

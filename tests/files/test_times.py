@@ -225,3 +225,8 @@ SECONDS = np.repeat(stamps("2023", 40, "s", "%F %T"), 2)
 def test_times_with_two_readings_are_refused(load, content, choices, message):
     with pytest.raises(ValueError, match=message):
         load(content, **choices)
+
+
+def test_with_a_row_to_each_year_a_month_is_a_finding(load):
+    recording = load("Year,Month,v\n1990,Apr,7\n1991,Mar,2\n1992,May,5\n")
+    np.testing.assert_array_equal(recording.t, np.arange("1990", "1993", dtype="M8[Y]"))

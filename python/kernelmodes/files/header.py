@@ -129,7 +129,7 @@ def first_data(sample: list[Row], layout: Layout) -> int:
     # Full rows with a word before them are samples with a label, unless they are like "Gain, 5".
     rated = stated_rates(map(": ".join, rows[header + 1 : first]))
     if (header >= 0 or len(layout.keys) > 1) and not rated:
-        first = next((i for i in data if i < first and all(layout.values(rows[i]))), first)
+        first = next((i for i in data if i < first and all(layout.own(rows[i]))), first)
     while first > header + 1 and _is_mistyped(rows[first - 1], layout, header >= 0):
         first -= 1
     # pandas writes ",0,1" above an index and columns that have no names.

@@ -24,11 +24,13 @@ _NOT_A_DAY = re.compile(r":|\dT\d|(?<![a-z])(?:[qhsmw]|qtr)(?![a-z])", re.IGNORE
 
 def joined_fields(columns: list[Column]) -> tuple[Column, list[Column]] | None:
     """Dates from columns named year, month, day and so on, and the columns that gave them."""
-    if len(fields := _fields(columns, _YEAR, _MONTH, _DAY, *_CLOCK)) > 1:
+    # With a row to each year, a month's name, a day or a week is a finding: the first blossom, say.
+    yearly = not any(x.repeats for x in _fields(columns, _YEAR))
+    fields = _fields(columns, _YEAR, _MONTH, _DAY, *_CLOCK)
+    if len(fields) > 1 and (not yearly or fields[1].holds(str.isdecimal)):
         day = _joined("-", *(x.cells for x in fields[:3]), *["1"] * (len(fields) == 2))
         return _stamped(day, fields, 3), fields
-    # With a row to each year, a day or a week is the value: that of the first blossom, say.
-    if not any(x.repeats for x in _fields(columns, _YEAR)):
+    if yearly:
         return None
     if len(fields := _fields(columns, _YEAR, _ORDINAL, *_CLOCK)) > 1:
         day = _joined("-", fields[0].cells, pc.utf8_lpad(fields[1].cells, 3, "0"))

@@ -200,6 +200,8 @@ def _is_steady(column: Column) -> bool:
     """A clock's steps, even rounded ones, are within a half of each other; a total's are not."""
     if column.plain is None or (steps := np.diff(column.plain)).size < 2:
         return False
+    if np.unique(column.plain).size < (1 - _FEW) * steps.size:  # A packet's number starts again.
+        return False
     return bool(np.mean(np.abs(steps / (np.median(steps) or np.nan) - 1) < 0.5) > 0.9)
 
 

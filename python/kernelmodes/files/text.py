@@ -90,7 +90,7 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, str]:
 
 def _find_separator(lines: Iterable[str], choices: Choices) -> str:
     """The separator that divides most rows, and leaves their numbers and dates whole."""
-    filled = (x for x in lines if x.strip(' \t,;|"') and not is_comment(x))
+    filled = (x for x in lines if x.strip(' \t,;|"*') and not is_comment(x))
     sample = list(islice(filled, _SAMPLE_ROWS))
     if not sample:
         raise ValueError("The file holds no data. Give a table with one row per sample.")

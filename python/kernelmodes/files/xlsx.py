@@ -22,7 +22,7 @@ from .times import spreadsheet_times
 
 _MAX_ROWS = 2**20  # the format's own
 _MAX_CELLS = 2**25  # a full sheet of 32 columns
-_LAST_DAY = 2_957_000  # in the year 9999, by either epoch
+_FIRST_DAY, _LAST_DAY = -693_000, 2_957_000  # within the years 1 to 9999, by either epoch
 
 
 def read_xlsx(path: Path, choices: Choices) -> Recording:
@@ -88,15 +88,16 @@ def _kind(number_format: str) -> str | None:
 
 
 def _time_texts(days: list[float], kind: str, epoch: datetime.datetime) -> Iterator[str]:
-    times = spreadsheet_times(np.array([x if 0 <= x < _LAST_DAY else 0 for x in days], float))
+    first = 0 if kind == "duration" else _FIRST_DAY
+    times = spreadsheet_times(np.array([x if first <= x < _LAST_DAY else 0 for x in days], float))
     for value, since in zip(days, times.tolist(), strict=True):
-        if not 0 <= value < _LAST_DAY:
+        if not first <= value < _LAST_DAY:
             yield "#VALUE!"
-        elif kind == "duration" or value < 1:
+        elif kind == "duration" or 0 <= value < 1:
             minutes, seconds = divmod(since.total_seconds(), 60)
             yield f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
         else:  # Spreadsheets count a 29 February 1900, their day 60.
-            yield str(epoch + since + datetime.timedelta(value < 60 and epoch.year < 1900))
+            yield str(epoch + since + datetime.timedelta(0 < value < 60 and epoch.year < 1900))
 
 
 def _text(value: object, mark: str) -> str:
