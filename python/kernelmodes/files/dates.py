@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..model.arrays import Array
-from .cells import Column, distinct, where
+from .cells import Column, distinct, present, where
 
 # Where the year, the month and the day stand among a date's three fields.
 ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
@@ -26,6 +26,7 @@ MONTHS = {name[:n]: i for i, name in enumerate(_MONTH_NAMES, 1) for n in (3, 4, 
 _FIELD = rf"(\d{{1,4}}|{'|'.join(MONTHS)})"
 _BREAK = r"(?:[-/]|[.,] ?| |(?<=\d)(?=[a-z]{3})|(?<=[a-z])(?=\d{4}))"
 _DAY = re.compile(rf"{_FIELD}{_BREAK}{_FIELD}(?:{_BREAK}{_FIELD})?")
+_USUAL_DAY = re.compile(rf"{_FIELD}(?:(?:[-/]|[.,] ?| ){_FIELD}){{1,2}}|\d{{8}}")
 # Two fields are a date only if they cannot be a number, or two numbers side by side.
 _NOT_A_DATE = re.compile(r"\d+[., ]+\d+|\d+[, ][\d,. ]*|\d+\.\d+[, ]+\d+|\d+\.\d{3}[., ]\d+|\d+")
 # Other spellings of a day, in lower case. A quarter, a month or a week stands for its first day.
@@ -65,12 +66,12 @@ class Times(NamedTuple):
 
 
 def is_date(cell: str) -> bool:
-    if _NOT_A_DATE.fullmatch(cell := cell.lower()):
-        return False
-    for pattern, spelling in _COLONS.items():
-        cell = re.sub(pattern, spelling, cell)
-    match = re.match(_STAMP, cell)
-    return bool(match and _match_day(match["day"] + (match["year"] or "")))
+    return bool(_match_day(_day_of(cell)))
+
+
+def is_usual_date(cell: str) -> bool:
+    """Whether it is a date, and not spelt as labels also are: 1990 Q1, Mon 3 Jan, 03JAN2020."""
+    return bool(_USUAL_DAY.fullmatch(_day_of(cell))) and is_date(cell)
 
 
 def is_clock(cell: str) -> bool:
@@ -93,13 +94,12 @@ def parse_dates(column: Column, order: str | None) -> Times:
     within -= np.where(where(pc.equal(parts["sign"], "-")), -60, 60) * ahead * _NANOSECONDS
     zoned = bool(where(pc.match_substring_regex(cells, r":.*(?:z|utc|gmt|[-+]\d\d)")).any())
     days, codes = distinct(pc.binary_join_element_wise(parts["day"], parts["year"], ""))
-    matches = [match for day in days if (match := _match_day(day))]
-    if len(matches) < len(days):
-        bad = next(i for i, day in enumerate(days) if not _match_day(day))
-        raise column.fault(
-            int(np.argmax(codes == bad)),
-            "is not a date. Correct it, or give --date-format a pattern such as %d/%m/%Y.",
-        )
+    matches = []
+    for i, day in enumerate(days):
+        if not (match := _match_day(day)):
+            problem = "is not a date. Correct it, or give --date-format a pattern such as %d/%m/%Y."
+            raise column.fault(int(np.argmax(codes == i)), problem)
+        matches.append(match)
     readings, remark = _without_years(matches, codes) or _with_years(matches, codes, order)
     readings = {name: _add(found, within) for name, found in readings.items()}
     name = _only_reading(column, readings)
@@ -109,10 +109,10 @@ def parse_dates(column: Column, order: str | None) -> Times:
 def parse_clock(column: Column, form: str | None) -> Times:
     """Times without a date, as durations. `form` is %H:%M or %M:%S, if the user has said which."""
     parts = _extracted(column, pc.utf8_lower(column.cells), f"^{_CLOCK}$", "is not a time")
-    short = where(pc.equal(parts["second"], ""))
+    short = ~present(parts["second"])
     if form is None and re.search(r"(?<![h:])\b(mm?|min):s|\(min\)", column.name.lower()):
         form = "%M:%S"
-    by_minutes = short & (where(pc.not_equal(parts["fraction"], "")) | (form == "%M:%S"))
+    by_minutes = short & (present(parts["fraction"]) | (form == "%M:%S"))
     if form is None and not short.all() and _whole(parts["hour"])[~short].min() == 1:
         by_minutes |= short & (_whole(parts["hour"])[short].max(initial=0) == 59)  # a stopwatch
     since = _since_midnight(column, parts, np.inf, by_minutes)
@@ -120,7 +120,8 @@ def parse_clock(column: Column, form: str | None) -> Times:
         "minutes:seconds" if by_minutes.all() else "hours:minutes" + ":seconds" * (not short.all())
     )
     if name == "hours:minutes" and form is None and not re.search("h:m|hour", column.name.lower()):
-        if (late := np.flatnonzero(since > 24 * 3600 * _NANOSECONDS)).size:
+        minutes = since // (60 * _NANOSECONDS)
+        if (late := np.flatnonzero(minutes > 24 * 60)).size and _like_a_stopwatch(minutes):
             raise column.fault(
                 late[0],
                 "may be minutes and seconds, or hours and minutes. "
@@ -130,21 +131,34 @@ def parse_clock(column: Column, form: str | None) -> Times:
     return past_midnight(Times(since.astype("timedelta64[ns]"), name), bool(by_minutes.all()))
 
 
+def _like_a_stopwatch(seconds: Array) -> bool:
+    """Whether it is read every few seconds within an hour, or starts again. A log in hours that
+    passes 24:00 never starts again, and seldom has a row more often than every five minutes."""
+    steps = np.diff(seconds)
+    if steps.size and steps.min() <= 0 <= steps.max():
+        return True
+    return bool(seconds.max() < 3600 and (not steps.size or np.median(np.abs(steps)) < 5))
+
+
 def past_midnight(times: Times, by_minutes: bool) -> Times:
     """Times of a clock that starts again each day, half day or hour, made to run on."""
     t, hour = times.t, np.timedelta64(1, "h")
     since = t - t[0].astype("datetime64[D]") if t.dtype.kind == "M" else t
     twelve = since.min() >= hour and 12 * hour <= since.max() < 13 * hour
     turn = hour if by_minutes else 12 * hour if twelve else 24 * hour
-    steps = np.diff(t) / turn
-    way = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
-    turns = np.cumsum(np.r_[0, way * steps < -0.5])
+    turns = _turns(np.diff(t) / turn)
     # Shuffled rows step far back once in eight; a clock that is read ten times a turn, less often.
-    if not 0 < turns[-1] <= max(1, t.size / 10) or np.ptp(since) > turn:
+    if not 0 < turns.max() <= max(1, t.size / 10) or np.ptp(since) > turn:
         return times
-    turns = turns if way > 0 else turns[-1] - turns
     form = f"{times.form}, by a clock that starts again every {turn / hour:g} h"
     return Times(t + turns * turn, form)
+
+
+def _turns(steps: Array) -> Array:  # steps in turns
+    """How often a clock or a calendar has started again since the earliest row, by its steps."""
+    way = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
+    turns = way * np.cumsum(np.r_[0, way * steps < -0.5])
+    return turns - turns.min()
 
 
 def parse_pattern(column: Column, pattern: str) -> Array:
@@ -168,6 +182,16 @@ def calendar_days(year: Array, month: Array, day: Array) -> Array:
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     days[(month < 1) | (month > 12) | (days.astype("datetime64[M]") != months)] = "NaT"
     return days
+
+
+def _day_of(cell: str) -> str:
+    """The part that may be a day, without its time and zone."""
+    if _NOT_A_DATE.fullmatch(cell := cell.lower()):
+        return ""
+    for pattern, spelling in _COLONS.items():
+        cell = re.sub(pattern, spelling, cell)
+    match = re.match(_STAMP, cell)
+    return match["day"] + (match["year"] or "") if match else ""
 
 
 def _match_day(day: str) -> re.Match[str] | None:
@@ -194,7 +218,7 @@ def _since_midnight(
 ) -> Array:  # in nanoseconds
     hour, minute, second = (_whole(parts[x]) for x in ("hour", "minute", "second"))
     hour, minute, second = np.where(by_minutes, [0 * hour, hour, minute], [hour, minute, second])
-    half, late = where(pc.not_equal(parts["half"], "")), where(pc.equal(parts["half"], "p"))
+    half, late = present(parts["half"]), where(pc.equal(parts["half"], "p"))
     bad = (hour > np.where(half, 12, latest)) | ((hour > 0) & (minute > 59)) | (second > 60)
     if bad.any():
         raise column.fault(bad.argmax(), "is not a valid time. Correct it, or give --date-format.")
@@ -220,14 +244,14 @@ def _without_years(days: list[re.Match[str]], codes: Array) -> tuple[dict[str, A
     new_day, new_month = np.diff(day) != 0, np.diff(month) != 0
     # A year stays while the month changes, in every other step at least; a day hardly ever does.
     stays = 3 * np.sum(new_month & ~new_day) > np.sum(new_month | new_day)
-    yearly = days[0][1] in MONTHS and not new_month.any() and codes.size == len(days)
+    # As years, Mar-01, Jul-02 and Jan-04 are in order; days fall back as a month begins.
+    months = np.diff(12 * day + month)
+    yearly = days[0][1] in MONTHS and ((months > 0).all() or (months < 0).all())
     if stays or yearly or not 1 <= day.min() <= day.max() <= 31:
         return None
-    steps = np.diff(31 * month + day)
-    way = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
-    year = way * np.cumsum(np.r_[0, way * steps < -31 * 6])
+    year = _turns(np.diff(31 * month + day) / (31 * 12))
     leap = year[(month == 2) & (day == 29)]
-    year += 2000 - leap[0] if leap.size else 2001 - year.min()
+    year += 2000 - leap[0] if leap.size else 2001
     remark = f" without a year, taken to start in {year.min()}"
     return {"day and month": calendar_days(year, month, day)}, remark
 
