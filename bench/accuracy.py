@@ -37,7 +37,10 @@ FAMILIES = [
     *((signals.chord, name, 10) for name in ("cosine", "triangle")),
     *((signals.vibrato, name, None) for name in ("cosine", "learn")),
 ]
-SCENES = lifelike.few_cycles, lifelike.sparse, lifelike.tones, lifelike.ringdown
+SCENES = (
+    lifelike.few_cycles, lifelike.sparse, lifelike.tones, lifelike.ringdown,
+    lifelike.changing_shape, lifelike.song, lifelike.uneven_beats, lifelike.knocks, lifelike.rhythm,
+)  # fmt: skip
 # Without noise, a mode counts as solved within this relative error. With noise, within what this
 # many fitted parameters would take in of it.
 EXACT, PARAMETERS = 1e-5, 100

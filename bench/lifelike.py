@@ -1,4 +1,4 @@
-"""Random families with the traits of real recordings: short, sparse, crowded or decaying."""
+"""Random families like real recordings: short, sparse, crowded, changing or uneven."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.signal import lfilter
 
-from signals import PI, random_waveform
+from signals import PI, random_waveform, wobble
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,8 @@ class Scene:
     modes: np.ndarray
     limit: np.ndarray | float  # the error under which each mode counts as found
     options: dict = field(default_factory=dict)
+    frequency: np.ndarray | None = None
+    beats: np.ndarray | None = None
 
 
 def _noise_limit(sigma: float, modes: np.ndarray) -> np.ndarray:
@@ -77,3 +79,96 @@ def ringdown(seed: int) -> Scene:
     modes = rng.uniform(0.3, 1, (count, 1)) * np.exp(-damping * omega * t) * np.sin(omega * t)
     signal = modes.sum(0) + rng.normal(0, 0.003, t.size)
     return Scene(t, signal, modes, _noise_limit(0.003, modes), {"waveform": "cosine"})
+
+
+def _morphing(rng: np.random.Generator, phase: np.ndarray, shapes: int) -> np.ndarray:
+    """A wave that passes smoothly through so many random shapes."""
+    places = np.linspace(0, shapes - 1, phase.size)
+    weights = np.exp(-((places - np.arange(shapes)[:, None]) ** 2))
+    waves = [random_waveform(rng, 8, 1)(phase) for _ in range(shapes)]
+    return (weights * waves).sum(0) / weights.sum(0)
+
+
+def _coloured(rng: np.random.Generator, count: int, slope: float) -> np.ndarray:
+    """Noise of variance 1 whose power falls with that power of the frequency."""
+    spectrum = np.fft.rfft(rng.standard_normal(2 * count))
+    noise = np.fft.irfft(spectrum / np.arange(1, spectrum.size + 1) ** (slope / 2))[:count]
+    return (noise - noise.mean()) / noise.std()
+
+
+def changing_shape(seed: int) -> Scene:
+    """A wave that passes through two to six shapes, and a steady tone among its overtones."""
+    rng = np.random.default_rng([seed, 1])
+    t = np.arange(16_000) / 1000
+    rate = rng.uniform(8, 20) * np.exp(0.1 * wobble(rng)(t / 16))
+    wave = _morphing(rng, 2 * PI * np.cumsum(rate) / 1000, rng.integers(2, 7))
+    tone = 0.3 * np.cos(2 * PI * rate.mean() * (rng.integers(0, 4) + rng.uniform(0.4, 0.6)) * t)
+    modes, options = np.array([wave, tone]), {"waveform": "changing"}
+    return Scene(t, modes.sum(0) + rng.normal(0, 0.05, t.size), modes, 0.1, options)
+
+
+def song(seed: int) -> Scene:
+    """One voice sings eight notes within an octave, with vibrato, and rests during one of them."""
+    rng = np.random.default_rng([seed, 2])
+    t = np.arange(24_000) / 8000
+    note = np.searchsorted(np.cumsum(rng.dirichlet(np.full(8, 6)))[:-1], t / 3)
+    steps = rng.integers(0, 12, 8)[note] + rng.uniform(0, 0.4) * np.sin(2 * PI * 6 * t)
+    rate = rng.uniform(100, 250) * 2 ** (steps / 12)
+    size = np.convolve(note != rng.integers(1, 7), np.hanning(161) / 80, "same")
+    mode = size * _morphing(rng, 2 * PI * np.cumsum(rate) / 8000, 3)
+    signal, rate = mode + rng.normal(0, 0.05, t.size), np.where(size > 0.5, rate, np.nan)
+    return Scene(t, signal, mode[None], 0.12, {"waveform": "changing"}, rate)
+
+
+def uneven_beats(seed: int) -> Scene:
+    """Beats of one length, of which some come early and inverted, under hum on a wandering base."""
+    rng = np.random.default_rng([seed, 3])
+    t = np.arange(12_000) / 250
+    steps = rng.uniform(0.6, 1.0) * np.exp(rng.normal(0, rng.choice([0.03, 0.2]), 120))
+    early = np.flatnonzero(rng.random(119) < rng.choice([0.05, 0.2]))
+    steps[early], steps[early + 1] = 0.65 * steps[early], 1.3 * steps[early + 1]
+    beats = 0.4 + np.cumsum(np.maximum(steps, 0.38))
+    beats = beats[beats < t[-1] - 0.4]
+    lag, width = t - beats[:, None], rng.uniform(0.008, 0.02)
+    lobes = (1, 0, width), (-rng.uniform(0.1, 0.5), 2.5 * width, width), (0.25, 0.2, 0.04)
+    shapes = sum(size * np.exp(-0.5 * ((lag - at) / wide) ** 2) for size, at, wide in lobes)
+    signs = np.where(np.isin(np.arange(beats.size), early[:2]), -1, 1) * rng.choice([-1, 1])
+    mode, hum = signs @ shapes, rng.uniform(0.05, 0.3) * np.cos(2 * PI * 50 * t)
+    modes = np.array([mode - mode.mean(), hum])
+    signal = modes.sum(0) + 0.2 * _coloured(rng, t.size, 3) + rng.normal(0, 0.03, t.size)
+    return Scene(t, signal, modes, 0.25, {"waveform": "changing"}, beats=beats)
+
+
+def knocks(seed: int) -> Scene:
+    """Blows that slip by 1% ring a resonance, each in its own phase, under a load that turns."""
+    rng = np.random.default_rng([seed, 4])
+    t, rate = np.arange(12_000) / 12_000, rng.uniform(60, 170)
+    blows = (np.arange(int(rate) + 1) + rng.normal(0, 0.01, int(rate) + 1).cumsum()) / rate
+    sizes = 1 + rng.uniform(0, 0.7) * np.cos(2 * PI * rng.uniform(20, 35) * blows)
+    lag = np.maximum(t - blows[:, None], 0)
+    rings = np.exp(-8 * rate * lag) * (lag > 0)
+    mode = sizes @ (
+        rings * np.cos(2 * PI * (rng.uniform(2000, 4500) * lag + rng.random((blows.size, 1))))
+    )
+    signal = mode + 0.3 * mode.std() * _coloured(rng, t.size, 0.5)
+    return Scene(t, signal, mode[None], 0.3, {"waveform": "changing"}, np.full(t.size, rate))
+
+
+def rhythm(seed: int) -> Scene:
+    """A resonance that noise drives, with Q from 4 to 25, as strong as the 1/f noise around it.
+
+    The limit is a fifth above the error of the Wiener filter that knows both spectra.
+    """
+    rng = np.random.default_rng([seed, 5])
+    count, rate = 12_000, 2 * PI * rng.uniform(6, 20) / 250
+    pole = np.exp(rate * (1j - 0.5 / np.exp(rng.uniform(np.log(4), np.log(25)))))
+    mode = lfilter([1], [1, -pole], rng.standard_normal((count + 2000, 2)) @ [1, 1j]).real[2000:]
+    mode /= mode.std()
+    signal = mode + _coloured(rng, count, 1)
+    turns = np.exp(2j * PI * np.fft.rfftfreq(count))
+    own = np.abs(1 - pole / turns) ** -2 + np.abs(1 - pole * turns) ** -2
+    other = 1 / np.arange(1, turns.size + 1)
+    share = own / own.sum() / (own / own.sum() + other / other.sum())
+    best = np.fft.irfft(np.fft.rfft(signal) * share, count)
+    limit = 1.2 * np.linalg.norm(best - mode) / np.linalg.norm(mode)
+    return Scene(np.arange(count) / 250, signal, mode[None], limit)

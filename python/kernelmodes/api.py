@@ -22,8 +22,8 @@ from .model.trend import trend_at
 from .model.waveform import Waveform
 from .paper.method import run_paper
 from .paper.refinement import refine_microlocal
-from .peeling.loop import peel
 from .peeling.outcome import outcome_of
+from .peeling.search import peel
 from .results.decomposition import Decomposition
 from .spectrum.search import USUAL_ALPHA
 

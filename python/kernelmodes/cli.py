@@ -100,7 +100,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--encoding", metavar="NAME", help="the code page, if not Unicode or Windows-1252")
 
     add = command.add_argument_group("decomposing").add_argument
-    add("--waveform", metavar="W", help=f"the shape of a cycle: {', '.join(NAMED)}")
+    add(
+        "--waveform", metavar="W", help=f"the shape of a cycle: learn, changing, {', '.join(NAMED)}"
+    )
     add(
         "--alpha",
         type=float,

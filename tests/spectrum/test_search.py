@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.stats import t as student
 
 from kernelmodes._native import kernels
 from kernelmodes.proposals import walk
@@ -139,10 +140,9 @@ def test_each_ridge_gets_one_number_of_its_own(ridges):
     assert not any(a & b for a, b in combinations(numbers, 2))
 
 
-def test_the_walks_take_no_peaks():
+def test_the_walk_takes_no_peaks():
     none = np.empty(0)
     assert walk.link(none, none, none, none, ALPHA).size == 0
-    assert walk.beats(none, none, none, 0.05).size == 0
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -156,5 +156,7 @@ def test_beats_are_picked_from_among_weaker_places_and_a_few_stronger_ones(seed)
     gains = np.concatenate([rng.uniform(0.7, 1, 80), np.full(79, 0.4), np.full(8, 1.2)])
     order = np.argsort(times)
     times, gains = times[order], gains[order]
-    path = walk.beats(times, gains, np.interp(times, beats, periods), 0.05)
+    ratios = np.linspace(np.log(walk.SHORTEST), np.log(walk.LONGEST), 200)
+    logs = student.logpdf(ratios, 3, scale=0.05)
+    path, _ = walk.beats(times, 8 * gains, np.interp(times, beats, periods), logs)
     np.testing.assert_array_equal(times[path], beats)

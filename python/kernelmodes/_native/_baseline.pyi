@@ -194,3 +194,38 @@ def synthesise_atoms(
 def tabulate_atoms(
     rates: Array, widths: Array, centres: Array, times: Array, phases: Array, /
 ) -> Array: ...
+def add_cycles(
+    table: Array, turn: float, places: Array, scale: float, out: Array, threads: int
+) -> None: ...
+def sum_cycles(
+    values: Array,
+    weights: Array,
+    places: Array,
+    count: int,
+    harmonics: int,
+    turn: float,
+    flat: bool,
+    threads: int,
+    /,
+) -> tuple[Array, Array]: ...
+def fit_changes(
+    sums: Array,
+    changes: Array,
+    precisions: Array,
+    gram: Array,
+    sizes: Array,
+    paces: Array,
+    firsts: Array,
+    variances: Array,
+    speeds: Array,
+    fastest: float,
+    price: float,
+    steps: Array,
+    threads: int,
+    /,
+) -> tuple[Array, Array, Array, Array, Array, Array]: ...
+def smooth_track(
+    values: Array, precisions: Array, units: Array, firsts: Array, order: int, usual: float, /
+) -> tuple[Array, Array, float, float, float]: ...
+def comb_scores(magnitudes: Array, teeth: Array, ends: Array, threads: int, /) -> Array: ...
+def best_pitches(gains: Array, glide: float, jump: float, silence: float, /) -> Array: ...

@@ -9,8 +9,9 @@ in.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,12 @@ _SPACINGS = 64
 _SETTLED, _DIGITS_KEPT = 0.25, 1e6
 # Steps converge in three to five from a peak of the periodogram, unless the lines are wrong.
 _ROUNDS = 9
+# A signal is falling silent where it has less than its mean power over this.
+_QUIET = 10
+# Where modes have taken more of the freedom than this, the rest is mostly their own error.
+_MOST_TAKEN = 0.8
+# A harmonic's changes reach half an octave from the fundamental, which is three bands.
+_SPILLS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +66,19 @@ class Frame:
 
     times: Array
     folds: float  # the log of the highest rate of a line over the lowest
+    loudness: Array | float = 1.0  # of the signal in each stretch, and at most 1
+
+    @classmethod
+    def of(cls, samples: Samples, folds: float) -> Frame:
+        count = cls(samples.times, folds).stretches
+        if count < 4:
+            return cls(samples.times, folds)
+        width = samples.times.size // count
+        powers = (
+            samples.values[: count * width].reshape(count, width)[:, :: 1 + width // 256].var(1)
+        )
+        near = np.maximum(powers, np.maximum(np.roll(powers, 1), np.roll(powers, -1)))
+        return cls(samples.times, folds, np.clip(_QUIET * near / (near.mean() + 1e-300), 0.01, 1))
 
     @cached_property
     def cosines(self) -> Cosines:
@@ -72,6 +92,11 @@ class Frame:
             return np.ones(1)
         spacings = np.sort(np.diff(self.times))
         return spacings[((np.arange(_SPACINGS) + 0.5) / _SPACINGS * spacings.size).astype(int)]
+
+    @property
+    def stretches(self) -> int:
+        """On how many the level is measured."""
+        return min(self.times.size // _STRETCH, _STRETCHES)
 
     @cached_property
     def longest_gap(self) -> float:
@@ -94,6 +119,30 @@ _POWERS = centres(-1, 1, 1)[:, None] ** np.arange(3) - [0, 0, 4 * (DEGREE + 1) /
 
 
 @dataclass(frozen=True, eq=False)
+class Spread:
+    """What the random parts of modes may have taken of the noise.
+
+    Each array has a row of the posterior's variances, and a row of degrees of freedom.
+    """
+
+    bands: Array
+    stretches: Array  # in units of the noise's spectrum
+    hasty: bool = False  # whether to go by the freedom, which foresees where the noise will settle
+
+    @classmethod
+    def of(cls, parts: Sequence[Spread], hasty: bool = False) -> Spread | None:
+        return replace(sum(parts[1:], parts[0]), hasty=hasty) if parts else None
+
+    def __add__(self, other: Spread) -> Spread:
+        return Spread(self.bands + other.bands, self.stretches + other.stretches)
+
+    def added(self, own: Array, energies: Array, counts: Any) -> Array:
+        """What `own`, its bands or stretches, adds to a residual's energies."""
+        share = np.minimum(own[1] / counts, _MOST_TAKEN)
+        return energies * share / (1 - share) if self.hasty else own[0]
+
+
+@dataclass(frozen=True, eq=False)
 class Regression:
     """Lines, steps and a parabola at their best, with the noise that they leave."""
 
@@ -110,6 +159,12 @@ class Regression:
     settled: bool
     floor: float  # the variance that was added to the noise
     wander: float  # the RMS of the residual about its own parabola
+    spread: Spread | None = None
+
+    def again(self, samples: Samples, **changes: Any) -> Regression:
+        """The fit of other samples from here, or with other arguments of `regress`."""
+        kept = "lines", "steps", "parabola", "noise", "floor", "spread"
+        return regress(self.frame, samples, **{x: getattr(self, x) for x in kept} | changes)
 
     @property
     def evidence(self) -> float:
@@ -118,12 +173,71 @@ class Regression:
     @cached_property
     def level(self) -> tuple[float, Array]:
         """The evidence that a changing level adds, and its variances on equal runs of samples."""
-        count = min(self.frame.times.size // _STRETCH, _STRETCHES)
+        count = self.frame.stretches
         if count < 4 or self.energies.sum() < self.floor * self.frame.times.size:
             return 0.0, np.ones(1)
         scales = np.exp(-self.noise.logs)
         share = self.floor * float(scales @ self.frame.cosines.counts) / self.frame.times.size
-        return _level(self.frame.cosines.back(self.left, np.sqrt(scales)), count, share)
+        return _level(
+            self.frame.cosines.back(self.left, np.sqrt(scales)), self.frame, share, self.spread
+        )
+
+    def level_at(self, times: Array) -> Array:
+        levels, known = self.level[1], self.frame.times
+        places = np.searchsorted(known, times) / (known.size // levels.size) - 0.5
+        return np.interp(places, np.arange(levels.size), levels)
+
+    def above(self, rate: float) -> Array:
+        """The residual without what is slower than a rate."""
+        kept = np.clip(self.noise.octaves - self.noise.octaves_of(rate) + 0.5, 0, 1)
+        return self.frame.cosines.back(self.left, kept)
+
+    def spread_of(self, times: Array, lengths: Array, rates: Array, freedom: Array) -> Spread:
+        """That of unknowns at a row of rates for each time, which lasts for about its length."""
+        octaves, levels = self.noise.octaves, self.level_at(times)
+        bands = np.searchsorted((octaves[1:] + octaves[:-1]) / 2, self.noise.octaves_of(rates))
+        rows = freedom * levels[:, None], freedom
+        by_band = np.array([np.bincount(bands.ravel(), x.ravel(), octaves.size) for x in rows])
+        # A band holds no more unknowns than values. The rest spill into its neighbours.
+        for _ in range(_SPILLS):
+            over = by_band * np.maximum(1 - self.frame.cosines.counts / (by_band[1] + 1e-300), 0)
+            by_band += np.pad(over, [(0, 0), (1, 1)], "edge")[:, 2:] / 2 - over
+            by_band += np.pad(over, [(0, 0), (1, 1)], "edge")[:, :-2] / 2
+        by_band[0] *= np.exp(self.noise.logs)
+        ends = np.searchsorted(self.frame.times, times + lengths / 2)
+        starts = np.searchsorted(self.frame.times, times - lengths / 2)
+        return Spread(by_band, self._by_stretch(starts, ends, [x.sum(1) for x in rows]))
+
+    def spread_over(self, places: Array, freedom: Array, variances: Array) -> Spread:
+        """That of unknowns in short spectra about some samples, in these relative variances."""
+        cosines, hop = self.frame.cosines, freedom.shape[1] - 1
+        columns = np.exp2(cosines.octaves) / np.pi * hop
+        density = freedom.sum(0, dtype=float) * np.r_[2, np.ones(hop - 1), 2] * hop / cosines.count
+        taken = [np.interp(columns, np.arange(hop + 1), x) for x in (density * variances, density)]
+        by_band = taken * cosines.counts
+        by_band[0] *= np.exp(self.noise.logs)
+        rows = [(freedom * variances).sum(1), freedom.sum(1)]
+        return Spread(by_band, self._by_stretch(places - hop // 2, places + hop // 2, rows))
+
+    def spread_along(self, rates: Array, freedom: Array, variances: Array) -> Spread:
+        """That of unknowns that last throughout, at rates in radians a sample."""
+        octaves, count = self.noise.octaves, max(self.frame.stretches, 1)
+        bands = np.searchsorted(np.exp2((octaves[1:] + octaves[:-1]) / 2), rates)
+        sizes = (
+            np.maximum(np.bincount(bands, minlength=octaves.size), 1) / self.frame.cosines.counts
+        )
+        by_band = [
+            np.bincount(bands, x, octaves.size) / sizes for x in (freedom * variances, freedom)
+        ]
+        return Spread(np.array(by_band), np.full((2, count), freedom.sum() / count))
+
+    def _by_stretch(self, starts: Array, ends: Array, rows: Sequence[Array]) -> Array:
+        """Amounts that lie evenly between some samples, added up in the level's stretches."""
+        count = max(self.frame.stretches, 1)
+        edges = np.arange(count + 1) * (self.frame.times.size // count)
+        places = np.maximum.accumulate(np.transpose([starts, ends]).ravel())
+        sums = [np.repeat(np.append(0, np.cumsum(x, dtype=float)), 2)[1:-1] for x in rows]
+        return np.diff([np.interp(edges, places, x) for x in sums])
 
     @cached_property
     def pull(self) -> Array:
@@ -157,7 +271,7 @@ class Regression:
         total(modes, None, self.frame.times, row[0, : cosines.count])
         row = cosines.forward(row)
         row += self.left
-        without = cosines.products([self.frame.parabolas, row])
+        without = _widened(cosines.products([self.frame.parabolas, row]), cosines, self.spread)
         gain = self._alone - _evidence_of(cosines, without, self.floor)
         if gain < enough:
             floor = _floor_for(cosines, without[:, 3, 3], _wander(without, cosines))
@@ -167,7 +281,9 @@ class Regression:
 
     @cached_property
     def _products(self) -> Array:
-        return self.frame.cosines.products([self.frame.parabolas, self.left[None]])
+        cosines = self.frame.cosines
+        products = cosines.products([self.frame.parabolas, self.left[None]])
+        return _widened(products, cosines, self.spread)
 
     @cached_property
     def _alone(self) -> float:
@@ -178,6 +294,7 @@ class Regression:
 def regress(
     frame: Frame, samples: Samples, lines: Sequence[Line], steps: Sequence[Step], parabola: Array,
     noise: Noise | None = None, floor: float = 0.0, weighted: bool = False,
+    spread: Spread | None = None,
 ) -> Regression:  # fmt: skip
     """Fit by Gauss-Newton steps from these first values. `noise` is a first guess of the noise.
 
@@ -198,7 +315,7 @@ def regress(
         parts = [*fixed, cosines.forward(rows)]
         if weighted and noise is not None:
             parts = [_evened(x, cosines, noise, samples) for x in parts]
-        products = cosines.products(parts)
+        products = _widened(cosines.products(parts), cosines, spread)
         wander = _wander(products, cosines)
         floor = floor or _floor_for(cosines, products[:, -1, -1], wander)
         # A step's size is a priori about what it is found to be, like a line's.
@@ -243,13 +360,19 @@ def regress(
     evidence -= 0 if settled else gain
     return Regression(
         frame, tuple(lines), tuple(steps), parabola, posteriors, step_margins, fitted, left,
-        energies - floor * cosines.counts, evidence, settled, floor, wander,
+        energies - floor * cosines.counts, evidence, settled, floor, wander, spread,
     )  # fmt: skip
 
 
 def noise_of(samples: Samples) -> Regression:
     """The fit of samples that hold no mode."""
     return regress(Frame(samples.times, 1.0), samples, (), (), np.zeros(3))
+
+
+def _widened(products: Array, cosines: Cosines, spread: Spread | None) -> Array:
+    if spread is not None:
+        products[:, -1, -1] += spread.added(spread.bands, products[:, -1, -1], cosines.counts)
+    return products
 
 
 def _evened(rows: Array, cosines: Cosines, noise: Noise, samples: Samples) -> Array:
@@ -283,12 +406,16 @@ def _floor_for(cosines: Cosines, energies: Array, wander: float) -> float:
     return _FLOOR + _RANGE * float(np.clip(quick.sum() / cosines.count, 0, wander**2))
 
 
-def _level(white: Array, count: int, floor: float) -> tuple[float, Array]:
+def _level(white: Array, frame: Frame, floor: float, spread: Spread | None) -> tuple[float, Array]:
+    count = frame.stretches
     width = white.size // count
     stretches = white[: count * width].reshape(count, width)
     energies, counts = np.einsum("ij,ij->i", stretches, stretches), np.full(count, float(width))
+    if spread is not None:
+        energies += spread.added(spread.stretches, energies, counts)
     # No stretch counts as more than 20 dB below the mean, or the ends of exact fits would decide.
-    energies += max(width * floor, energies.mean() / 100)
+    # Where the signal itself is silent, it may be 40 dB.
+    energies += max(width * floor, energies.mean() / 100) * frame.loudness
     # The energies of steady noise have a variance of 2/width, known to √(2/count) of itself.
     if np.var(energies / energies.mean()) < 2 / width * (1 + 2 * (2 / count) ** 0.5):
         return 0.0, np.ones(1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._native import kernels, threads
 from ..model.arrays import TURN, Array, sum_of_squares
+from ..model.noise import Noise
 from ..model.oscillation import Oscillation, Piece
 from ..model.record import Samples
 from ..model.waveform import Waveform, from_series, series_of
@@ -86,6 +87,15 @@ def measure(mode: Oscillation, residual: Samples, count: int) -> tuple[Array, Ar
     mean = sums.sum(0) / whole
     scatter = (np.abs(sums - weights[:, None] * mean) ** 2).sum(0) * blocks / (blocks - 1)
     return 2 * mean, 4 * scatter / whole / whole
+
+
+def unrest(mode: Oscillation, residual: Samples, noise: Noise) -> float:
+    """How many times more than the noise explains its first harmonics scatter between stretches."""
+    count = int(np.clip(np.pi / mode.rate, 1, min(series_of(mode.waveform).size + 1, _COUPLED)))
+    _, variances = measure(mode, residual, count)
+    expected = 4 * noise.spectrum(mode.rate * np.arange(1, count + 1))
+    expected *= (residual.span + 1) / residual.times.size / sum(x.weight for x in mode.pieces)
+    return float(np.mean(variances / expected))
 
 
 def relearn(
@@ -170,5 +180,12 @@ def anchored(mode: Oscillation) -> Oscillation:
 def _regauged(mode: Oscillation, size: float, origin: float) -> Oscillation:
     series = series_of(mode.waveform)
     waveform = from_series(series * np.exp(1j * np.arange(series.size) * origin) / size)
-    pieces = [Piece(x.amplitude.scaled(size), x.phase.scaled(1, -origin)) for x in mode.pieces]
+    pieces = [
+        Piece(
+            x.amplitude.scaled(size),
+            x.phase.scaled(1, -origin),
+            changes=x.changes and x.changes.moved(-origin),
+        )
+        for x in mode.pieces
+    ]
     return mode.with_pieces(pieces).with_waveform(waveform)

@@ -126,8 +126,6 @@ def _spacings(
     mode: Oscillation, modes: Sequence[Oscillation], freedom: Freedom, clean: bool
 ) -> tuple[float, float]:
     """The fewest cycles between the knots of a mode's amplitude, and of its phase."""
-    if mode.timed:  # Even knots need half as many again to pass through uneven beats.
-        return freedom.cycles, 1 / 1.5
     # Without noise, closer knots take in nothing foreign.
     closer = 1.5 if clean and freedom.supple else 1
     spacing = freedom.cycles / closer
@@ -181,7 +179,7 @@ def _step(fit: Fit) -> tuple[Fit, float]:
             for x in mode.pieces
         )
         waveform = from_series(series.view(complex)) if harmonics else mode.waveform
-        modes.append(Oscillation(pieces, waveform, mode.learned, mode.timed))
+        modes.append(Oscillation(pieces, waveform, mode.learned))
     trend = fit.trend.with_coefficients(next(moved))
     stepped = Fit(fit.samples, tuple(modes), trend, fit.samples.with_values(residual), misfit)
     # What the linear model did not foresee is about all that another step could gain.

@@ -77,7 +77,11 @@ def crowding(lines: Sequence[Line]) -> Iterator[tuple[int, float]]:
         if (lines[pair[1]].rate - lines[pair[0]].rate) * lines[pair[0]].reach < np.pi:
             i, j = sorted(pair, key=lambda k: float(np.abs(lines[k].series).max()))
             apart = (lines[i].rate - lines[j].rate) * lines[i].reach
-            if lines[i].envelope != Envelope.DECAYING and not lines[i].pinned and abs(apart) < np.pi:
+            if (
+                lines[i].envelope != Envelope.DECAYING
+                and not lines[i].pinned
+                and abs(apart) < np.pi
+            ):
                 yield i, apart - float(np.copysign(np.pi, apart))
 
 

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..model.arrays import TURN, Array, runs
+from ..model.line import centres
 from ..model.oscillation import Oscillation, Piece, total
 from ..model.record import Samples
 from ..model.waveform import series_of
@@ -15,6 +16,8 @@ from .harmonics import anchor
 
 # A piece of fewer cycles than this is a blip: it has fewer than its curves have coefficients.
 _FEWEST_CYCLES = 3
+# A phase that rises by less than this share of its mean rate may fall between two looks at it.
+_SLOWEST = 1e-4
 
 
 def trimmed(mode: Oscillation, residual: Samples, alpha: float) -> Oscillation:
@@ -33,6 +36,31 @@ def trimmed(mode: Oscillation, residual: Samples, alpha: float) -> Oscillation:
                 pieces.append(restricted(piece, start, stop))
     same = len(pieces) == len(mode.pieces) and all(x in mode.pieces for x in pieces)
     return mode if same else mode.with_pieces(pieces)
+
+
+def forwards(mode: Oscillation) -> Oscillation:
+    """The mode with a phase that never falls, or else the same object.
+
+    A fit lets it fall only where there is next to no amplitude, so that is where it is changed.
+    """
+    pieces = list(mode.pieces)
+    for i, piece in enumerate(pieces):
+        phase, least = piece.phase, _SLOWEST * abs(piece.rate)
+        if np.diff(phase.coefficients).min() > 0:  # Then so is the curve's slope.
+            continue
+        if phase(np.linspace(phase.start, phase.stop, 16 * phase.intervals + 64), 1).min() < least:
+            from scipy.optimize import isotonic_regression
+
+            at = centres(phase.start, phase.stop, phase.intervals)
+            outside = np.abs(at - at.clip(phase.start, phase.stop)) / phase.step
+            sizes = np.abs(piece.amplitude(at.clip(phase.start, phase.stop))) * np.exp(
+                -(outside**2)
+            )
+            rising = isotonic_regression(
+                phase.coefficients - least * at, weights=sizes**2 + 1e-30
+            ).x
+            pieces[i] = Piece(piece.amplitude, phase.with_coefficients(rising + least * at))
+    return mode if tuple(pieces) == mode.pieces else mode.with_pieces(pieces)
 
 
 def extended(mode: Oscillation, span: float, alpha: float) -> Oscillation:

@@ -6,11 +6,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyadd
 
 from .arrays import TURN, Array
 from .oscillation import Oscillation, Piece, total
 from .record import Clock
-from .waveform import Waveform, series_of
+from .waveform import Waveform, from_series, series_of
+
+# A spike's top is within this share of a cycle of its steepest flank: 70 ms of a heartbeat.
+_SPIKE = 1 / 12
 
 
 class Mode:
@@ -28,8 +32,27 @@ class Mode:
 
     @property
     def waveform(self) -> Waveform:
-        """The shape of one cycle."""
+        """The shape of one cycle: its mean, if it changes."""
         return self._oscillation.waveform
+
+    def waveform_at(self, time: Any) -> Waveform:
+        """The shape of the cycle at one time or date. It changes only with ``waveform="changing"``.
+
+        The mode's value there is its amplitude times this at its phase. Where the mode is absent,
+        it is the mean shape.
+        """
+        ticks = self._inside(self._clock.ticks(time).reshape(-1))
+        if ticks.size != 1 or not 0 <= ticks[0] <= self._span:
+            first, last = self._clock.times([0, self._span])
+            raise ValueError(
+                f"time is {time!r:.80}. Give one time in the record, "
+                f"from {first:.12g} to {last:.12g}."
+            )
+        for piece, _ in self._parts(ticks)[-1:]:
+            if piece.changes is not None and (size := self._amplitude(ticks)[0] / self._scale) > 0:
+                changes = piece.changes.series_at(float(piece.phase(ticks)[0])) / size
+                return from_series(polyadd(series_of(self.waveform), changes))
+        return self.waveform
 
     @property
     def mean_frequency(self) -> float:
@@ -58,11 +81,7 @@ class Mode:
 
     def __call__(self, times: Any) -> Array:
         ticks = self._clock.ticks(times)
-        flat = ticks.reshape(-1)
-        # Times on the record's ends may come back from the clock a rounding outside it.
-        slack = 4 * np.finfo(float).eps * (self._span + abs(self._clock.origin) / self._clock.step)
-        inside = np.clip(flat, 0, self._span)
-        flat = np.where(np.abs(inside - flat) <= slack, inside, flat)
+        flat = self._inside(ticks.reshape(-1))
         order = np.argsort(flat)
         values = np.empty(flat.size)
         values[order] = self._values(flat[order])
@@ -73,6 +92,9 @@ class Mode:
         """The time of the largest excursion, up or down, in each cycle: the beats of an ECG."""
         grid = np.linspace(0, TURN, 4096, endpoint=False)
         wave = self.waveform(grid)
+        if self._oscillation.timed:  # A beat is its spike, though a slower wave may be higher.
+            steepest = grid[np.abs(np.diff(wave)).argmax()]
+            wave = (wave - np.median(wave)) * (np.cos(grid - steepest) > np.cos(TURN * _SPIKE))
         # Of two equal excursions, as a cosine has, take the upper one.
         sign = 1 if wave.max() >= -wave.min() * (1 - 1e-6) else -1
         fine = grid[(sign * wave).argmax()] + np.linspace(-1, 1, 2001) * grid[1]
@@ -84,6 +106,12 @@ class Mode:
         harmonics = series_of(self.waveform).size - 1
         shape = f", {harmonics} harmonics" if self._oscillation.learned and harmonics > 1 else ""
         return f"<Mode: {self.mean_frequency:.6g} {self._clock.unit}, rms {self.rms:.4g}{shape}>"
+
+    def _inside(self, ticks: Array) -> Array:
+        """Times on the record's ends may come back from the clock a rounding outside it."""
+        slack = 4 * np.finfo(float).eps * (self._span + abs(self._clock.origin) / self._clock.step)
+        inside = np.clip(ticks, 0, self._span)
+        return np.where(np.abs(inside - ticks) <= slack, inside, ticks)
 
     # The methods below take rising ticks.
 

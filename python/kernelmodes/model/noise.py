@@ -25,16 +25,21 @@ class Noise:
         return np.sqrt(median(self.levels) / self.levels) if self.levels.size > 1 else EMPTY
 
     def spectrum(self, rates: Any) -> Array:
-        """The variance per sample that competes with each rate, in radians a tick.
+        """The variance per sample that competes with each rate, in radians a tick."""
+        return np.exp(np.interp(self.octaves_of(rates), self.octaves, self.logs))
+
+    def octaves_of(self, rates: Any) -> Array:
+        """Where each rate lies in the spectrum.
 
         The noise is correlated from sample to sample. So among uneven samples, an oscillation
         counts as the one that changes as much from each to the next.
         """
         turns = np.minimum(np.abs(rates), np.pi)
         if self.spacings.size > 1:
-            halves = np.multiply.outer(rates, self.spacings / 2)
-            turns = 2 * np.arcsin(np.sqrt(np.mean(np.sin(halves) ** 2, axis=-1)))
-        return np.exp(np.interp(np.log2(np.maximum(turns, 1e-300)), self.octaves, self.logs))
+            spacings, counts = np.unique(self.spacings, return_counts=True)
+            squares = np.sin(np.multiply.outer(rates, spacings / 2)) ** 2
+            turns = 2 * np.arcsin(np.sqrt((squares * counts).sum(-1) / self.spacings.size))
+        return np.log2(np.maximum(turns, 1e-300))
 
     def without_peaks(self) -> Noise:
         """No higher than its median over an octave to each side, which lines have not raised."""

@@ -42,6 +42,7 @@ class Options:
     whole: bool = True  # False for a block of a long record, whose trend is one curve with no steps
     scale: float = 1.0  # of the user's values over the fitted ones
     method: str = "joint"
+    changing: bool = False  # whether modes are given with their changes of shape
 
     def wanted(self, modes: Sequence[Oscillation], places: Iterable[int]) -> list[int]:
         """Those of the places whose modes the user has asked for, by rising rate."""
@@ -67,6 +68,18 @@ def check_options(
         raise ValueError(f'refine is {refine!r}. Give "joint" or "microlocal".')
     if not isinstance(method, str) or method not in ("joint", "paper"):
         raise ValueError(f'method is {method!r}. Give "joint" or "paper".')
+    changing = isinstance(waveform, str) and waveform == "changing"
+    if changing and (group is not None or refine != "joint" or method != "joint"):
+        name = (
+            "group="
+            if group is not None
+            else f'refine="{refine}"'
+            if refine != "joint"
+            else 'method="paper"'
+        )
+        raise ValueError(
+            f'waveform is "changing", but {name} gives each mode one shape. Leave one of them out.'
+        )
     whole = isinstance(max_modes, numbers.Integral) and not isinstance(max_modes, bool)
     if max_modes is not None and not (whole and max_modes >= 1):
         raise ValueError(f"max_modes is {max_modes!r}. Give a whole number from 1, or None.")
@@ -90,7 +103,7 @@ def check_options(
     guesses = None if guess is None else _check_guess(guess, record)
     return Options(
         check_waveform(waveform), max_modes, rates, guesses, alpha, refine, group, record.clock,
-        method=method,
+        method=method, changing=changing,
     )  # fmt: skip
 
 
@@ -116,9 +129,9 @@ def _is_on_grid(ticks: Array) -> bool:
 def check_waveform(waveform: Any) -> Waveform | None:
     if isinstance(waveform, Waveform):
         return waveform
-    if isinstance(waveform, str) and (waveform in NAMED or waveform == "learn"):
+    if isinstance(waveform, str) and (waveform in NAMED or waveform in ("learn", "changing")):
         return NAMED.get(waveform)
-    names = ", ".join(f'"{name}"' for name in ("learn", *NAMED))
+    names = ", ".join(f'"{name}"' for name in ("learn", "changing", *NAMED))
     kind = ValueError if isinstance(waveform, str) else TypeError
     raise kind(f"waveform is {waveform!r:.80}. Give one of {names}, or a kernelmodes.Waveform(…).")
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from .._native import kernels, threads
 from .arrays import Array
+from .changes import Changes
 from .curve import Curve
 from .record import Samples
 from .waveform import Waveform
@@ -21,6 +22,7 @@ class Piece:
 
     amplitude: Curve
     phase: Curve
+    changes: Changes | None = field(default=None, kw_only=True)  # of the shape; they add to it
 
     @property
     def start(self) -> float:
@@ -57,7 +59,8 @@ class Oscillation:
     pieces: tuple[Piece, ...]
     waveform: Waveform
     learned: bool = False  # whether the fits may change the waveform
-    timed: bool = False  # whether its cycles were found one by one, and are too uneven for a ridge
+    timed: bool = False  # whether its cycles are beats, which were found one by one
+    varied: bool = False  # whether it has a random part, and its curves are no fit by least squares
     holes: tuple[tuple[float, float], ...] = ()  # in gaps of the record, where its phase is lost
     evidence: float = np.nan  # the judge's margin for it, once the search has ended
 
@@ -70,7 +73,13 @@ class Oscillation:
     @cached_property
     def energy(self) -> float:
         """∫ mode² dt, taking the mean over each cycle."""
-        return self.waveform._power * sum(piece.weight for piece in self.pieces)
+        energy = self.waveform._power * sum(piece.weight for piece in self.pieces)
+        for piece in self.pieces:
+            if piece.changes is not None:
+                times, amplitude, _ = piece.outline
+                added = piece.changes.powers(piece.phase(times), amplitude, self.waveform)
+                energy += float(added.mean()) * (piece.stop - piece.start)
+        return energy
 
     @cached_property
     def outline(self) -> tuple[Array, Array, Array]:
@@ -94,10 +103,13 @@ class Oscillation:
         return out[0], out[1], out[2]
 
     def with_pieces(self, pieces: Sequence[Piece]) -> Oscillation:
-        return Oscillation(tuple(pieces), self.waveform, self.learned, self.timed)
+        return Oscillation(tuple(pieces), self.waveform, self.learned, self.timed, self.varied)
+
+    def with_one_shape(self) -> Oscillation:
+        return self.with_pieces([Piece(x.amplitude, x.phase) for x in self.pieces])
 
     def with_waveform(self, waveform: Waveform) -> Oscillation:
-        return Oscillation(self.pieces, waveform, self.learned, self.timed)
+        return Oscillation(self.pieces, waveform, self.learned, self.timed, self.varied)
 
 
 def total(
@@ -110,6 +122,13 @@ def total(
     """The sum of the modes and the trend at rising times, times `scale`."""
     out = np.empty(len(times)) if out is None else out
     kernels.model_into(modes, trend, times, scale, out, threads())
+    for piece in (x for mode in modes for x in mode.pieces):
+        if piece.changes is None:
+            continue
+        part = slice(
+            np.searchsorted(times, piece.start), np.searchsorted(times, piece.stop, "right")
+        )
+        piece.changes.add_to(out[part], piece.phase(times[part]), scale)
     return out
 
 

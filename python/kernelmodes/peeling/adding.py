@@ -1,4 +1,4 @@
-"""Changes that add waves: along ridges, through beats, or along the user's guesses."""
+"""Changes that add waves: along ridges, or along the user's guesses."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..fitting.harmonics import VISIBLE, anchor, measure, relearn
+from ..fitting.harmonics import VISIBLE, anchor, measure
 from ..fitting.joint import Fit
 from ..fitting.start import follow, with_anchor
 from ..fitting.support import joined
@@ -14,7 +14,6 @@ from ..model.arrays import TURN
 from ..model.curve import Curve
 from ..model.oscillation import Oscillation, Piece
 from ..model.waveform import COSINE, from_series, series_of
-from ..proposals.beats import find_beats
 from ..proposals.ridges.candidates import Candidate, find_tracks, next_candidates
 from ..proposals.ridges.track import Track
 from ..spectrum.search import USUAL_ALPHA, Spectrum
@@ -22,7 +21,7 @@ from . import priors
 from .extent import carry_on
 from .judge import Model, advantage
 from .pruning import pruned
-from .stage import EXACT, Stage, unexplained
+from .stage import Stage, unexplained
 from .trace import trace
 
 # The joint fit's work grows with the count of waves, and more than this are a spectrum.
@@ -44,7 +43,7 @@ def new_waves(model: Model, refused: list[Track]) -> Model | None:
     if stage.options.sparse or len(model.waves) >= MOST_WAVES:
         return None
     spectrum = Spectrum(unexplained(model.fit))
-    trials = list(_with_beats(model, spectrum)) if stage.learning else []
+    trials: list[Model] = []
     # Below a strong ridge, the faint ones can wait. Most of the search's work is theirs.
     for least in dict.fromkeys([max(stage.faintest, _OUTSHONE * spectrum.loudest), stage.faintest]):
         tried: list[Track] = []
@@ -135,6 +134,7 @@ def _promises(track: Track, model: Model, refused: Sequence[Track]) -> bool:
     price = max(
         (priors.guest_price(path, x, model.base) for x in model.modes[:MOST_WAVES]), default=0
     )
+    price += priors.faint_price(track.rate, track.amplitude**2 / 2, model.varied)
     return bool(track.energy / model.linear.noise.spectrum(track.rate) > price + _PIECE)
 
 
@@ -150,15 +150,6 @@ def with_candidates(model: Model, candidates: Sequence[Candidate]) -> Model:
     if not fit.settled and fit.misfit < model.fit.misfit / _PLAIN:
         fit, _ = stage.settle(fit)
     return pruned(model.with_waves(fit))
-
-
-def _with_beats(model: Model, spectrum: Spectrum) -> Iterator[Model]:
-    """The model with the residual's strongest train of spikes as a new wave."""
-    if (beats := find_beats(spectrum, model.modes)) is not None:
-        mode = relearn(beats.mode(spectrum.span), model.fit.residual, EXACT)
-        fit, _ = model.stage.settle(model.fit.with_modes([*model.waves, mode]), 2)
-        trace("   beats", trial := pruned(model.with_waves(fit)), model)
-        yield trial
 
 
 def along_guesses(model: Model, guesses: Sequence[Curve]) -> Model:

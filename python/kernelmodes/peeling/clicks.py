@@ -37,7 +37,7 @@ def outliers(fit: Fit) -> Array:
     residual = fit.residual.values
     # A misfit a thousand times below the signal bends nothing that matters.
     least = max(_FAR * _usual(residual), 1e-3)
-    if max(residual.max(), -residual.min()) < least or any(mode.timed for mode in fit.modes):
+    if max(residual.max(), -residual.min()) < least:
         return np.empty(0, int)
     found = np.flatnonzero(np.abs(residual) > least)
     matter = (residual[found] ** 2).sum() > fit.misfit / 4

@@ -32,8 +32,6 @@ def untangle(fit: Fit, stage: Stage) -> Fit | None:
 
 def encounters(one: Oscillation, other: Oscillation, alpha: float) -> list[tuple[float, float]]:
     """The stretches in which the two come within a bandwidth, from where they are three apart."""
-    if one.timed or other.timed:
-        return []
     times, _, rate = one.outline
     theirs = other.outline[2]
     if rate.min() > theirs.max() * (1 + 3 / alpha) or theirs.min() > rate.max() * (1 + 3 / alpha):

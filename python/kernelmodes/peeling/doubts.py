@@ -18,7 +18,7 @@ from .lining import MOST_MODES, may_be_lines
 from .mending import is_strained
 
 # Odds below e⁵, or 150 to 1, leave room for doubt (Kass and Raftery's "very strong" starts there).
-_SURE = 5.0
+SURE = 5.0
 # A fault matters if it is over this share of its mode's size.
 _MATTERS = 0.03
 # Nearer than this share of a rate, a mode's curves can take in another.
@@ -30,12 +30,12 @@ _WIDTHS = 4.4
 def doubts_about(model: Model, kept: Sequence[int], evidence: Sequence[float]) -> Iterator[str]:
     """`kept` has the places of the modes that the user gets, in their order there."""
     for number, place in enumerate(kept):
-        mode = model.modes[place]
+        mode = model.all_modes[place]
         name = f"Mode {number} ({_frequency(model, mode.rate)})"
-        if evidence[place] < _SURE:
+        if evidence[place] < SURE:
             cause = "Check the guess" if place in model.guessed else "A longer record would tell"
             yield f"{name} may be noise: its evidence is only {evidence[place]:.1f} nats. {cause}."
-        else:
+        elif place < len(model.modes):
             yield from (f"{name} {x}" for x in _about_mode(model, place))
     for guess, answer in zip(model.base.options.guesses or (), model.guessed, strict=True):
         if answer is None:
@@ -54,7 +54,7 @@ def doubts_about(model: Model, kept: Sequence[int], evidence: Sequence[float]) -
 def _about_mode(model: Model, place: int) -> Iterator[str]:
     mode, options = model.modes[place], model.base.options
     for rate, other, lead in model.rivals:
-        if lead < _SURE and abs(rate - mode.rate) * model.samples.span < np.pi:
+        if lead < SURE and abs(rate - mode.rate) * model.samples.span < np.pi:
             yield (
                 f"fits these times hardly better than its alias at {_frequency(model, other)}. "
                 "Narrow the frequency_range, or add samples at other times."
@@ -65,7 +65,7 @@ def _about_mode(model: Model, place: int) -> Iterator[str]:
     if not options.sparse and place < len(model.waves) and heard.max(initial=0) > 0.95 * np.pi:
         yield "reaches the Nyquist frequency, and may go on as its alias. Sample more quickly."
     if heard.min(initial=1) < 0:
-        yield "runs backwards, so it may be several modes. Try a larger alpha, or give guess=."
+        yield "stalls in places, so it may be several modes. Try a larger alpha, or give guess=."
     if mode in model.faults:
         yield 'leaves a part of each cycle in the residual. Try waveform="learn".'
     if mode in model.waves and is_strained(mode, model.base) and may_be_lines(mode, model):
@@ -81,7 +81,9 @@ def _about_pairs(model: Model, kept: Sequence[int]) -> Iterator[str]:
     close = [
         (a, b)
         for (a, i), (b, j) in combinations(enumerate(kept), 2)
-        if min(i, j) < len(model.waves) and _run_together(model.modes[i], model.modes[j])
+        if min(i, j) < len(model.waves)
+        and max(i, j) < len(model.modes)
+        and _run_together(model.modes[i], model.modes[j])
     ]
     if close:
         yield (
@@ -117,7 +119,7 @@ def _is_ragged(model: Model, mode: Oscillation) -> bool:
     )
     floor = np.exp(noise.without_peaks().logs) * cosines.counts
     excess = (model.linear.energies - floor)[among]
-    clear = excess[excess > 2 * _SURE * np.sqrt(floor**2 * 2 / cosines.counts)[among]].sum()
+    clear = excess[excess > 2 * SURE * np.sqrt(floor**2 * 2 / cosines.counts)[among]].sum()
     return bool(clear * model.samples.span / cosines.count > _MATTERS**2 * mode.energy)
 
 

@@ -13,9 +13,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..fitting.evidence import Frame, Regression, regress
+from ..fitting.evidence import Frame, Regression, Spread, regress
 from ..fitting.harmonics import fault_of
 from ..fitting.joint import Fit, descend
+from ..fitting.varied import Ground, Varied
 from ..model.arrays import TURN, Array, sum_of_squares
 from ..model.curve import Curve
 from ..model.line import FEWEST_CYCLES, Line
@@ -59,11 +60,12 @@ class Model:
     # residual.
     faults: Mapping[Oscillation, Oscillation] = field(default_factory=dict)
     rivals: tuple[tuple[float, float, float], ...] = ()  # a line's rate, another's, and its lead
+    varied: tuple[Varied, ...] = ()  # which have been taken out of `samples`
 
     @classmethod
     def of(cls, samples: Samples, stage: Stage, waves: Sequence[Oscillation] = ()) -> Model:
         lowest = max(stage.lowest, FEWEST_CYCLES * TURN / (samples.span + 1))
-        frame = Frame(samples.times, max(1.0, float(np.log(stage.highest / lowest))))
+        frame = Frame.of(samples, max(1.0, float(np.log(stage.highest / lowest))))
         linear = regress(frame, less(samples, waves), (), (), np.zeros(3))
         return cls(stage, samples, tuple(waves), Curve.constant(0, samples.span, 0), linear)
 
@@ -77,9 +79,14 @@ class Model:
         return [*self.waves, *(x.mode for x in self.lines)]
 
     @cached_property
+    def all_modes(self) -> list[Oscillation]:
+        """Those, and then the mean shapes of the varied ones."""
+        return [*self.modes, *(x.mode for x in self.varied)]
+
+    @cached_property
     def stage(self) -> Stage:
-        """The base, with a trend that leaves the lines alone."""
-        slowest = min([self.base.slowest, *(x.rate for x in self.lines)])
+        """The base, with a trend that leaves the lines and the varied modes alone."""
+        slowest = min([self.base.slowest, *(x.rate for x in self.all_modes[len(self.waves) :])])
         return replace(self.base, slowest=slowest)
 
     @cached_property
@@ -94,25 +101,35 @@ class Model:
     @cached_property
     def guessed(self) -> list[int | None]:
         """The place of each guess's mode."""
-        return guessed(self.modes, self.base.options.guesses or ())
+        return guessed(self.all_modes, self.base.options.guesses or ())
 
     @cached_property
     def prices(self) -> Array:
         """What each mode pays besides the part that `linear` has integrated over."""
         prices = priors.kin_prices(self.waves, self.lines, self.base)
         prices += [priors.mode_price(x, self.base, self.samples.span) for x in self.modes]
+        prices = np.append(
+            prices, [priors.varied_price(x, self.waves, self.base) for x in self.varied]
+        )
+        guests: list[Oscillation | Varied] = [*self.modes, *self.varied]
+        prices = prices + np.array([priors.fault_price(x, self.varied) for x in guests])
         prices[[i for i in self.guessed if i is not None]] = 0  # The user knows better.
         own = [
             _wave_price(x, self.linear.noise, self.samples)
             + priors.brevity_price(x, self.samples.span)
             for x in self.waves
         ]
-        return prices + np.array(
-            [*own, *(priors.line_price(x, self.base.calendar) for x in self.lines)]
-        )
+        own += [priors.line_price(x, self.base.calendar) for x in self.lines]
+        return prices + np.array([*own, *(x.price for x in self.varied)])
 
     def margin(self, place: int) -> float:
         """How much lower the score would be without that mode, if no other took over its part."""
+        if place >= len(self.modes):
+            own = self.varied[place - len(self.modes)]
+            without = self.with_varied([x for x in self.varied if x is not own])
+            floor = without.linear.fitting_floor
+            gain = self.on_floor(floor).linear.evidence - without.on_floor(floor).linear.evidence
+            return gain - float(self.prices[place])
         gain = self.linear.gain_of(self._whole([self.modes[place]]), 2 * self.prices[place])
         if place >= len(self.waves):
             posterior = self.linear.posteriors[place - len(self.waves)]
@@ -160,8 +177,24 @@ class Model:
         waves, old = self.waves if waves is None else tuple(waves), self.linear
         steps = old.steps if steps is None else steps
         rest = less(self.samples, self._whole(waves))
-        linear = regress(old.frame, rest, lines, steps, old.parabola, old.noise, old.floor)
-        return replace(self, waves=waves, linear=linear)
+        return replace(self, waves=waves, linear=old.again(rest, lines=lines, steps=steps))
+
+    def with_varied(self, varied: Sequence[Varied]) -> Model:
+        values = self.samples.values + sum(x.values for x in self.varied if x not in varied)
+        samples = self.samples.with_values(
+            values - sum(x.values for x in varied if x not in self.varied)
+        )
+        spread = Spread.of([x.spread for x in varied])
+        linear = self.linear.again(less(samples, self._whole(self.waves)), spread=spread)
+        return replace(self, samples=samples, varied=tuple(varied), linear=linear)
+
+    def ground(self, own: Varied | None = None) -> Ground:
+        """What one of the varied modes, or a new one, is fitted to."""
+        left = self.linear.above(0)
+        samples = self.samples.with_values(left if own is None else left + own.values)
+        return Ground(
+            samples, self.linear, Spread.of([x.spread for x in self.varied if x is not own])
+        )
 
     def on_floor(self, floor: float) -> Model:
         """The same model, judged with another floor under its noise."""
@@ -169,10 +202,7 @@ class Model:
         if floor == old.floor:
             return self
         rest = less(self.samples, self._whole(self.waves))
-        model = replace(
-            self,
-            linear=regress(old.frame, rest, old.lines, old.steps, old.parabola, old.noise, floor),
-        )
+        model = replace(self, linear=old.again(rest, floor=floor))
         if "fit" in vars(self) and not (old.lines or old.steps):
             vars(model)["fit"] = self.fit
         return model

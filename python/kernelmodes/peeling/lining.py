@@ -38,6 +38,8 @@ _HOPE = 3
 _MOST_RESHAPINGS = 6
 # What a better form may add to a line that has lost: a harmonic, a slope and the calendar.
 _FORM = 8
+# Radians from the centre to an end. A peak of under three cycles is pulled by its mirror image.
+_SLOW = 3 * np.pi
 # Two fits of the same lines differ by less than this many nats.
 SAME = 0.2
 
@@ -141,12 +143,10 @@ def as_lines(model: Model, waves: Sequence[Oscillation]) -> Model | None:
 
 
 def dies_away(wave: Oscillation, model: Model) -> bool:
-    """Whether nine tenths of its energy lie in the record's first half, as after a blow."""
+    """Whether nine tenths of its energy lie in the record's first half, after an early peak."""
     times, amplitude, _ = wave.outline
-    return (
-        weighted_mean(times < model.samples.span / 2, amplitude**2 + 1e-300) > 0.9
-        and times[0] < model.samples.span / 8
-    )
+    early = weighted_mean(times < model.samples.span / 2, amplitude**2 + 1e-300) > 0.9
+    return bool(early and times[amplitude.argmax()] < model.samples.span / 8)
 
 
 def may_be_lines(wave: Oscillation, model: Model) -> bool:
@@ -155,7 +155,7 @@ def may_be_lines(wave: Oscillation, model: Model) -> bool:
     In a sum of lines, the log of the amplitude changes as quickly as the phase bends.
     """
     piece, span = max(wave.pieces, key=lambda x: x.weight), model.samples.span
-    if wave.timed or (wave.pieces[0].start > span / 8 and wave.duration < span / 2):
+    if wave.duration < span * (0.75 if model.samples.even else 0.5) and not dies_away(wave, model):
         return False
     if model.linear.frame.longest_gap * wave.rate > TURN:  # Its phase may have slipped in there.
         return True
@@ -168,8 +168,9 @@ def may_be_lines(wave: Oscillation, model: Model) -> bool:
 def _promising(model: Model, peaks: list[Peak], refused: Sequence[Peak]) -> list[Peak]:
     """A score test: the peaks that could pay their price, and have not been refused as they are."""
     peaks = [x for x in peaks if not any(_is_same(x, y) for y in refused)]
-    if not (peaks and model.modes):
+    if not (peaks and model.all_modes):
         return peaks
+    peaks = [x for x in peaks if x.score > priors.fault_price(x.line.mode, model.varied)]
     if model.waves and not model.base.supple:
         peaks = [x for x in peaks if not _may_be_stiffness(x, model)]
     prices = priors.kin_prices(model.waves, [*model.lines, *(x.line for x in peaks)], model.base)
@@ -191,9 +192,10 @@ def _may_be_stiffness(peak: Peak, model: Model) -> bool:
 
 def _with_new(model: Model, new: Sequence[Line]) -> Model:
     lines = [*model.lines, *new]
-    if any(x.envelope == Envelope.DECAYING for x in new):
-        # The onsets of lines that are still missing fill the quiet bands, and would steer the first
-        # steps. Those are taken as in white noise.
+    if any(x.envelope == Envelope.DECAYING or x.rate * x.reach < _SLOW for x in new):
+        # The onsets of lines that are still missing fill the quiet bands, and so do the ends of a
+        # slow one that is a little off. They would steer the first steps, which are taken as in
+        # white noise.
         lines = list(model.on_floor(model.linear.wander**2).with_lines(lines).lines)
     trial = model.with_lines(
         united(model, uncrowded(lines, len(model.lines))) if model.base.learning else lines

@@ -4,28 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-
-import numpy as np
+from itertools import chain
 
 from ..fitting.evidence import FAINTEST
 from ..fitting.joint import Fit
-from ..model.arrays import Array
-from ..model.options import Options
-from ..model.record import Samples
 from ..proposals.lines import Peak
 from ..proposals.ridges.track import Track
-from .adding import along_guesses, new_waves
+from .adding import new_waves
 from .change import Change
-from .clicks import lone_spikes, outliers, without
 from .extent import fit_supports
-from .hints import GUESS_ERROR
 from .judge import REFIT_SCATTER, Model, advantage
-from .lining import SAME, new_lines, new_step, search, shaped
+from .lining import SAME, new_lines, new_step
 from .mending import loosenings, mendings, straightenings
 from .pruning import pruned
-from .regroup import regroup
-from .stage import Stage
 from .trace import trace
+from .varying import (
+    refreshed,
+    steadyings,
+    varied_offers,
+)
 
 # The last fit ends when a round gains less than a hundredth of the misfit, or after this many.
 _LAST_ROUNDS = 30
@@ -38,18 +35,23 @@ _MOST_REFUSALS = 24
 _CLEAR = 100
 # A ridge of fewer radians than this is under five windows long, and may be anything.
 _FEW = 125
-# A residual with a thousandth of the faintest mode's RMS has neither made a mode nor hidden much.
-_HARMLESS = 1e-6
 
 
 @dataclass
 class Memory:
     """What has been refused, so that nothing is tried twice on much the same model."""
 
+    varying: bool  # whether varied modes are offered
     changes: set[tuple[object, ...]] = field(default_factory=set)
     tracks: list[Track] = field(default_factory=list)
     peaks: list[Peak] = field(default_factory=list)
     refusals: float = 0
+    latest: tuple[Model, Model | None] | None = None  # a model, and that with new waves
+
+    def waves_for(self, model: Model) -> Model | None:
+        if self.latest is None or self.latest[0] is not model:
+            self.latest = model, new_waves(model, self.tracks)
+        return self.latest[1]
 
     def has_patience(self, model: Model) -> bool:
         """Whether costly changes are still worth a try. Those to many modes cost most."""
@@ -62,49 +64,42 @@ class Memory:
         return new
 
 
-def peel(samples: Samples, options: Options) -> Model:
-    """The model of the samples that the judge likes best."""
-    stage = Stage.of(samples, options)
-    model = _search(_first(without(samples, lone_spikes(samples)), stage))
-    if (clicks := outliers(model.fit)).size:
-        model = _without_clicks(model, clicks)
-    if options.group is not None:
-        model = _refined(regroup(model, options.group), False)
-    return model
-
-
-def _search(model: Model) -> Model:
-    memory, refined = Memory(), False
+def steps(model: Model, memory: Memory) -> Iterator[Model]:
+    """Ever better models. The last is finished."""
+    finished = False
     passes = most = 0  # those that found no further mode, and the most modes so far
     while passes < _MENDING_PASSES:
-        passes, most = passes + (len(model.modes) <= most), max(most, len(model.modes))
+        count = len(model.all_modes)
+        passes, most = passes + (count <= most), max(most, count)
         if better := (
-            _first_accepted(straightenings(model), model, memory)
+            _first_accepted(chain(straightenings(model), steadyings(model)), model, memory)
             or _best_addition(model, memory)
             or _first_accepted(mendings(model), model, memory)
         ):
             # Nothing more is tried on waves that leave nothing, so their floor can wait.
-            done = better.waves and _is_exact(better) and not any(straightenings(better))
-            model, refined = better if done else better.adopted(), False
-        elif refined:
-            return model
+            done = better.waves and is_exact(better) and not any(straightenings(better))
+            model, finished = better if done else better.adopted(), False
+            model = refreshed(model) if len(model.all_modes) > count else model
+        elif finished:
+            return
         else:
             if not model.base.supple:
                 memory.tracks.clear()
-            model, refined = _finished(model), True
-    return replace(_refined(model), settled=False)
+            model, finished = _finished(refreshed(model)), True
+        yield model
+    yield replace(refined(model), settled=False)
 
 
-def _is_exact(model: Model) -> bool:
+def is_exact(model: Model) -> bool:
     """Whether the residual is too small to hold the faintest mode that is looked for."""
     return model.linear.wander < model.base.faintest / 3 + FAINTEST / 4
 
 
 def _finished(model: Model) -> Model:
     """The refined model, with its waves left whole if joining them was an error."""
-    best = pruned(_refined(model)).adopted()
+    best = pruned(refined(model)).adopted()
     if len(best.waves) < len(model.waves) and advantage(best, model) < 0:
-        whole = pruned(_refined(model, False)).adopted()
+        whole = pruned(refined(model, False)).adopted()
         best = whole if advantage(whole, best) > 0 else best
     trace("refined", best, model)
     return best
@@ -124,10 +119,12 @@ def _best_addition(model: Model, memory: Memory) -> Model | None:
 
 def _additions(model: Model, memory: Memory) -> Iterator[tuple[str, Model | None]]:
     """Rival ways to explain more. They are compared, as each may gain from the same part."""
-    again = not memory.is_new(Change("add", model.modes, lambda: None), model)
-    if _is_exact(model) or (again and not model.linear.steps):
+    again = not memory.is_new(Change("add", model.all_modes, lambda: None), model)
+    if is_exact(model) or (again and not model.linear.steps):
         return
-    waves = new_waves(model, memory.tracks) if memory.has_patience(model) else None
+    if memory.varying and not again:
+        yield from varied_offers(model)
+    waves = memory.waves_for(model) if memory.has_patience(model) else None
     yield "add waves", waves
     lead = 0.0 if waves is None else waves.score - model.score
     new = waves.waves[len(model.waves) :] if waves is not None and lead > 0 else ()
@@ -159,6 +156,8 @@ def _cost(model: Model) -> float:
 
 def _needed(trial: Model, model: Model) -> float:
     """The margin by which a model must win, so that the same one fitted again does not."""
+    if len(trial.varied) != len(model.varied):
+        return 0.0 if len(trial.varied) > len(model.varied) else -REFIT_SCATTER
     if len(trial.waves) < len(model.waves) or trial.waves == model.waves:
         return 0.0 if len(trial.modes) != len(model.modes) else SAME
     if len(trial.modes) > len(model.modes):
@@ -167,13 +166,13 @@ def _needed(trial: Model, model: Model) -> float:
     return REFIT_SCATTER + model.samples.times.size / 1000
 
 
-def _refined(model: Model, trim: bool = True) -> Model:
+def refined(model: Model, trim: bool = True) -> Model:
     """The same modes with supple curves, each as long as it lasts."""
     fit = model.fit
     if trim and model.waves:
         fit = fit_supports(fit, model.stage, model.base.options.guesses is not None)
     model = _supple(replace(model, base=replace(model.base, supple=True)), fit)
-    if model.waves and model.linear.level[0] and not _is_exact(model):
+    if model.waves and model.linear.level[0] and not is_exact(model):
         weighted = model.weighted()
         weighted = _supple(weighted, weighted.fit)
         trace("weighted", weighted, model)
@@ -189,30 +188,3 @@ def _supple(model: Model, fit: Fit) -> Model:
         if not (model.lines and model.waves) or model.linear.wander > 0.9 * before:
             return model
         fit = model.fit
-
-
-def _first(samples: Samples, stage: Stage) -> Model:
-    """The model with no modes, or with the best start on the user's guesses."""
-    model = Model.of(samples, stage)
-    if (guesses := stage.options.guesses) is None:
-        return model
-    trials = [along_guesses(model, guesses)]
-    rates = np.sort([float(x(x.stop) - x(x.start)) / samples.span for x in guesses])
-    # Each guess owns the rates that are nearer to it than to another.
-    edges = np.concatenate([[0], (rates[1:] + rates[:-1]) / 2, [np.inf]])
-    lows = np.maximum(edges[:-1], rates * (1 - GUESS_ERROR))
-    highs = np.minimum(edges[1:], rates * (1 + GUESS_ERROR))
-    finder = search(model)
-    for ranges in (zip(rates, rates, strict=True), zip(lows, highs, strict=True)):
-        trials.append(shaped(model.with_lines([finder.strongest(*x) for x in ranges])))
-    for trial in trials:
-        trace("guesses", trial, model)
-    return max(trials, key=lambda x: x.score).adopted()
-
-
-def _without_clicks(model: Model, clicks: Array) -> Model:
-    """The model of the other samples: found anew, unless the clicks were too faint to mislead."""
-    samples = without(model.samples, clicks)
-    if model.fit.misfit < _HARMLESS * min((x.energy for x in model.modes), default=0):
-        return model
-    return _search(_first(samples, replace(model.base, supple=False)))

@@ -42,10 +42,7 @@ _WORTH_MENDING = 0.1
 
 def mendings(model: Model) -> Iterator[Change]:
     """The changes that are worth a try, the likeliest first."""
-    stage, waves = (
-        model.stage,
-        sorted((x for x in model.waves if not x.timed), key=lambda x: x.energy),
-    )
+    stage, waves = model.stage, sorted(model.waves, key=lambda x: x.energy)
     if stage.learning:
         yield from _unions(model)
     exact = model.linear.wander < FAINTEST
@@ -70,7 +67,7 @@ def mendings(model: Model) -> Iterator[Change]:
         ):
             yield Change("drop", [line.mode], partial(_settled, model, model.waves, [line.mode]))
     for wave in waves:
-        if twins := [y for y in shadows[wave] if not y.timed and abs(y.rate / wave.rate - 1) < 0.3]:
+        if twins := [y for y in shadows[wave] if abs(y.rate / wave.rate - 1) < 0.3]:
             yield Change("merge", [wave, *twins], partial(_retracked, model, [wave, *twins]))
     for pair in combinations(waves, 2):
         if _hands_over(*pair, stage) or _hands_over(*pair[::-1], stage):
@@ -190,7 +187,7 @@ def _family(mode: Oscillation, modes: Sequence[Oscillation]) -> tuple[int, list[
 
 def _clusters(model: Model) -> Iterator[list[Oscillation]]:
     """The groups of two or more modes in which each is within a swing of the next."""
-    ordered = sorted((x for x in model.modes if not x.timed), key=lambda x: x.rate)
+    ordered = sorted(model.modes, key=lambda x: x.rate)
     cuts = [i for i in range(1, len(ordered)) if ordered[i].rate > _SWING * ordered[i - 1].rate]
     for first, last in pairwise([0, *cuts, len(ordered)]):
         if last - first > 1 and not model.base.options.sparse:

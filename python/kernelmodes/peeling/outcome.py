@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..fitting.evidence import Regression, regress
+from ..fitting.evidence import Regression
 from ..fitting.harmonics import normalized
+from ..fitting.support import forwards
 from ..fitting.uncertainty import noise_std, with_doubt_of_smoothness, with_holes
-from ..model.oscillation import less
+from ..model.arrays import sum_of_squares
+from ..model.oscillation import less, total
 from ..model.outcome import Outcome
 from ..model.trend import whole_trend
 from .doubts import doubts_about
@@ -23,9 +25,11 @@ def outcome_of(model: Model) -> Outcome:
         x.with_error_bars(line, best.noise, times.size)
         for x, line in zip(best.posteriors, best.lines, strict=True)
     ]
+    varied = [x.state.whole(times) for x in model.varied]
+    varied = varied if model.base.options.changing else [x.with_one_shape() for x in varied]
     modes = [
         normalized(x) if x.learned else x
-        for x in (*map(with_doubt_of_smoothness, model.waves), *lines)
+        for x in (*(with_doubt_of_smoothness(forwards(x)) for x in model.waves), *lines, *varied)
     ]
     modes = modes if model.samples.even else with_holes(modes, fit.trend, times)
     modes = [replace(x, evidence=model.margin(i)) for i, x in enumerate(modes)]
@@ -39,7 +43,11 @@ def outcome_of(model: Model) -> Outcome:
     doubts = tuple(doubts_about(model, kept, [x.evidence for x in modes]))
     others = tuple(x for i, x in enumerate(modes) if i not in kept)
     modes = [modes[i] for i in kept]
-    std = noise_std(fit, sum(x.values.size for x in linear.posteriors) + len(linear.steps))
+    taken = sum(x.values.size for x in linear.posteriors) + len(linear.steps)
+    std = noise_std(fit, taken + sum(x.spread.bands[1].sum() for x in model.varied))
+    if varied and not options.changing:  # Their changes of shape go to the residual.
+        changes = sum(x.values for x in model.varied) - total(varied, None, times)
+        std = float(np.sqrt(std**2 + sum_of_squares(changes) / times.size))
     # The error bars of waves are found again from the levels that they were fitted with.
     levels = model.samples.scales**-2 if model.waves else linear.level[1]
     noise = replace(linear.noise, levels=levels / levels.mean() if levels.size else np.ones(1))
@@ -55,4 +63,4 @@ def _weighted_lines(model: Model) -> Regression:
     if not (old.lines and old.level[0]):
         return old
     rest = less(model.weighted().samples, model.waves)
-    return regress(old.frame, rest, old.lines, old.steps, old.parabola, old.noise, old.floor, True)
+    return old.again(rest, weighted=True)

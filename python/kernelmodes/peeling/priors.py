@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..fitting.changing import Changing
+from ..fitting.harmonics import sharpness
+from ..fitting.varied import Varied
 from ..model.arrays import TURN, Array, median, weighted_mean
 from ..model.line import FEWEST_CYCLES, Envelope, Line
 from ..model.oscillation import Oscillation
@@ -49,6 +52,12 @@ _HOSTS = 8
 # Bursts of coloured noise, a thirtieth of a record long, were measured to gain up to 25 nats as
 # waves.
 _BURSTS = 10
+# A ridge needs this many cycles to be seen as an oscillation.
+_SWINGS = 8
+# A wave with a tenth of its energy in overtones has this RMS harmonic or more.
+_RICH = 1.14
+# A voice's course and changes cost about this many nats a cycle.
+_CYCLE = 4
 # A step stands this many times above all else that the level wanders by, or it is part of that.
 _LASTING = 2.5
 
@@ -78,7 +87,7 @@ def shape_price(mode: Oscillation) -> float:
     if not mode.learned or sizes.size == 2:
         return 0.0
     harmonics = np.flatnonzero(sizes).tolist()
-    if not (mode.timed or is_series(harmonics)):
+    if not is_series(harmonics):
         return NEVER
     holes = harmonics[-1] - len(harmonics)
     lead = _LEAD_POWER * float(np.log(sizes.argmax()))
@@ -93,6 +102,62 @@ def mode_price(mode: Oscillation, stage: Stage, span: float) -> float:
     if not (sound and cycles >= FEWEST_CYCLES and mode.rate < stage.highest * 1.05):
         return NEVER
     return float(np.log(_SIZES * np.log(span + 1))) + shape_price(mode)
+
+
+def varied_price(own: Varied, hosts: Sequence[Oscillation], stage: Stage) -> float:
+    """Such a mode too must last, and be more than rounding, or a steady mode's fault."""
+    mode = own.mode
+    if not (
+        mode.pieces
+        and mode.rate * mode.duration > FEWEST_CYCLES * TURN
+        and own.power > stage.faintest**2
+    ):
+        return NEVER
+    strongest = max(hosts, key=lambda x: x.energy, default=None)
+    if strongest is None:
+        return 0.0
+    # Its changes can take in whatever the host's curves miss, at any frequency.
+    share = own.power * strongest.duration / strongest.energy
+    return own.price * max(float(np.log(_LEAST_FAULT**2 / share)), 0)
+
+
+def fault_price(guest: Oscillation | Varied, hosts: Sequence[Varied]) -> float:
+    """The price of a mode among the harmonics of a louder voice, or of beats.
+
+    What the host's model misses is about as costly to describe as the host was. It is faint, or it
+    comes and goes as one colour of noise, or it runs along the host's own harmonics.
+    """
+    mode = guest.mode if isinstance(guest, Varied) else guest
+    if not (hosts and mode.pieces):
+        return 0.0
+    if isinstance(guest, Varied):
+        power, presence, parts = guest.power, guest.presence, guest.harmonics
+    else:
+        squares = np.abs(series_of(mode.waveform)) ** 2
+        power, parts = mode.energy / mode.duration, squares.sum() ** 2 / (squares**2).sum()
+        presence = mode.duration / hosts[0].values.size
+    times, amplitude, rates = mode.outline
+    # Under so many cycles of a host, the base wanders. A few slow swings are part of that.
+    few = max(1 - mode.rate * mode.duration / TURN / _SWINGS, 0)
+    prices = [0.0, *(few * x.price for x in _hosts(np.inf, hosts) if x is not guest)]
+    for host in _hosts(mode.rate, [x for x in hosts if x is not guest]):
+        if power * presence < host.power * host.presence:
+            ratios = rates / np.maximum(host.mode.at(times)[2], 1e-300)
+            along = np.abs(ratios - np.maximum(np.rint(ratios), 1)) < _ALONG
+            shared = weighted_mean(along, amplitude**2 + 1e-300) * (not host.mode.timed)
+            share = max(1 - presence, 0) / parts + 4 * max(shared - 1 / 2, 0)
+            prices.append(faint_price(mode.rate, power, [host]) + host.price * share)
+    return max(prices)
+
+
+def faint_price(rate: float, power: float, hosts: Sequence[Varied]) -> float:
+    """The first of those prices: see `guest_price`."""
+    sizes = [(x.price, _FAULT**2 * x.power / (power + 1e-300)) for x in _hosts(rate, hosts)]
+    return max([0.0, *(price * float(np.log(ratio)) / 4 for price, ratio in sizes)])
+
+
+def _hosts(rate: float, varied: Sequence[Varied]) -> list[Varied]:
+    return [x for x in varied if isinstance(x.state, Changing) and rate > 0.6 * x.mode.rate]
 
 
 def brevity_price(wave: Oscillation, span: float) -> float:
@@ -136,9 +201,23 @@ def kin_prices(waves: Sequence[Oscillation], lines: Sequence[Line], stage: Stage
                 path, mode, [modes[j] for j in strongest[:4] if j != i]
             ):
                 prices[i] = NEVER
+    prices[: len(waves)] += [_turn_price(x, waves) for x in waves]
     prices[_sidebands(modes, stage)] = NEVER
     prices[len(waves) :][_unresolved(lines)] = NEVER
     return prices
+
+
+def _turn_price(wave: Oscillation, waves: Sequence[Oscillation]) -> float:
+    """Learned waves with overtones that take turns within an octave are the notes of one voice.
+
+    Each must pay what a voice does for its freedom.
+    """
+    if not wave.learned or sharpness(wave.waveform) < _RICH:
+        return 0.0
+    for other in (x for x in waves if x is not wave and 1 / 2 <= x.rate / wave.rate <= 2):
+        if sharpness(other.waveform) > _RICH and np.mean(other.at(wave.outline[0])[2] > 0) < 1 / 8:
+            return _CYCLE * wave.rate * wave.duration / TURN
+    return 0.0
 
 
 def guest_price(guest: Path, host: Oscillation, stage: Stage, lines: bool = False) -> float:

@@ -42,8 +42,8 @@ def _lighter(model: Model, with_waves: bool) -> Model | None:
             *(x.margin for x in linear.posteriors),
         ]
     )
-    margins[count:] += np.log(max(len(model.lines), 1)) - model.prices[count:]
-    margins[[i for i in model.guessed if i is not None]] = np.inf
+    margins[count:] += np.log(max(len(model.lines), 1)) - model.prices[count : margins.size]
+    margins[[i for i in model.guessed if i is not None and i < margins.size]] = np.inf
     # Neighbours may each be needless only because the other is there, so the worst goes first.
     rates = np.array([x.rate for x in model.modes])
     reach = 6 * np.pi / model.samples.span

@@ -113,7 +113,7 @@ def _is_free(rates: Array, line: Line, others: Sequence[Line]) -> Array:
 
 
 def _is_guessed(model: Model, line: Line) -> bool:
-    return any(i is not None and model.modes[i] is line.mode for i in model.guessed)
+    return any(i is not None and model.all_modes[i] is line.mode for i in model.guessed)
 
 
 def _absorbed(host: Line, guest: Line, others: Sequence[Line]) -> Line | None:

@@ -19,9 +19,13 @@ def trace(change: str, model: Model, before: Model) -> None:
     if _log.isEnabledFor(logging.DEBUG):
         kinds = [_pieces(x, model.samples.span) for x in model.waves]
         kinds += [x.envelope.name.lower() for x in model.lines]
+        kinds += [
+            f"{'beats' if x.mode.timed else type(x.state).__name__.lower()} {x.power**0.5:.2g}"
+            for x in model.varied
+        ]
         modes = [
             _described(*x, model.samples.span)
-            for x in zip(model.modes, kinds, model.prices, strict=True)
+            for x in zip(model.all_modes, kinds, model.prices, strict=True)
         ]
         steps = [
             f"[step {x.size:.2g} at {x.time / model.samples.span:.2f}]" for x in model.linear.steps

@@ -44,6 +44,15 @@ def mode(panel: Axes, subject: Subject, index: int) -> None:
     rate = frequency_text(own.mean_frequency, clock.unit, clock.start is not None)
     name = f"mode {index}: {rate}, period {period_text(own.mean_frequency, clock.unit)}"
     _series(panel, subject, subject.values(own), name, mode_colour(index))
+    if (beats := subject.beats(own)).size:
+        panel.plot(
+            shown_times(beats, clock),
+            own(beats),
+            ".",
+            color=ink(panel),
+            markersize=3,
+            label="beats",
+        )
 
 
 def amplitude(panel: Axes, subject: Subject, index: int) -> None:
@@ -64,6 +73,7 @@ def frequency(panel: Axes, subject: Subject, index: int) -> None:
 
 
 def waveform(panel: Axes, subject: Subject, index: int) -> None:
+    from matplotlib import colormaps
     from matplotlib.collections import LineCollection
 
     own = subject.modes[index]
@@ -75,6 +85,10 @@ def waveform(panel: Axes, subject: Subject, index: int) -> None:
     else:
         panel.add_collection(LineCollection(cycles, colors=GREY, linewidths=0.5, alpha=0.3))
     panel.plot(phase, wave, color=mode_colour(index), linewidth=1.6, label="waveform")
+    shapes = subject.shapes(own)
+    for number, (_, shape) in enumerate(shapes):
+        colour = colormaps["plasma"](0.8 * number / (len(shapes) - 1))
+        panel.plot(phase, shape(phase), color=colour, linewidth=0.9, label=f"shape {number}")
     # The few wildest values would flatten the wave.
     values = np.concatenate([wave, points[:, 1]])
     low, high = np.nanquantile(values, [0.01, 0.99])
@@ -82,7 +96,7 @@ def waveform(panel: Axes, subject: Subject, index: int) -> None:
     panel.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
     panel.set_xlim(-np.pi, np.pi)
     panel.set_xticks([-np.pi, 0, np.pi], ["−π", "0", "π"], **VERBATIM)
-    set_title(panel, f"waveform, {len(cycles)} cycles")
+    set_title(panel, "waveform, dark to light" if shapes else f"waveform, {len(cycles)} cycles")
 
 
 def tracks(panel: Axes, subject: Subject, alpha: float) -> None:

@@ -13,6 +13,7 @@ from ..fitting.uncertainty import Posterior
 from ..model.arrays import TURN, Array
 from ..model.mode import Mode
 from ..model.record import Record
+from ..model.waveform import Waveform
 
 # More stretches than a wide screen has pixels, so that thinning does not show.
 STRETCHES = 4000
@@ -20,6 +21,8 @@ STRETCHES = 4000
 _CYCLES = 60
 # Two points to a period of the highest harmonic that a learned waveform can have.
 _POINTS_PER_CYCLE = 800
+# Shapes that can be told apart by their colour, and beats that leave a pixel between their marks.
+_SHAPES, _MOST_BEATS = 4, 300
 
 
 class Band(NamedTuple):
@@ -78,9 +81,24 @@ class Subject:
             near = slice(first, last, 1 + (last - first) // (6 * _POINTS_PER_CYCLE))
             phase, amplitude = mode._phase(ticks[near]) - TURN * turn, mode._amplitude(ticks[near])
             own = (np.abs(phase) <= np.pi) & (amplitude > 0)
-            values = mode.waveform(phase[own]) + self.residual[near][own] / amplitude[own]
+            values = (mode._values(ticks[near]) + self.residual[near])[own] / amplitude[own]
             cycles.append(np.column_stack([phase[own], values]))
         return cycles
+
+    def shapes(self, mode: Mode) -> list[tuple[float, Waveform]]:
+        """Some times through a changing mode's energy, each with its shape there."""
+        if all(x.changes is None for x in mode._oscillation.pieces):
+            return []
+        grid = self._ticks(mode)
+        weights = np.cumsum((mode._amplitude(grid) / mode._scale) ** 2 * np.gradient(grid))
+        places = np.searchsorted(weights, (np.arange(_SHAPES) + 0.5) / _SHAPES * weights[-1])
+        return [(x, mode.waveform_at(x)) for x in self.record.clock.times(grid[places]).tolist()]
+
+    def beats(self, mode: Mode) -> Array:
+        """The times of a mode's beats, if it has any and they are few enough to see."""
+        times = mode.peak_times() if mode._oscillation.timed else np.empty(0)
+        times = times[(times >= self.record.t[0]) & (times <= self.record.t[-1])]
+        return times[: times.size * (times.size <= _MOST_BEATS)]
 
     def _ticks(self, mode: Mode) -> Array:
         """Times that resolve both the picture and the mode's curves."""

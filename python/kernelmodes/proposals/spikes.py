@@ -18,6 +18,8 @@ SPIKES = 0.97
 _SPIKY = 11.0
 # A band with less of the residual's energy than this holds the corners of a smooth wave.
 _LEAST_SHARE = 0.01
+# What is this many octaves below the band is a wandering base, and no part of that energy.
+_OCTAVES = 7
 # Enough to measure the two quantiles to a few percent.
 _ENOUGH = 2**15
 # Samples of a band over which its floor is measured: a dozen spikes' widths, so none moves it.
@@ -38,7 +40,7 @@ class Band:
     spacing: float
     values: Array
     power: Array  # the envelope²
-    energy: float  # ∫ values² dt, with the bursts
+    calm: Array  # what the power was multiplied by to turn the bursts down
 
 
 def spikiest_band(spectrum: Spectrum, modes: Sequence[Oscillation]) -> Band | None:
@@ -51,7 +53,8 @@ def spikiest_band(spectrum: Spectrum, modes: Sequence[Oscillation]) -> Band | No
             break
         first = max(0, (values.size - _ENOUGH) // 2)
         power = _filtered(values[first : first + _ENOUGH])[1]
-        if power.mean() / 2 > _LEAST_SHARE * variance:
+        slow = spectrum.levels[level + _OCTAVES : level + _OCTAVES + 1]
+        if power.mean() / 2 > _LEAST_SHARE * (variance - sum(map(np.var, slow))):
             power = _calmed(_evened(power, (first + np.arange(power.size)) * 2.0**level, sharp))
             known = np.sort(power[power > _SILENT * variance])
             if (
@@ -66,7 +69,7 @@ def spikiest_band(spectrum: Spectrum, modes: Sequence[Oscillation]) -> Band | No
     evened = _evened(whole, np.arange(whole.size) * 2.0**best, sharp)
     power = _calmed(evened)
     values = values * np.sqrt(power / (whole + 1e-300))
-    return Band(2.0**best, values, power, float(evened.sum()) / 2 * 2**best)
+    return Band(2.0**best, values, power, (power + 1e-300) / (evened + 1e-300))
 
 
 def _filtered(values: Array) -> tuple[Array, Array]:

@@ -14,6 +14,9 @@ PATIENCE = cython.declare(cython.double, 1.6)
 # A peak continues a ridge if its frequency is within this many bandwidths ω/α of the expected one.
 # Two tones closer than about 2.8 of them merge into one peak.
 REACH = cython.declare(cython.double, 1.7)
+# A heart cannot beat again within a third of its period. After six periods with no beat, a train
+# has paused.
+SHORTEST, LONGEST = 0.33, 6.0
 
 
 def link(
@@ -96,39 +99,56 @@ def beats(
     times: cython.double[::1],
     gains: cython.double[::1],
     periods: cython.double[::1],
-    jitter: cython.double,
-) -> object:
-    """The places, one a cycle, with the most gain less the price of an uneven rhythm (Viterbi).
+    logs: cython.double[::1],
+) -> tuple:
+    """The places with the greatest sum of gains and log densities of intervals, and that (Viterbi).
 
-    `jitter` is the usual relative change of a cycle's length. The price has a long tail, as a heart
-    has early beats, but half or twice the period costs more than any one place can gain.
+    `logs` are those of the density of log(interval / period), evenly from SHORTEST to LONGEST.
     """
     count: cython.Py_ssize_t = times.shape[0]
     totals: cython.double[::1] = np.zeros(count)
     previous: cython.Py_ssize_t[::1] = np.full(count, -1, np.intp)
-    last: cython.Py_ssize_t = count - 1
+    # The best path that has ended a long pause ago, and the first place that it has not yet seen.
+    ended: cython.Py_ssize_t = -1
+    seen: cython.Py_ssize_t = 0
+    longest: cython.double = LONGEST
+    shortest: cython.double = SHORTEST
+    scale: cython.double = (logs.shape[0] - 1) / log(longest / shortest)
     i: cython.Py_ssize_t
     j: cython.Py_ssize_t
     for i in range(count):
-        best: cython.double = 0.0 if times[i] - times[0] < 1.2 * periods[i] else -1e300
-        for j in range(i - 1, -1, -1):
-            length: cython.double = (times[i] - times[j]) / periods[i]
-            if length > 2.5 and best > -1e300:
-                break
-            if length > 0.4:
-                miss: cython.double = log(length) ** 2
-                total: cython.double = totals[j] - 0.2 * log(1 + miss / jitter**2) - 3 * miss
+        while times[i] - times[seen] > longest * periods[i]:
+            if ended < 0 or totals[seen] > totals[ended]:
+                ended = seen
+            seen += 1
+        best: cython.double = -min((times[i] - times[0]) / periods[i], 2 * longest) - log(
+            periods[i]
+        )
+        if ended >= 0 and totals[ended] - 2 * longest - log(periods[i]) > best:
+            best, previous[i] = totals[ended] - 2 * longest - log(periods[i]), ended
+        for j in range(seen, i):
+            length: cython.double = times[i] - times[j]
+            if length > shortest * periods[i]:
+                place: cython.double = log(length / (shortest * periods[i])) * scale
+                row: cython.Py_ssize_t = min(
+                    cython.cast(cython.Py_ssize_t, place), logs.shape[0] - 2
+                )
+                total: cython.double = totals[j] - log(length) + logs[row]
+                total += (place - row) * (logs[row + 1] - logs[row])
                 if total > best:
                     best, previous[i] = total, j
         totals[i] = best + gains[i]
+    last: cython.Py_ssize_t = 0
+    best = -1e300
     for i in range(count):
-        if times[count - 1] - times[i] < 1.2 * periods[i] and totals[i] > totals[last]:
-            last = i
+        total = totals[i] - min((times[count - 1] - times[i]) / periods[i], 2 * longest)
+        if total > best:
+            best, last = total, i
     path = []
     while last >= 0:
         path.append(last)
         last = previous[last]
-    return np.array(path[::-1], np.intp)
+    return np.array(path[::-1], np.intp), best
 
 
 @cython.cfunc

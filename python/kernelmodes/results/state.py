@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.changes import Changes
 from ..model.curve import DEGREE, Curve
 from ..model.noise import Noise
 from ..model.oscillation import Oscillation, Piece
@@ -42,13 +43,21 @@ class Packer:
     def noise(self, noise: Noise) -> Plain:
         return {name: self.array(getattr(noise, name)) for name in _NOISE}
 
+    def piece(self, piece: Piece) -> Plain:
+        plain = {"amplitude": self.curve(piece.amplitude), "phase": self.curve(piece.phase)}
+        if (changes := piece.changes) is not None:
+            plain["changes"] = {
+                "origin": float(changes.origin),
+                "turn": float(changes.turn),
+                "harmonics": changes.table.shape[1],
+                "table": self.array(changes.table.ravel().view(float)),
+            }
+        return plain
+
     def mode(self, mode: Oscillation) -> Plain:
         shape = mode.waveform._shape
         return {
-            "pieces": [
-                {"amplitude": self.curve(x.amplitude), "phase": self.curve(x.phase)}
-                for x in mode.pieces
-            ],
+            "pieces": [self.piece(x) for x in mode.pieces],
             "waveform": {
                 "kind": shape.kind.name.lower(),
                 "weights": self.array(shape.weights),
@@ -57,6 +66,7 @@ class Packer:
             },
             "learned": bool(mode.learned),
             "timed": bool(mode.timed),
+            "varied": bool(mode.varied),
             "holes": [[float(start), float(stop)] for start, stop in mode.holes],
             "evidence": float(mode.evidence) if np.isfinite(mode.evidence) else None,
         }
@@ -106,20 +116,26 @@ class Unpacker:
             raise ValueError("the noise is empty")
         return noise
 
+    def piece(self, plain: Plain) -> Piece:
+        changes = None
+        if (own := plain.get("changes")) is not None:
+            table = self.array(own["table"]).view(complex).reshape(-1, int(own["harmonics"]))
+            changes = Changes(float(own["origin"]), float(own["turn"]), table)
+            if len(table) < 2 or not (np.isfinite(changes.origin) and 0 < changes.turn < np.inf):
+                raise ValueError("the changes of a shape are empty")
+        return Piece(self.curve(plain["amplitude"]), self.curve(plain["phase"]), changes=changes)
+
     def mode(self, plain: Plain) -> Oscillation:
         wave = plain["waveform"]
         tables = self.array(wave["weights"]), self.array(wave["breaks"])
         shape = Shape(Kind[wave["kind"].upper()], *tables, float(wave["slope_step"]))
-        pieces = [
-            Piece(self.curve(x["amplitude"]), self.curve(x["phase"])) for x in plain["pieces"]
-        ]
+        pieces = [self.piece(x) for x in plain["pieces"]]
         holes = tuple((float(start), float(stop)) for start, stop in plain["holes"])
         if not pieces:
             raise ValueError("a mode has no pieces")
         evidence = np.nan if plain.get("evidence") is None else float(plain["evidence"])
-        return Oscillation(
-            tuple(pieces), from_shape(shape), plain["learned"], plain["timed"], holes, evidence
-        )
+        kinds = bool(plain["learned"]), bool(plain["timed"]), bool(plain.get("varied"))
+        return Oscillation(tuple(pieces), from_shape(shape), *kinds, holes, evidence)
 
     def block(self, plain: Plain) -> Block:
         return Block(

@@ -27,6 +27,8 @@ _OTHER_CYCLE = np.log(2) / 2
 _RESOLUTION = 3.0
 # After a pause, a learned waveform must come back with all but a tenth of its energy.
 _OTHER_SHAPE = 0.1
+# A varied mode may come back up to an octave and a third away, which is a voice's range.
+_LEAP = 0.9
 
 
 def numbered(blocks: Sequence[Block], alpha: float) -> list[Block]:
@@ -45,7 +47,10 @@ def numbered(blocks: Sequence[Block], alpha: float) -> list[Block]:
         numbers = _continued(out[-1], block, own) if out else {}
         new = [i for i in own if i not in numbers]
         idle = [n for n in range(len(ends)) if n not in numbers.values()]
-        costs = [[_change(*ends[n], rates[i][0], block.modes[i]) for n in idle] for i in new]
+        costs = [
+            [_change(*ends[n], rates[i][0], block.modes[i], _RESOLUTION / alpha) for n in idle]
+            for i in new
+        ]
         numbers |= {new[a]: idle[b] for a, b in _pairs(costs, _RESOLUTION / alpha)}
         for i in own:
             number = numbers.setdefault(i, len(ends))
@@ -59,6 +64,8 @@ def is_doubtful(before: Block, after: Block, alpha: float) -> bool:
     """Whether two blocks disagree on a strong mode in their overlap, or two such meet in it."""
     if not (before.count and after.count) or after.extent.first - before.extent.first < 2:
         return False
+    if any(x.varied for block in (before, after) for x in block.modes):
+        return False  # Their changes are each block's own, and a third would differ again.
     if any(_has_meeting(x, after.extent.start, alpha) for x in (before, after)):
         return True
     distances, left, right = _compared(before, after)
@@ -132,10 +139,14 @@ def _end_rates(mode: Oscillation, block: Block) -> tuple[float, float] | None:
     return rates[0], rates[1]
 
 
-def _change(old_rate: float, old: Oscillation, new_rate: float, new: Oscillation) -> float:
+def _change(
+    old_rate: float, old: Oscillation, new_rate: float, new: Oscillation, resolution: float
+) -> float:
     """The relative step in frequency across a pause; infinite if the shape is another."""
     if min(old_rate, new_rate) <= 0:
         return np.inf
+    if old.varied and new.varied and old.timed == new.timed:  # A voice comes back on any note.
+        return abs(float(np.log(new_rate / old_rate))) / _LEAP * resolution
     if new.learned and aligned(new.waveform, old.waveform).misfit ** 2 > _OTHER_SHAPE:
         return np.inf
     return abs(float(np.log(new_rate / old_rate)))

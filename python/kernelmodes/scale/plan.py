@@ -14,7 +14,9 @@ from ..model.options import Options
 from ..model.oscillation import total
 from ..model.record import MIN_SAMPLES, Clock, check_record
 from ..model.waveform import COSINE
-from ..peeling.loop import peel
+from ..peeling.doubts import SURE
+from ..peeling.outcome import outcome_of
+from ..peeling.search import peel
 from ..results.block import Block, Extent
 
 # The share of a block that the next one reads again: a seventh more work than one pass.
@@ -115,9 +117,9 @@ def slow_in_trend(blocks: Sequence[Block]) -> list[float]:
     strong = STRONG * max(x.scale for x in blocks) / scale
     if strong > 1:
         return []
-    modes = peel(samples, Options(COSINE)).modes
-    # A step or a burst in the trend also gives modes, but short ones.
-    lasting = (x for x in modes if x.duration > samples.span / 2)
+    modes = outcome_of(peel(samples, Options(COSINE))).modes
+    # A step or a burst in the trend also gives modes, but short or doubtful ones.
+    lasting = (x for x in modes if x.duration > samples.span / 2 and x.evidence > 2 * SURE)
     return [x.rate / float(spacing) for x in lasting if x.energy > strong**2 * samples.span]
 
 

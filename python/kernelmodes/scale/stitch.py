@@ -43,7 +43,10 @@ def cut(block: Block, offset: float, scale: float) -> Share:
         if number >= 0:
             pieces = tuple(
                 Piece(
-                    _cut(x.amplitude, extent.first, *own, size), _cut(x.phase, extent.first, *own)
+                    _cut(x.amplitude, extent.first, *own, size),
+                    _cut(x.phase, extent.first, *own, rising=mode.varied),
+                    changes=x.changes
+                    and x.changes.between(*x.phase(np.subtract(own, extent.first))).moved(0, size),
                 )
                 for x in mode.pieces
                 if (own := extent.share(x))
@@ -103,12 +106,16 @@ def measured(mode: Oscillation) -> Oscillation:
     return mode
 
 
-def _cut(curve: Curve, first: int, start: float, stop: float, size: float = 1.0) -> Curve:
+def _cut(
+    curve: Curve, first: int, start: float, stop: float, size: float = 1.0, rising: bool = False
+) -> Curve:
     """`size * curve(t - first)` for t from `start` to `stop`."""
     if (start, stop) != (first + curve.start, first + curve.stop):
         intervals = math.ceil(_FINER * (stop - start) / curve.step)
         times = np.linspace(start - first, stop - first, _POINTS * (intervals + DEGREE))
         curve = Curve.through(times[0], times[-1], times, curve(times), intervals)
+        if rising and np.diff(curve.coefficients).min() <= 0:
+            curve = curve.with_coefficients(np.maximum.accumulate(curve.coefficients))
     return Curve(start, stop, size * curve.coefficients)
 
 
@@ -120,12 +127,23 @@ def _joined(parts: list[tuple[Oscillation, float]]) -> Oscillation:
         rate = max(0.0, float(last.phase(last.stop, 1) + first.phase(first.start, 1)) / 2)
         lag = float(last.phase(last.stop) - first.phase(first.start)) + rate * pause
         turns = TURN * round(lag / TURN)
-        new = [Piece(x.amplitude, x.phase.scaled(1, turns)) for x in mode.pieces]
-        if pause < 1 and abs(lag - turns) < LOST_PHASE:
+        meets = pause < 1 and abs(lag - turns) < LOST_PHASE
+        if mode.varied and not meets:  # Its cycles need not be counted alike, but it never falls.
+            turns = TURN * np.ceil((lag - rate * pause) / TURN)
+        new = [
+            Piece(
+                x.amplitude, x.phase.scaled(1, turns), changes=x.changes and x.changes.moved(turns)
+            )
+            for x in mode.pieces
+        ]
+        if meets:
             blame = _blame(noise, own_noise)
             amplitudes = _met(last.amplitude, first.amplitude, blame)
             phases = _met(last.phase, new[0].phase, blame)
-            pieces[-1], new[0] = map(Piece, amplitudes, phases)
+            pieces[-1], new[0] = (
+                replace(x, amplitude=a, phase=b)
+                for x, a, b in zip((last, new[0]), amplitudes, phases, strict=True)
+            )
         pieces, noise = pieces + new, own_noise
     holes = tuple(hole for mode, _ in parts for hole in mode.holes)
     # Blocks overlap, so each gives the share of its evidence that the result takes of it.

@@ -23,6 +23,8 @@ from ..results.block import Block
 _UNNOTICED = 0.1
 # The curves start close to their best, where Gauss-Newton needs two or three steps.
 _STEPS, _TOLERANCE = 4, 0.01
+# A varied mode stays present in a block whose mean shape is unlike that of the others.
+_LEAST_SIZE = 0.1
 
 
 class Alignment(NamedTuple):
@@ -61,6 +63,8 @@ def is_changed(block: Block, waveforms: Mapping[int, Waveform]) -> bool:
         for number, mode in zip(block.numbers, block.modes, strict=True)
         if number in waveforms
     )
+    if any(x.varied for x in block.modes):  # Their curves are no fit by least squares.
+        return False
     length = block.extent.last - block.extent.first
     return energy / length > max(_UNNOTICED * block.noise, EXACT) ** 2
 
@@ -97,8 +101,21 @@ def _mean(members: list[tuple[float, Waveform]]) -> Waveform:
 
 def _exchanged(mode: Oscillation, waveform: Waveform) -> Oscillation:
     size, shift, _ = aligned(mode.waveform, waveform)
-    pieces = tuple(Piece(x.amplitude.scaled(size), x.phase.scaled(1, shift)) for x in mode.pieces)
-    return replace(mode, pieces=pieces, waveform=waveform)
+    size = max(size, _LEAST_SIZE) if mode.varied else size
+    pieces = []
+    for piece in mode.pieces:
+        changes = piece.changes
+        if changes is not None:  # They take over what the new mean shape lacks of the old.
+            count = max(series_of(mode.waveform).size, series_of(waveform).size)
+            turns = np.exp(1j * np.arange(count) * shift)
+            lacking = _padded(mode.waveform, count) - size * _padded(waveform, count) * turns
+            times = np.linspace(piece.start, piece.stop, 4 * piece.phase.intervals + 2)
+            sizes = np.interp(changes.phases, piece.phase(times), piece.amplitude(times))
+            changes = changes.plus(sizes, lacking).moved(shift)
+        pieces.append(
+            Piece(piece.amplitude.scaled(size), piece.phase.scaled(1, shift), changes=changes)
+        )
+    return replace(mode, pieces=tuple(pieces), waveform=waveform)
 
 
 def _padded(wave: Waveform, count: int) -> Array:

@@ -1,0 +1,293 @@
+"""The fit of a voice or of beats: a course, a size, a mean shape, and random changes of shape.
+
+Each round fits the changes, one harmonic at a time, and then the noise. What all harmonics have
+changed by together moves on into the course and the size, so that the rest changes more slowly.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._native import kernels, threads
+from .._native.progress import report_step
+from ..model.arrays import EMPTY, TURN, Array
+from ..model.changes import Changes
+from ..model.oscillation import Oscillation, Piece, total
+from ..model.waveform import from_series
+from .course import Course, Layout
+from .evidence import Regression, Spread
+from .harmonics import MOST_HARMONICS
+from .knocks import fit_knocks
+from .tracks import Track, followed, retimed
+from .varied import Ground, Varied
+
+# The speed of a change is one over its memory in cycles. A voice's lasts a cycle and a half or
+# more, or it is noise; a beat's may be its own.
+_FASTEST, _FASTEST_BEATS, _FIRST_SPEED = 0.7, 3.0, 0.05
+# A harmonic's variance and speed are each one of about five that differ.
+_HARMONIC_PRICE, _NEVER = 3.2, 1e300
+# The factors by which they are tried larger and smaller: at first, and in later rounds.
+_FIRST_STEPS, _LATER_STEPS = np.array([6.0, 3.0, 1.7]), np.array([2.0])
+# The degrees of freedom of the innovations' common size at a node, as in cpp/fitting/track.cpp.
+_DEGREES = 3
+# Neighbouring harmonics share what lies halfway between them, and both would take all of it.
+_DAMPING = 0.8
+# A period that changes by more than this from one cycle to the next has jumped.
+_JUMP = 0.05
+# A glide of this much a cycle is as quick as a wide vibrato, and doubles a shape's usual changes.
+_GLIDE = 0.005
+# The harmonics of a voice's first round. A first course is too rough for more.
+_FIRST_HARMONICS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Changing:
+    """Harmonic k at node j has the weight `sizes[j] * series[k - 1] + changes[j, k - 1]`."""
+
+    course: Course
+    sizes: Array
+    series: Array
+    changes: Array
+    variances: Array  # of each harmonic's change over the size
+    speeds: Array
+    paces: Array  # how much more than usual the shape changes at each node
+    reach: float = 0.0  # the share of a cycle by which a beat's time may be off
+    timing: Track | None = None
+    sizing: Track | None = None
+    knocks: Array | None = None  # at the samples
+    fastest: float | None = None  # a limit on the speeds, while other voices are being found
+    steady: bool = False  # whether the harmonics have no changes
+
+    @classmethod
+    def along(
+        cls, course: Course, harmonics: int = _FIRST_HARMONICS, reach: float = 0.0
+    ) -> Changing:
+        ones, count = np.ones(course.nodes.size), min(harmonics, _room(course))
+        zeros = np.zeros((ones.size, count), complex)
+        speeds = np.full(count, _FIRST_SPEED)
+        return cls(course, ones, zeros[0], zeros, np.zeros(count), speeds, ones, reach)
+
+    @classmethod
+    def knocking(cls, course: Course) -> Changing:
+        """A course that stays as it is, with a mean shape and knocks but no slow changes."""
+        return replace(cls.along(course, MOST_HARMONICS), steady=True)
+
+    @property
+    def weights(self) -> Array:
+        return np.outer(self.sizes, self.series) + self.changes
+
+    @property
+    def powers(self) -> Array:
+        """Knocks ring in all harmonics."""
+        return (
+            (np.abs(self.weights) ** 2).sum(0) if self.knocks is None else np.ones(MOST_HARMONICS)
+        )
+
+    @property
+    def mode(self) -> Oscillation:
+        series = np.trim_zeros(self.series, "b")
+        pieces = map(Piece, self.course.curves(self.sizes), self.course.phases)
+        waveform = from_series(np.append(0, series if series.size else 1e-100))
+        return Oscillation(tuple(pieces), waveform, True, self.course.timed, True)
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether a wave's curves, with a knot in two cycles, could follow its course."""
+        bends = np.abs(np.diff(self.course.nodes, 2)) / self.course.period
+        return bool(bends.max(initial=0) < _JUMP)
+
+    def fitted(self, ground: Ground, rounds: int) -> Varied:
+        """The course moves in all rounds but the last."""
+        state, spread = replace(self, knocks=None), None
+        for number in range(rounds):
+            layout = Layout(state.course, ground.samples.times)
+            values = state._values(layout)
+            fresh = not (state.series.any() or state.changes.any())
+            noise = ground.without(values, spread) if number or fresh else ground.start
+            step = _Round(state, layout, noise, ground if not (number or fresh) else None, values)
+            report_step(1, noise.wander)
+            if number + 1 < rounds:
+                state, spread = step.advanced(), step.spread
+        for _ in range(0 if state.steady else 2):
+            state, values = step.state, step.values()
+            step = _Round(state, layout, ground.without(values, step.spread), None, values, False)
+        state, values, spread, price = step.state, step.values(), step.spread, step.price
+        plain = Varied(state.mode, values, price, spread, state)
+        if not state.course.timed:
+            return plain
+        noise = ground.without(values, spread, False)
+        if (knocks := fit_knocks(layout, noise)) is None:
+            return plain
+        values, both = values + knocks.values, spread + knocks.spread
+        if ground.without(values, both, False).evidence - knocks.price < noise.evidence:
+            return plain
+        state = replace(state, knocks=knocks.values)
+        return Varied(plain.mode, values, price + knocks.price, both, state)
+
+    def whole(self, times: Array) -> Oscillation:
+        course, mode = self.course, self.mode
+        tables, turn = [self.changes[x] for x in course.parts], TURN
+        if self.knocks is not None:
+            count = max(self.series.size, _room(course))
+            more, turn = Layout(course, times).halves(self.knocks, count), np.pi
+            tables = [x + _halved(y, count) for x, y in zip(more, tables, strict=True)]
+        sizing = self.sizing or Track.exact(course)
+        timing = self.timing or Track.exact(course)
+        amplitudes = sizing.with_errors([x.amplitude for x in mode.pieces], course, self.sizes)
+        phases = timing.with_errors(course.phases, course, course.rates)
+        changes = [
+            Changes(TURN * x.start, turn, y) for x, y in zip(course.parts, tables, strict=True)
+        ]
+        rows = zip(amplitudes, phases, changes, strict=True)
+        return mode.with_pieces([Piece(a, b, changes=c) for a, b, c in rows])
+
+    def _values(self, layout: Layout) -> Array:
+        values = total([self.mode], None, layout.times)
+        if self.changes.any():
+            layout.add(self.changes, values)
+        return values
+
+
+class _Round:
+    """One fit of the changes to the residual, and what it says of the course."""
+
+    def __init__(
+        self, state: Changing, layout: Layout, noise: Regression, ground: Ground | None,
+        values: Array, search: bool = True,
+    ) -> None:  # fmt: skip
+        course, self.layout, self.before = state.course, layout, values
+        self.numbers = np.arange(1, state.series.size + 1)
+        left = noise if ground is None else ground.without(values, None)
+        # What is slower than the fundamental would leak in at the ends and where the phase bends.
+        residual = left.above(float(np.quantile(course.rates, 0.05)) / 3)
+        sums, gram = layout.sums(residual, self.numbers.size)
+        rates = np.outer(course.rates, self.numbers)
+        self.precisions = (rates < np.pi) / noise.noise.spectrum(rates)
+        levels = noise.level_at(course.nodes)
+        if course.timed:  # What one or two beats leave is their own shape, and no burst of noise.
+            levels = np.minimum(
+                levels, np.median(sliding_window_view(np.pad(levels, 3, "reflect"), 7), axis=1)
+            )
+        self.precisions /= levels[:, None]
+        self.counts = (gram[0] + gram[1] + np.roll(gram[1], 1))[:, None] / 2 + 1e-300
+        known = state.variances.any()
+        steps = (_LATER_STEPS if known else _FIRST_STEPS) if search and not state.steady else EMPTY
+        fastest = state.fastest or (_FASTEST_BEATS if course.timed else _FASTEST)
+        price = _NEVER if state.steady else _HARMONIC_PRICE
+        paces = state.paces * _upheaval(course)
+        variances, speeds, changes, freedom, divergences, innovations = kernels.fit_changes(
+            sums, state.changes, self.precisions, gram, state.sizes, paces,
+            course.firsts, state.variances, state.speeds, fastest, price, steps, threads(),
+        )  # fmt: skip
+        self.step = (changes - state.changes) * np.where(variances > 0, _DAMPING if known else 1, 1)
+        self.state = replace(
+            state, changes=state.changes + self.step, variances=variances, speeds=speeds
+        )
+        moved = gram[0, :, None] * self.step + gram[1, :, None] * np.roll(self.step, -1, 0)
+        moved += np.roll(gram[1, :, None] * self.step, 1, 0)
+        # The weights that each node's own samples give.
+        self.raw = self.state.weights + (sums - moved / 2) / np.maximum(self.counts, 1)
+        self.trust = self.precisions * self.counts
+        self.freedom, self.innovations = freedom, innovations
+        self.spread = noise.spread_of(course.nodes, course.periods, rates, 2 * freedom)
+        self.divergence = float(divergences.sum())
+
+    def values(self) -> Array:
+        values = self.before.copy()
+        self.layout.add(self.step, values)
+        return values
+
+    @property
+    def price(self) -> float:
+        state, paces = self.state, self.state.paces
+        gains = (self.trust * state.sizes[:, None] ** 2).sum(0) * np.abs(state.series) ** 2 / 2
+        price = self.divergence + float((1 + np.log1p(gains[gains > 0])).sum())
+        price += _DEGREES / 2 * float((np.log(paces) + 1 / paces - 1).sum())
+        price += float(np.log1p(2 * self.innovations[2] / _DEGREES).sum()) / 2
+        price += sum(x.price for x in (state.timing, state.sizing) if x is not None)
+        return price + 2 * len(state.course.parts) * float(np.log(self.before.size))
+
+    def advanced(self) -> Changing:
+        """The state with new paces, a new course and sizes, and a new mean shape."""
+        old, (squares, shares, _) = self.state, self.innovations
+        paces = (_DEGREES / 2 + old.paces * squares) / (_DEGREES / 2 + shares)
+        first = not old.series.any()
+        if old.steady:
+            return replace(old, series=_mean_shape(self.raw, old.sizes, self.trust, old.sizes))
+        if old.course.timed:
+            series = _mean_shape(self.raw, old.sizes, self.trust, 1 / paces)
+            course, timing, sizing = retimed(
+                old.course, self.raw, self.trust, series, old.reach, old.timing, old.sizing
+            )
+            turns = np.exp(
+                1j * np.outer((course.nodes - old.course.nodes) * course.rates, self.numbers)
+            )
+            weights, raw, trust = old.weights * turns, self.raw * turns, self.trust
+        else:
+            course, timing, sizing, carry = followed(
+                old.course,
+                old.weights,
+                self.raw,
+                self.trust,
+                self.freedom,
+                old.timing,
+                old.sizing,
+                old.fastest is None,
+            )
+            weights, raw = carry(old.weights, True), carry(self.raw, True)
+            trust, paces = carry(self.trust, False), carry(paces[:, None], False)[:, 0]
+        sizes = np.exp(sizing.values)
+        series = _mean_shape(raw, sizes, trust, 1 / paces if course.timed else np.ones(sizes.size))
+        series[self.numbers * course.rates.max() > np.pi * 1.02] = 0
+        changes = (weights - np.outer(sizes, series)) * (trust > 0)
+        changes[:, old.variances == 0] = 0
+        heard = np.flatnonzero((series != 0) | (old.variances > 0)).max(initial=0) + 1
+        count = min(_room(course), max(2 * heard if heard > 0.7 * series.size else 0, heard + 4))
+        return replace(
+            old, course=course, sizes=sizes, series=_resized(series, count),
+            changes=_resized(changes, count), timing=timing, sizing=sizing,
+            variances=_resized(old.variances * (not first), count),
+            speeds=_resized(old.speeds, count, old.speeds[heard - 1]),
+            paces=np.ones(sizes.size) if first else paces,
+        )  # fmt: skip
+
+
+def _mean_shape(raw: Array, sizes: Array, trust: Array, weights: Array) -> Array:
+    """The weights that stand out of the noise, up to the last one that pays for those before it."""
+    # The shape is to fit the samples, so a quiet stretch counts no more than one of usual noise.
+    trust = np.minimum(trust, np.median(trust, axis=0) + 1e-300) * weights[:, None]
+    precisions = (trust * sizes[:, None] ** 2).sum(0) + 1e-300
+    series = (trust * sizes[:, None] * raw).sum(0) / precisions
+    gains = np.abs(series) ** 2 * precisions / 2
+    kept = gains > 1.5
+    kept[np.cumsum(np.minimum(gains, 30) - 3).argmax() + 1 :] = False
+    kept[gains.argmax()] = True
+    return series * kept
+
+
+def _upheaval(course: Course) -> Array | float:
+    """How much more a voice's shape changes where its pitch does: formants stay where they are."""
+    if course.timed:
+        return 1.0
+    steps = np.diff(np.log(course.periods), prepend=0) * ~course.firsts
+    return 1 + np.convolve((steps / _GLIDE) ** 2, [0.25, 0.5, 0.25], "same")
+
+
+def _room(course: Course) -> int:
+    """The harmonics that lie below the Nyquist frequency for some tenth of the time."""
+    return int(np.clip(np.pi / np.quantile(course.rates, 0.1), 1, MOST_HARMONICS))
+
+
+def _resized(table: Array, count: int, filler: float = 0.0) -> Array:
+    out = np.full((*table.shape[:-1], count), filler, table.dtype)
+    out[..., : table.shape[-1]] = table[..., :count]
+    return out
+
+
+def _halved(table: Array, count: int) -> Array:
+    """The same changes, with a row between each two."""
+    rows = np.repeat(_resized(table, count), 2, axis=0)
+    return (rows[1:] + rows[:-1]) / 2

@@ -1,0 +1,175 @@
+"""A course and its sizes, corrected by what the harmonics of each cycle have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._native import kernels
+from .._native.transforms import transform
+from ..model.arrays import TURN, Array
+from ..model.curve import DEGREE, Curve
+from ..model.line import centres
+from .course import Course
+from .harmonics import VISIBLE
+
+# A voice's phase is tied to that of one harmonic over this many cycles to each side. Even half a
+# turn of slip then moves its pitch by under a quarter tone.
+_LOCK = 8
+# A beat of less than a quarter or more than four times the usual size has another shape.
+_ODD = 4.0
+# A voice's size is kept within 60 dB of its greatest.
+_SOFTEST = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A smooth value for each node: see cpp/fitting/track.hpp."""
+
+    values: Array
+    variances: Array
+    price: float
+    freedom: float
+    usual: float
+
+    @classmethod
+    def through(
+        cls, values: Array, precisions: Array, course: Course, order: int, last: Track | None
+    ) -> Track:
+        """Times have the order 2, and logs of sizes 1."""
+        units = course.periods if order == 2 else np.ones(values.size)
+        usual = 0.0 if last is None else last.usual
+        return cls(*kernels.smooth_track(values, precisions, units, course.firsts, order, usual))
+
+    @classmethod
+    def exact(cls, course: Course) -> Track:
+        return cls(course.nodes, np.zeros(course.nodes.size), 0.0, 1.0, 0.0)
+
+    def with_errors(self, curves: Sequence[Curve], course: Course, slopes: Array) -> list[Curve]:
+        """The curves, whose values change by `slopes` with this track's, with their covariances."""
+        sizes = np.sqrt(self.variances) * slopes
+        # Errors stay alike for about half of the time that each free parameter covers.
+        memory = course.period * course.nodes.size / self.freedom / 2
+        return [
+            with_errors(x, course.nodes[part], sizes[part], memory)
+            for x, part in zip(curves, course.parts, strict=True)
+        ]
+
+
+def with_errors(curve: Curve, times: Array, errors: Array, memory: float) -> Curve:
+    """The curve with these deviations at some times, which are correlated over `memory`."""
+    own = np.interp(centres(curve.start, curve.stop, curve.intervals), times, errors)
+    later = np.lib.stride_tricks.sliding_window_view(np.pad(own, (0, DEGREE)), DEGREE + 1)
+    alike = np.exp(-((np.arange(DEGREE + 1) * curve.step / memory) ** 2) / 2)
+    return replace(curve, covariance=(own[:, None] * later * alike).ravel())
+
+
+def followed(
+    course: Course, weights: Array, raw: Array, trust: Array, freedom: Array,
+    timing: Track | None, sizing: Track | None, locked: bool,
+) -> tuple[Course, Track, Track, Callable[[Array, bool], Array]]:  # fmt: skip
+    """A voice's new course, its tracks, and a function that carries a table over to its nodes.
+
+    `weights` are the posterior's, `raw` are each node's own, and `trust` is their precision.
+    """
+    numbers, squares = np.arange(1, raw.shape[1] + 1), np.abs(weights) ** 2
+    pull = weights.conj() * (raw - weights) * trust
+    sure = (squares * trust * numbers**2).sum(1) + 1e-9
+    loud = (squares * trust).sum(1) + 1e-9
+    pairs = weights[1:] * weights[:-1].conj()
+    counts = np.abs(pairs) * np.minimum(trust[1:], trust[:-1]) * numbers
+    turns = (counts * np.angle(pairs)).sum(1) / ((counts * numbers).sum(1) + 1e-300)
+    shifts = np.append(0, np.cumsum(turns * ~course.firsts[1:]))
+    if locked:
+        shifts += _locked(weights * np.exp(-1j * np.outer(shifts, numbers)), course)
+    shifts += np.clip((pull.imag * numbers).sum(1) / (sure + 1), -0.5, 0.5)
+    unsure = 2 * freedom / (trust + 1e-300) * (trust > 0)
+    powers = squares.sum(1) + np.minimum(unsure.sum(1), np.median(squares.sum(1))) + 1e-300
+    logs = np.log(np.maximum(powers, _SOFTEST**2 * powers.max())) / 2
+    logs += np.clip(pull.real.sum(1) / (loud + 1), -0.5, 0.5)
+
+    pieces, places = [], []
+    for part, ends in zip(course.parts, course.ranges, strict=True):
+        cycles = np.arange(part.start, part.stop) + shifts[part] / TURN
+        cycles = cycles[0] + np.append(0, np.maximum(np.diff(cycles), 0.5).cumsum())
+        # Whole cycles, which reach beyond the record's ends and stay near the others.
+        low, high = _line(np.array(ends), course.nodes[part], cycles)
+        low = np.floor(low) if ends[0] == 0 else np.rint(low)
+        high = np.ceil(high) if ends[1] == course.span else np.rint(high)
+        pieces.append(_line(np.arange(low, max(high, low + 2) + 1), cycles, course.nodes[part]))
+        places.append(np.interp(pieces[-1], course.nodes[part], np.arange(part.start, part.stop)))
+    rough, place = Course.of(pieces, course.span), np.concatenate(places)
+    row = np.minimum(place.astype(int), course.nodes.size - 2)
+
+    def between(table: Array) -> Array:
+        return table[row] + (table[row + 1] - table[row]) * (place - row)[:, None]
+
+    sure, loud, logs = between(np.transpose([sure, loud, logs])).T
+    timing = Track.through(rough.nodes, sure * rough.rates**2, rough, 2, timing)
+    new = rough.with_nodes(timing.values)
+    moves = np.concatenate(
+        [
+            x(course.nodes[y].clip(x.start, x.stop)) - z(course.nodes[y].clip(x.start, x.stop))
+            for x, y, z in zip(new.phases, course.parts, course.phases, strict=True)
+        ]
+    )
+    turn = np.exp(-1j * np.outer(moves, numbers))
+    return (
+        new, timing, Track.through(logs, loud + 0.1, new, 1, sizing),
+        lambda table, turned: between(table * turn if turned else table),
+    )  # fmt: skip
+
+
+def _line(x: Array, xs: Array, ys: Array) -> Array:
+    """Straight between the points, and on beyond them."""
+    first, last = (ys[1] - ys[0]) / (xs[1] - xs[0]), (ys[-1] - ys[-2]) / (xs[-1] - xs[-2])
+    return (
+        np.interp(x, xs, ys) + first * np.minimum(x - xs[0], 0) + last * np.maximum(x - xs[-1], 0)
+    )
+
+
+def _locked(weights: Array, course: Course) -> Array:
+    """Slow shifts of the phase that keep the lowest clear harmonic's weight real in all pieces."""
+    sizes = np.sqrt((np.abs(weights) ** 2).sum(0))
+    number = 1 + int(np.argmax(sizes >= VISIBLE * sizes.max()))
+    window, out = np.hanning(4 * _LOCK + 1), np.zeros(len(weights))
+    numbers, mean = np.arange(1, sizes.size + 1), np.zeros(sizes.size, complex)
+    for part in sorted(course.parts, key=lambda x: x.start - x.stop):
+        own = weights[part, number - 1]
+        angles = np.unwrap(np.angle(np.convolve(own, window)[2 * _LOCK : -2 * _LOCK]))
+        angles = np.convolve(np.pad(angles, 2 * _LOCK, "edge"), window / window.sum(), "valid")
+        out[part] = angles / number
+        if number > 1:  # That leaves so many places for a cycle's start. Longer pieces say which.
+            shape = (weights[part] * np.exp(-1j * np.outer(out[part], numbers))).sum(0)
+            rivals = shape * np.exp(-1j * TURN / number * np.outer(np.arange(number), numbers))
+            best = int((rivals * mean.conj()).real.sum(1).argmax())
+            out[part] += TURN * best / number
+            mean += rivals[best]
+    return out
+
+
+def retimed(
+    course: Course, raw: Array, trust: Array, series: Array, reach: float, timing: Track | None,
+    sizing: Track | None,
+) -> tuple[Course, Track, Track]:  # fmt: skip
+    """Each beat where it is most like the mean shape, and its size there."""
+    numbers = np.arange(1, series.size + 1)
+    size = transform("next_fast_len", 6 * series.size + 16, True)
+    most = max(1, int(reach * size))
+    products = np.pad(raw * trust * series.conj(), [(0, 0), (1, 0)])
+    likeness = transform("irfft", products, size)[:, np.arange(-most - 1, most + 2)] * size / 2
+    best, rows = likeness[:, 1:-1].argmax(1) + 1, np.arange(len(raw))
+    before, here, after = (likeness[rows, best + i] for i in (-1, 0, 1))
+    fine = np.clip((after - before) / (2 * np.maximum(2 * here - before - after, 1e-300)), -1, 1)
+    loud = (trust * np.abs(series) ** 2).sum(1) + 1e-9
+    sizes = np.clip(here / loud, 1 / _ODD, _ODD)
+    sure = (trust * np.abs(series * numbers) ** 2).sum(1) * (sizes * course.rates) ** 2
+    # A spare node has no beat to time, and stays where it is.
+    spare = course.firsts | np.roll(course.firsts, -1)
+    times = course.nodes + ~spare * (best - most - 1 + fine) * TURN / size / course.rates
+    timing = Track.through(times, np.where(spare, sure.mean(), sure), course, 2, timing)
+    logs = np.log(sizes) - np.median(np.log(sizes))
+    sizing = Track.through(logs, loud * sizes**2 * ~spare, course, 1, sizing)
+    return course.with_nodes(timing.values), timing, sizing

@@ -1,0 +1,88 @@
+"""A mode with a random part, as the judge sees it.
+
+It stands at its posterior mean. The bound on the log marginal likelihood is the likelihood of the
+residual, with the posterior's variance added to that, less the posterior's divergence from the
+prior. At the best fit the bound is exact.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from ..model.arrays import Array, sum_of_squares
+from ..model.oscillation import Oscillation
+from ..model.record import Samples
+from .evidence import Regression, Spread, regress
+
+# Enough to see the syllables of a sentence.
+_STRETCHES = 64
+
+
+class State(Protocol):
+    """What a kind of mode keeps from one fit to the next."""
+
+    @property
+    def powers(self) -> Array:
+        """Those of its harmonics."""
+
+    def fitted(self, ground: Ground, rounds: int) -> Varied: ...
+
+    def whole(self, times: Array) -> Oscillation:
+        """The mode with its changes of shape and its error bars."""
+
+
+@dataclass(frozen=True, eq=False)
+class Varied:
+    mode: Oscillation  # its mean shape
+    values: Array  # at the samples, changes included
+    price: float  # the divergence, and the price of its curves and variances
+    spread: Spread
+    state: State
+
+    @property
+    def energy(self) -> float:
+        return sum_of_squares(self.values)
+
+    @cached_property
+    def power(self) -> float:
+        """Its mean square where it is present."""
+        return self.energy / (int(np.count_nonzero(self.values)) or 1)
+
+    @cached_property
+    def presence(self) -> float:
+        """The share of the record that its energy is spread over."""
+        size = max(1, self.values.size // _STRETCHES)
+        return (
+            _spread_of(np.add.reduceat(self.values**2, np.arange(0, self.values.size, size)))
+            / _STRETCHES
+        )
+
+    @cached_property
+    def harmonics(self) -> float:
+        """The number of them that its energy is spread over."""
+        return _spread_of(self.state.powers)
+
+
+def _spread_of(energies: Array) -> float:
+    return float(energies.sum() ** 2 / ((energies**2).sum() + 1e-300)) or 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """What one mode is fitted to: the samples less all else."""
+
+    samples: Samples
+    start: Regression  # the latest fit of the noise
+    spread: Spread | None  # that of the other modes
+
+    def without(self, values: Array, spread: Spread | None, hasty: bool = True) -> Regression:
+        """The noise that is left beside these values. If `hasty`, it is foreseen, not judged."""
+        both = Spread.of([x for x in (spread, self.spread) if x is not None], hasty)
+        rest = self.samples.with_values(self.samples.values - values)
+        return regress(
+            self.start.frame, rest, (), (), np.zeros(3), None, self.start.floor, spread=both
+        )

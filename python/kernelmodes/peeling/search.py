@@ -1,0 +1,197 @@
+"""Where the loop starts, and the race of its two runs: for modes of one shape, and for varied ones.
+
+A varied mode takes in its neighbours, and so beats the first steps towards several steady modes
+that would end far ahead. Hence the steady run goes on for as long as it may catch up.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from ..fitting.changing import Changing
+from ..fitting.harmonics import sharpness
+from ..model.arrays import Array
+from ..model.options import Options
+from ..model.oscillation import Oscillation
+from ..model.record import Samples
+from .adding import along_guesses
+from .clicks import lone_spikes, outliers, without
+from .hints import GUESS_ERROR
+from .judge import Model, advantage
+from .lining import search, shaped
+from .loop import Memory, is_exact, refined, steps
+from .regroup import regroup
+from .stage import Stage
+from .trace import trace
+from .varying import has_spikes, is_restless, may_vary, varied_offers
+
+# A residual with a thousandth of the faintest mode's RMS has neither made a mode nor hidden much.
+_HARMLESS = 1e-6
+# More steady modes than this may be the parts of a varied one.
+_SEVERAL = 6
+# Gains shrink from step to step, so a run that is this many times its last one behind has lost.
+_HOPE = 2
+# Mending a wave can gain this share of all that has been explained.
+_NEAR = 0.1
+# A residual below this share of the signal may have no noise, and then gains grow from step to
+# step.
+_CLEAN = 0.03
+# A tone with a hundredth of its energy in overtones has this RMS harmonic.
+_PLAIN = 1.015
+
+
+def peel(samples: Samples, options: Options) -> Model:
+    """The model of the samples that the judge likes best."""
+    stage = Stage.of(samples, options)
+    model = _best(_first(without(samples, lone_spikes(samples)), stage))
+    if not model.varied and (clicks := outliers(model.fit)).size:
+        model = _without_clicks(model, clicks)
+    if options.group is not None:
+        model = refined(regroup(model, options.group), False)
+    return model
+
+
+def _best(first: Model) -> Model:
+    memory = Memory(False)
+    steady = steps(first, memory)
+    if not may_vary(first):
+        return _last(steady)
+    waves = memory.waves_for(first)
+    ahead = waves if waves is not None and advantage(waves, first) > 0 else first
+    fork = None
+    if first.base.learning and _is_troubled(ahead):
+        fork = _best_of(
+            chain(varied_offers(first), varied_offers(ahead, False) if ahead.waves else ()), ahead
+        )
+    if fork is not None:
+        return _raced(_varied_from(fork), steady, first, ahead)
+    last = _last(steady)
+    if (
+        is_exact(last)
+        or (fork := _best_of(chain(_released(last), varied_offers(last)), last)) is None
+    ):
+        return last
+    return _better(_varied_from(fork), last)
+
+
+def _varied_from(fork: Model) -> Model:
+    """The end of the varied run. Steady modes that it took may be parts of varied ones."""
+    model = _last(steps(fork, Memory(True)))
+    again = _best_of(_released(model), model)
+    return model if again is None else _last(steps(again, Memory(True)))
+
+
+def _raced(varied: Model, steady: Iterator[Model], before: Model, ahead: Model) -> Model:
+    """The better of a finished run and the steady one, which will go from `before` to `ahead`."""
+    voices = sum(isinstance(x.state, Changing) and not x.mode.timed for x in varied.varied)
+    # A voice can hold several steady modes, and without noise a late step can outweigh all others.
+    doubtful, reached = varied.linear.wander < _CLEAN or voices > 1, before
+    near = _NEAR * advantage(varied, before)
+    while advantage(varied, ahead) <= max(near, _HOPE * advantage(ahead, before)) or (
+        len(ahead.modes) <= _SEVERAL
+        and (
+            (voices and ahead.waves and not _is_broken(ahead))
+            or (doubtful and len(ahead.modes) <= 2 * len(varied.all_modes))
+        )
+    ):
+        if (ahead := next(steady, reached)) is reached:
+            return _better(varied, ahead)
+        before, reached = reached, ahead
+    return varied
+
+
+def _better(varied: Model, steady: Model) -> Model:
+    trace("varied over steady", varied, steady)
+    return varied if advantage(varied, steady) > 0 else steady
+
+
+def _last(models: Iterator[Model]) -> Model:
+    return deque(models, 1)[0]
+
+
+def _is_broken(model: Model) -> bool:
+    return any(x.duration < 0.9 * model.samples.span for x in model.waves)
+
+
+def _is_troubled(model: Model) -> bool:
+    """Whether its waves are many, broken or restless, as a voice's parts are, or leave spikes."""
+    if is_exact(model):
+        return False
+    if (
+        _is_broken(model)
+        or len(model.waves) > _SEVERAL
+        or (model.linear.level[0] and not model.waves)
+    ):
+        return True
+    return any(is_restless(x, model) for x in model.waves) or has_spikes(model)
+
+
+def _released(model: Model) -> Iterator[tuple[str, Model]]:
+    """Varied modes in the place of the steady ones that may be their parts."""
+    lost = [x for x in model.modes if not _is_plain_tone(x, model)]
+    if not lost:
+        return
+    lines = [x for x in model.lines if x.mode not in lost]
+    rest = model.with_lines(lines, None, [x for x in model.waves if x not in lost])
+    # Varied modes that were found beside them may be their leftovers.
+    strongest = sorted(lost, key=lambda x: -x.energy)[:_SEVERAL]
+    if model.varied:
+        rest = rest.with_varied([x for x in model.varied if x.energy > strongest[0].energy])
+    crowded = len(lost) > _SEVERAL or not all(_stands_alone(x, model) for x in lost)
+    if (
+        crowded
+        or _is_broken(model)
+        or any(is_restless(x, model) for x in strongest)
+        or has_spikes(rest)
+    ):
+        yield from varied_offers(rest.adopted())
+
+
+def _is_plain_tone(mode: Oscillation, model: Model) -> bool:
+    whole = mode.duration > 0.9 * model.samples.span
+    return whole and sharpness(mode.waveform) < _PLAIN and _stands_alone(mode, model)
+
+
+def _stands_alone(mode: Oscillation, model: Model) -> bool:
+    """Whether no other mode is as near as the parts of a rhythm are to each other."""
+    return all(x is mode or abs(x.rate / mode.rate - 1) > model.base.band for x in model.modes)
+
+
+def _best_of(trials: Iterable[tuple[str, Model]], model: Model) -> Model | None:
+    best = model
+    for name, trial in trials:
+        trace(name, trial, model)
+        best = trial if advantage(trial, best) > 0 else best
+    return None if best is model else best.adopted()
+
+
+def _first(samples: Samples, stage: Stage) -> Model:
+    """The model with no modes, or with the best start on the user's guesses."""
+    model = Model.of(samples, stage)
+    if (guesses := stage.options.guesses) is None:
+        return model
+    trials = [along_guesses(model, guesses)]
+    rates = np.sort([float(x(x.stop) - x(x.start)) / samples.span for x in guesses])
+    # Each guess owns the rates that are nearer to it than to another.
+    edges = np.concatenate([[0], (rates[1:] + rates[:-1]) / 2, [np.inf]])
+    lows = np.maximum(edges[:-1], rates * (1 - GUESS_ERROR))
+    highs = np.minimum(edges[1:], rates * (1 + GUESS_ERROR))
+    finder = search(model)
+    for ranges in (zip(rates, rates, strict=True), zip(lows, highs, strict=True)):
+        trials.append(shaped(model.with_lines([finder.strongest(*x) for x in ranges])))
+    for trial in trials:
+        trace("guesses", trial, model)
+    return max(trials, key=lambda x: x.score).adopted()
+
+
+def _without_clicks(model: Model, clicks: Array) -> Model:
+    """The model of the other samples: found anew, unless the clicks were too faint to mislead."""
+    samples = without(model.samples, clicks)
+    if model.fit.misfit < _HARMLESS * min((x.energy for x in model.modes), default=0):
+        return model
+    return _best(_first(samples, replace(model.base, supple=False)))

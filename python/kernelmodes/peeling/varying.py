@@ -1,0 +1,271 @@
+"""Changes that add modes with a random part: voices, beats, knocks and rhythms."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from ..fitting.changing import Changing
+from ..fitting.course import Course
+from ..fitting.harmonics import unrest
+from ..fitting.rhythms import Bump
+from ..fitting.varied import State, Varied
+from ..model.arrays import TURN
+from ..model.oscillation import Oscillation, Piece, total
+from ..model.waveform import COSINE, from_series, series_of
+from ..proposals.beats import find_beats
+from ..proposals.bumps import find_bumps
+from ..proposals.duets import sorted_out
+from ..proposals.knocks import find_knocks
+from ..proposals.pitch import Pitch, find_pitch
+from ..proposals.spikes import spikiest_band
+from ..spectrum.search import MIN_CYCLES, Spectrum
+from .change import Change
+from .judge import Model, advantage
+from .priors import faint_price
+from .pruning import pruned
+from .trace import trace
+
+# A first fit has its course after this many rounds, and a later one has caught up with the others.
+_FIRST_ROUNDS, _LATER_ROUNDS = 4, 2
+# While voices are told apart, each harmonic changes no faster than this, and is a narrow tooth.
+_NARROW = 0.02
+# A shape can be seen to change in a record with this many samples, and a mode with this many
+# cycles.
+_FEWEST_SAMPLES, _FEWEST_CYCLES = 256, 16
+# More of them than this are a spectrum rather than sources.
+MOST_VARIED = 6
+# A mode's harmonics scatter this many times as much as the noise explains if its shape changes.
+_RESTLESS = 2.0
+# Changes with under a hundredth of a mode's power may be what it has taken from other modes.
+_HARDLY = 0.01
+# A mode whose price has doubled since it was fitted may have become another's leftover.
+_NEEDLESS = 2
+# The strongest modes have the changes that matter. The others get their turn when these are varied.
+_LOOSENED = 3
+# Harmonics with under this share of a voice's energy may be all that noise has lent it.
+_LENT = 0.03
+# A second voice that sounds for less of the record than this is added alone, later.
+_TOGETHER = 1 / 4
+# A bump has fallen to a hundredth at this many half widths.
+_SKIRTS = 10
+# A mode with a tenth of its energy in other harmonics is a plain tone, and has no shape to change.
+_PURE = 1.22
+
+Offers = Iterator[tuple[str, Model]]
+
+
+def may_vary(model: Model) -> bool:
+    """Whether the record and the options leave room for such modes."""
+    options = model.base.options
+    plain = options.group is None and options.refine == "joint" and not options.sparse
+    return (
+        plain and options.waveform in (None, COSINE) and model.samples.times.size >= _FEWEST_SAMPLES
+    )
+
+
+def varied_offers(model: Model, rhythms: bool = True) -> Offers:
+    """The model with one more such mode, of each kind that its residual has a sign of."""
+    for name, trial in _offers(model, rhythms) if len(model.varied) < MOST_VARIED else ():
+        yield name, pruned(trial)
+
+
+def _offers(model: Model, rhythms: bool) -> Offers:
+    if model.base.learning:
+        spectrum = _spectrum(model)
+        strongest = sorted(model.modes, key=lambda x: -x.energy)[:_LOOSENED]
+        trials = [
+            ("change the shape", _loosened(model, x)) for x in strongest if is_restless(x, model)
+        ]
+        if beats := find_beats(spectrum, model.all_modes):
+            trials.append(("add beats", _with_beats(model, beats.course, beats.band_rate)))
+        # What a changing shape leaves would pass for a voice, so that change goes first.
+        reshaped = any(x.score > model.score for name, x in trials if name == "change the shape")
+        if not reshaped and (pitch := find_pitch(spectrum, _courses(model))):
+            trials += _with_voices(model, pitch)
+        yield from trials
+        # The level of any sharp wave repeats, and so does that of its leftovers.
+        shaped = [x for _, trial in trials if trial.score > model.score for x in trial.varied]
+        if not any(
+            x.mode.energy > x.energy / 4 and x.harmonics > _PURE for x in (*shaped, *model.varied)
+        ):
+            for course in find_knocks(model.linear, model.samples.span, _courses(model)):
+                yield "add knocks", _with(model, Changing.knocking(course), 2)
+    for bump, promise in find_bumps(model.linear) if rhythms else ():
+        if promise > faint_price(bump.rate, bump.power, model.varied):
+            yield "add a rhythm", _with(model, bump, 1)
+
+
+def has_spikes(model: Model) -> bool:
+    """A score test: whether the residual has beats or knocks."""
+    if not model.base.learning:
+        return False
+    return bool(
+        spikiest_band(_spectrum(model), ())
+        or any(find_knocks(model.linear, model.samples.span, ()))
+    )
+
+
+def is_restless(mode: Oscillation, model: Model) -> bool:
+    """A score test: whether a learned mode's shape changes."""
+    if not mode.learned or mode.rate * mode.duration < TURN * _FEWEST_CYCLES:
+        return False
+    return unrest(mode, model.fit.residual, model.linear.noise.without_peaks()) > _RESTLESS
+
+
+def _loosened(model: Model, mode: Oscillation) -> Model:
+    """The model with a wave or a line free to change its shape."""
+    waves = [x for x in model.waves if x is not mode]
+    rest = model.with_lines([x for x in model.lines if x.mode is not mode], None, waves)
+    return _with(rest, Changing.along(Course.along(mode, model.samples.span)))
+
+
+def steadyings(model: Model) -> Iterator[Change]:
+    """Waves in the place of voices that hardly change, and nothing in that of needless modes.
+
+    Lines and waves beside a rhythm may be its own highest peaks.
+    """
+    for place, own in enumerate(model.varied, len(model.modes)):
+        rest = [x for x in model.varied if x is not own]
+        if model.prices[place] > _NEEDLESS * own.price:
+            yield Change("drop", [own.mode], partial(model.with_varied, rest))
+        if isinstance(own.state, Bump):
+            near = [
+                x for x in model.modes if abs(x.rate - own.mode.rate) < _SKIRTS * own.state.width
+            ]
+            for lost in [near] * (len(near) > 1) + [[x] for x in near]:
+                yield Change("absorb", [own.mode, *lost], partial(_absorbed, model, own, lost))
+        if isinstance(own.state, Changing) and len(own.mode.pieces) == 1:
+            changes = np.mean((own.values - total([own.mode], None, model.samples.times)) ** 2)
+            if (changes < _HARDLY * own.power or own.harmonics < _PURE) and own.state.is_smooth:
+                yield Change("make a wave", [own.mode], partial(_steadied, model, own, rest))
+
+
+def _steadied(model: Model, own: Varied, rest: Sequence[Varied]) -> Model:
+    """The others first take back what it has taken of them."""
+    (piece,), series = own.mode.pieces, series_of(own.mode.waveform)
+    intervals = 1 + int(piece.rate * (piece.stop - piece.start) / model.base.alpha)
+    piece = Piece(piece.amplitude.coarsened(intervals), piece.phase.coarsened(intervals))
+    if own.harmonics < _PURE:
+        series = np.trim_zeros(series * (np.abs(series) == np.abs(series).max()), "b")
+    model = model.with_varied(rest)
+    wave = Oscillation((piece,), from_series(series), True)
+    model = refreshed(model.with_lines(model.lines, None, [*model.waves, wave]))
+    return refreshed(pruned(model.with_waves(model.stage.settle(model.fit)[0])))
+
+
+def _absorbed(model: Model, own: Varied, lost: Sequence[Oscillation]) -> Model:
+    lines = [x for x in model.lines if x.mode not in lost]
+    model = model.with_lines(lines, None, [x for x in model.waves if x not in lost])
+    return _refitted(model, model.varied.index(own), own.state, _LATER_ROUNDS)
+
+
+def refreshed(model: Model, rounds: int = _LATER_ROUNDS) -> Model:
+    """The model with each of these modes fitted again beside the others, if that is better."""
+    trial = model
+    for place in range(len(model.varied)):
+        trial = _refitted(trial, place, trial.varied[place].state, rounds)
+    if trial is not model:
+        trace("   refresh", trial, model)
+    return trial.adopted() if trial is not model and advantage(trial, model) > 0 else model
+
+
+def _with(model: Model, state: State, rounds: int = _FIRST_ROUNDS) -> Model:
+    return model.with_varied([*model.varied, state.fitted(model.ground(), rounds)])
+
+
+def _refitted(model: Model, place: int, state: State, rounds: int) -> Model:
+    new = state.fitted(model.ground(model.varied[place]), rounds)
+    return model.with_varied([*model.varied[:place], new, *model.varied[place + 1 :]])
+
+
+def _with_beats(model: Model, course: Course, band_rate: float) -> Model:
+    """Beats that keep their length or that stretch, whichever is better after a first round."""
+    number = band_rate * course.period / TURN
+    trials = [
+        _with(
+            model, Changing.along(replace(course, rigid=x), int(3 * number) + 4, 0.75 / number), 2
+        )
+        for x in (True, False)
+    ]
+    best = max(trials, key=lambda x: x.score)
+    return _refitted(best, len(model.varied), best.varied[-1].state, _FIRST_ROUNDS - 1)
+
+
+def _with_voices(model: Model, pitch: Pitch) -> Offers:
+    """One voice, and two if a second is heard between the harmonics of the first."""
+    assert pitch.course is not None
+    alone = _with(model, Changing.along(pitch.course))
+    if higher := _raised(alone.varied[-1]):
+        alone = _with(model, Changing.along(higher))
+    yield "add a voice", alone
+    if not _courses(model) and (pair := _with_duet(model, pitch, _courses(alone)[-1])):
+        yield "add two voices", pair
+
+
+def _with_duet(model: Model, pitch: Pitch, course: Course) -> Model | None:
+    """Alone, a voice would change its shape to take in its neighbour. So two start as narrow combs,
+    and each is looked for again with the other taken out.
+    """
+    other = find_pitch(_spectrum(_with(model, _narrow(course), 1)), [course])
+    if other is None or np.isfinite(other.periods).mean() < _TOGETHER:
+        return None
+    pitch = find_pitch(_spectrum(model), (), pitch.usual) or pitch
+    comb = _with(model, _narrow(pitch.course or course), 2)
+    other = find_pitch(_spectrum(comb), _courses(comb), other.usual) or other
+    pitches = [pitch, other]
+    for number, turn in enumerate((0, 0, 1)):
+        pitches = list(sorted_out(*pitches)) if number == 1 else pitches
+        if (known := pitches[1 - turn].course) is None:
+            return None
+        comb = _with(model, _narrow(known), 2)
+        pitches[turn] = (
+            find_pitch(_spectrum(comb), _courses(comb), pitches[turn].usual) or pitches[turn]
+        )
+    pair, places = model, range(len(model.varied), len(model.varied) + 2)
+    for own in sorted_out(*pitches):
+        if own.course is None:
+            return None
+        pair = _with(pair, _narrow(own.course), 2)
+    for place, fastest in [*product(places, [_NARROW]), *product([*places] * 2, [None])]:
+        state = pair.varied[place].state
+        assert isinstance(state, Changing)
+        higher = _raised(pair.varied[place])
+        pair = _refitted(
+            pair,
+            place,
+            _narrow(higher) if higher else replace(state, fastest=fastest),
+            _LATER_ROUNDS,
+        )
+    return pair
+
+
+def _raised(voice: Varied) -> Course | None:
+    """The course at a multiple of its rate, if only those harmonics matter."""
+    powers, (course,) = voice.state.powers, _courses_of([voice])
+    for step in range(powers.size, 1, -1):
+        if powers[step - 1 :: step].sum() > (1 - _LENT) * powers.sum():
+            return course.multiplied(step)
+    return None
+
+
+def _narrow(course: Course) -> Changing:
+    return replace(Changing.along(course), fastest=_NARROW)
+
+
+def _spectrum(model: Model, own: Varied | None = None) -> Spectrum:
+    """That of the residual, with one mode put back."""
+    left = model.linear.above(TURN * MIN_CYCLES / model.samples.span / 2)
+    return Spectrum(model.samples.with_values(left if own is None else left + own.values))
+
+
+def _courses(model: Model) -> list[Course]:
+    return _courses_of(model.varied)
+
+
+def _courses_of(varied: Sequence[Varied]) -> list[Course]:
+    return [x.state.course for x in varied if isinstance(x.state, Changing)]
