@@ -8,6 +8,7 @@ validation:
 nav:
   - First steps: index.md
   - Files and the command: files.md
+  - Voices, hearts and machines: living.md
   - Pictures: pictures.md
   - How modes are found: method.md
   - Crossings and error bars: crossings.md

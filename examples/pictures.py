@@ -1,5 +1,6 @@
 """Draw the pictures in docs/. Run: python examples/pictures.py"""
 
+import re
 import sys
 from pathlib import Path
 
@@ -27,3 +28,10 @@ co2 = km.read(ROOT / "examples" / "co2.csv")
 save(km.decompose(co2.signal, t=co2.t), "co2.png", title="Mauna Loa", ylabel="CO₂ (ppm)")
 case = signals.paper("crossing")
 save(km.decompose(case.signal, t=case.t, waveform="triangle"), "crossing.png")
+page: dict = {}
+for code in re.findall(
+    r"```python\n(.*?)```", (ROOT / "docs" / "living.md").read_text(), re.DOTALL
+):
+    exec(code, page)
+for name in "voice", "heart", "machine":
+    save(page[name], f"{name}.png", kind="modes" if name != "voice" else "overview")

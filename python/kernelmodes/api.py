@@ -55,9 +55,10 @@ def decompose(
     t
         Sample times instead of `fs`: numbers or datetimes, even or uneven.
     waveform
-        ``"learn"`` finds each mode's own shape, so overtones stay with their mode. With
-        ``"cosine"`` each overtone is a mode. ``"triangle"``, ``"ekg"`` or a `Waveform` give all
-        modes that shape, which is quicker and more exact when it is right.
+        ``"learn"`` finds each mode's own shape, so overtones stay with their mode.
+        ``"changing"`` gives the same modes with their changes of shape, which ``"learn"`` leaves in
+        the residual. With ``"cosine"`` each overtone is a mode. ``"triangle"``, ``"ekg"`` or a
+        `Waveform` give all modes that shape, which is quicker and more exact when it is right.
     max_modes
         Keep only the strongest modes. The others go to the residual.
     frequency_range

@@ -18,7 +18,7 @@ from ..model.changes import Changes
 from ..model.oscillation import Oscillation, Piece, total
 from ..model.waveform import from_series
 from .course import Course, Layout
-from .evidence import Regression, Spread
+from .evidence import Regression
 from .harmonics import MOST_HARMONICS
 from .knocks import fit_knocks
 from .tracks import Track, followed, retimed

@@ -18,6 +18,8 @@ from .harmonics import VISIBLE
 # A voice's phase is tied to that of one harmonic over this many cycles to each side. Even half a
 # turn of slip then moves its pitch by under a quarter tone.
 _LOCK = 8
+# Each of Newton's steps from there leaves a fraction of the distance to the mean shape.
+_ALIGNMENTS = 3
 # A beat of less than a quarter or more than four times the usual size has another shape.
 _ODD = 4.0
 # A voice's size is kept within 60 dB of its greatest.
@@ -131,7 +133,10 @@ def _line(x: Array, xs: Array, ys: Array) -> Array:
 
 
 def _locked(weights: Array, course: Course) -> Array:
-    """Slow shifts of the phase that keep the lowest clear harmonic's weight real in all pieces."""
+    """Slow shifts of the phase that keep the shape nearest to its mean, in all pieces.
+
+    They start from those that keep the lowest clear harmonic's weight real.
+    """
     sizes = np.sqrt((np.abs(weights) ** 2).sum(0))
     number = 1 + int(np.argmax(sizes >= VISIBLE * sizes.max()))
     window, out = np.hanning(4 * _LOCK + 1), np.zeros(len(weights))
@@ -147,6 +152,13 @@ def _locked(weights: Array, course: Course) -> Array:
             best = int((rivals * mean.conj()).real.sum(1).argmax())
             out[part] += TURN * best / number
             mean += rivals[best]
+    for _ in range(_ALIGNMENTS):
+        turned = weights * np.exp(-1j * np.outer(out, numbers))
+        products = turned * (turned * np.abs(turned).sum(1, keepdims=True)).sum(0).conj() * numbers
+        pulls = products.imag.sum(1), (np.abs(products) * numbers).sum(1) + 1e-300
+        for part in course.parts:
+            pull, stiffness = (np.convolve(x[part], window)[2 * _LOCK : -2 * _LOCK] for x in pulls)
+            out[part] += pull / stiffness
     return out
 
 

@@ -143,7 +143,9 @@ class Mode:
     def _frequency(self, ticks: Array) -> Array:
         out = np.empty(ticks.size)
         for piece, part in self._parts(ticks):
-            out[part] = piece.phase(ticks[part], 1) / (TURN * self._clock.step)
+            timed = self._oscillation.timed and self._oscillation.varied
+            out[part] = _beat_rates(piece, ticks[part]) if timed else piece.phase(ticks[part], 1)
+            out[part] /= TURN * self._clock.step
         out[self._amplitude(ticks) == 0] = np.nan
         return out
 
@@ -155,6 +157,15 @@ class Mode:
         for start, stop in self._oscillation.holes:
             out[slice(*np.searchsorted(ticks, [start, stop]))] = 0
         return out
+
+
+def _beat_rates(piece: Piece, ticks: Array) -> Array:
+    """The mean rate over the turn around each time. Within a turn, the phase hurries and lingers."""
+    times = np.linspace(piece.start, piece.stop, piece.phase.intervals + 2)
+    phases = piece.phase(times)
+    half = min(np.pi, (phases[-1] - phases[0]) / 2)
+    middles = piece.phase(ticks).clip(phases[0] + half, phases[-1] - half)
+    return 2 * half / (np.interp(middles + half, phases, times) - np.interp(middles - half, phases, times))
 
 
 def _passages(piece: Piece, phase: float) -> Array:

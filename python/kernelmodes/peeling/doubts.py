@@ -18,7 +18,7 @@ from .lining import MOST_MODES, may_be_lines
 from .mending import is_strained
 
 # Odds below e⁵, or 150 to 1, leave room for doubt (Kass and Raftery's "very strong" starts there).
-SURE = 5.0
+_SURE = 5.0
 # A fault matters if it is over this share of its mode's size.
 _MATTERS = 0.03
 # Nearer than this share of a rate, a mode's curves can take in another.
@@ -32,7 +32,7 @@ def doubts_about(model: Model, kept: Sequence[int], evidence: Sequence[float]) -
     for number, place in enumerate(kept):
         mode = model.all_modes[place]
         name = f"Mode {number} ({_frequency(model, mode.rate)})"
-        if evidence[place] < SURE:
+        if evidence[place] < _SURE:
             cause = "Check the guess" if place in model.guessed else "A longer record would tell"
             yield f"{name} may be noise: its evidence is only {evidence[place]:.1f} nats. {cause}."
         elif place < len(model.modes):
@@ -54,7 +54,7 @@ def doubts_about(model: Model, kept: Sequence[int], evidence: Sequence[float]) -
 def _about_mode(model: Model, place: int) -> Iterator[str]:
     mode, options = model.modes[place], model.base.options
     for rate, other, lead in model.rivals:
-        if lead < SURE and abs(rate - mode.rate) * model.samples.span < np.pi:
+        if lead < _SURE and abs(rate - mode.rate) * model.samples.span < np.pi:
             yield (
                 f"fits these times hardly better than its alias at {_frequency(model, other)}. "
                 "Narrow the frequency_range, or add samples at other times."
@@ -119,7 +119,7 @@ def _is_ragged(model: Model, mode: Oscillation) -> bool:
     )
     floor = np.exp(noise.without_peaks().logs) * cosines.counts
     excess = (model.linear.energies - floor)[among]
-    clear = excess[excess > 2 * SURE * np.sqrt(floor**2 * 2 / cosines.counts)[among]].sum()
+    clear = excess[excess > 2 * _SURE * np.sqrt(floor**2 * 2 / cosines.counts)[among]].sum()
     return bool(clear * model.samples.span / cosines.count > _MATTERS**2 * mode.energy)
 
 

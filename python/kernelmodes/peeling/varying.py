@@ -14,7 +14,7 @@ from ..fitting.course import Course
 from ..fitting.harmonics import unrest
 from ..fitting.rhythms import Bump
 from ..fitting.varied import State, Varied
-from ..model.arrays import TURN
+from ..model.arrays import TURN, sum_of_squares
 from ..model.oscillation import Oscillation, Piece, total
 from ..model.waveform import COSINE, from_series, series_of
 from ..proposals.beats import find_beats
@@ -23,9 +23,11 @@ from ..proposals.duets import sorted_out
 from ..proposals.knocks import find_knocks
 from ..proposals.pitch import Pitch, find_pitch
 from ..proposals.spikes import spikiest_band
+from ..spectrum.periodogram import Periodogram
 from ..spectrum.search import MIN_CYCLES, Spectrum
 from .change import Change
 from .judge import Model, advantage
+from .lining import search
 from .priors import faint_price
 from .pruning import pruned
 from .trace import trace
@@ -55,6 +57,8 @@ _TOGETHER = 1 / 4
 _SKIRTS = 10
 # A mode with a tenth of its energy in other harmonics is a plain tone, and has no shape to change.
 _PURE = 1.22
+# Random changes spread over many frequencies. One that holds a fifth of them is a tone.
+_HELD = 0.2
 
 Offers = Iterator[tuple[str, Model]]
 
@@ -139,6 +143,8 @@ def steadyings(model: Model) -> Iterator[Change]:
             ]
             for lost in [near] * (len(near) > 1) + [[x] for x in near]:
                 yield Change("absorb", [own.mode, *lost], partial(_absorbed, model, own, lost))
+        if isinstance(own.state, Changing):
+            yield Change("free a tone", [own.mode], partial(_freed, model, own))
         if isinstance(own.state, Changing) and len(own.mode.pieces) == 1:
             changes = np.mean((own.values - total([own.mode], None, model.samples.times)) ** 2)
             if (changes < _HARDLY * own.power or own.harmonics < _PURE) and own.state.is_smooth:
@@ -156,6 +162,23 @@ def _steadied(model: Model, own: Varied, rest: Sequence[Varied]) -> Model:
     wave = Oscillation((piece,), from_series(series), True)
     model = refreshed(model.with_lines(model.lines, None, [*model.waves, wave]))
     return refreshed(pruned(model.with_waves(model.stage.settle(model.fit)[0])))
+
+
+def _freed(model: Model, own: Varied) -> Model | None:
+    """The model with a line for a steady tone that a mode's changes have taken in, or None."""
+    assert isinstance(own.state, Changing)
+    mean = total([own.mode], None, model.samples.times)
+    sums = Periodogram(model.samples.with_values(own.values - mean), np.pi)
+    top = int(np.abs(sums.sums).argmax())
+    energy = 2 * abs(sums.sums[top]) ** 2 / mean.size
+    if energy < max(_HELD * sum_of_squares(own.values - mean), _HARDLY * own.energy):
+        return None
+    stripped = replace(own, values=mean, state=replace(own.state, changes=0 * own.state.changes))
+    model = model.with_varied([stripped if x is own else x for x in model.varied])
+    line = search(model).strongest((top - 1) * sums.step, (top + 1) * sums.step)
+    line = replace(line, waveform=from_series(series_of(line.waveform)[:2]))
+    model = model.with_lines([*model.lines, line])
+    return _refitted(model, model.varied.index(stripped), stripped.state, _FIRST_ROUNDS - 1)
 
 
 def _absorbed(model: Model, own: Varied, lost: Sequence[Oscillation]) -> Model:

@@ -15,7 +15,11 @@ from ..model.waveform import Waveform, from_shape
 def _without_arrays(part: Any) -> tuple[Any, ...]:
     # Cached numbers stay: working them out again would cache the arrays too.
     numbers = {name: x for name, x in vars(part).items() if isinstance(x, float)}
-    return type(part), tuple(getattr(part, x.name) for x in fields(part)), numbers
+    return (
+        object.__new__,
+        (type(part),),
+        numbers | {x.name: getattr(part, x.name) for x in fields(part)},
+    )
 
 
 def _locked_record(signal: Array, t: Array, ticks: Array, clock: Clock) -> Record:

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..model.arrays import TURN
+from ..model.line import FEWEST_CYCLES
 from ..model.options import Options
 from ..model.oscillation import total
 from ..model.record import MIN_SAMPLES, Clock, check_record
 from ..model.waveform import COSINE
-from ..peeling.doubts import SURE
-from ..peeling.outcome import outcome_of
 from ..peeling.search import peel
 from ..results.block import Block, Extent
 
@@ -117,9 +116,11 @@ def slow_in_trend(blocks: Sequence[Block]) -> list[float]:
     strong = STRONG * max(x.scale for x in blocks) / scale
     if strong > 1:
         return []
-    modes = outcome_of(peel(samples, Options(COSINE))).modes
-    # A step or a burst in the trend also gives modes, but short or doubtful ones.
-    lasting = (x for x in modes if x.duration > samples.span / 2 and x.evidence > 2 * SURE)
+    modes = peel(samples, Options(COSINE)).modes
+    # A step or a burst in the trend also gives modes, but short ones.
+    lasting = (x for x in modes if x.duration > samples.span / 2)
+    # So do the jumps across gaps, but with few cycles among the samples.
+    lasting = (x for x in lasting if x.rate * samples.times.size > FEWEST_CYCLES * TURN)
     return [x.rate / float(spacing) for x in lasting if x.energy > strong**2 * samples.span]
 
 

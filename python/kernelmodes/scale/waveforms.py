@@ -57,16 +57,20 @@ def pooled(blocks: Sequence[Block]) -> dict[int, Waveform]:
 
 
 def is_changed(block: Block, waveforms: Mapping[int, Waveform]) -> bool:
-    """Whether these waveforms, in place of the block's own, would show in its residual."""
+    """Whether these waveforms, in place of the block's own, call for another fit of its curves."""
+    if any(x.varied for x in block.modes):  # Their curves are no fit by least squares.
+        return False
+    return _lost_power(block, waveforms) > max(_UNNOTICED * block.noise, EXACT) ** 2
+
+
+def _lost_power(block: Block, waveforms: Mapping[int, Waveform]) -> float:
+    """What these waveforms would add to the residual's. Changes of shape make up for it."""
     energy = sum(
         mode.energy * aligned(mode.waveform, waveforms[number]).misfit ** 2
         for number, mode in zip(block.numbers, block.modes, strict=True)
-        if number in waveforms
+        if number in waveforms and mode.pieces[0].changes is None
     )
-    if any(x.varied for x in block.modes):  # Their curves are no fit by least squares.
-        return False
-    length = block.extent.last - block.extent.first
-    return energy / length > max(_UNNOTICED * block.noise, EXACT) ** 2
+    return energy / (block.extent.last - block.extent.first)
 
 
 def with_waveforms(block: Block, waveforms: Mapping[int, Waveform], values: Array | None) -> Block:
@@ -76,7 +80,8 @@ def with_waveforms(block: Block, waveforms: Mapping[int, Waveform], values: Arra
         for number, mode in zip(block.numbers, block.modes, strict=True)
     )
     if values is None:
-        return replace(block, modes=modes)
+        noise = (block.noise**2 + _lost_power(block, waveforms)) ** 0.5
+        return replace(block, modes=modes, noise=noise)
     known = np.flatnonzero(~np.isnan(values))
     scaled = (values[known] - block.offset) / block.scale
     samples = Samples(known.astype(float), scaled, values.size - 1.0, known.size == values.size)
