@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from ..model.arrays import TURN, Array, runs
+from ..model.curve import Curve
 from ..model.line import centres
 from ..model.oscillation import Oscillation, Piece, total
 from ..model.record import Samples
@@ -18,6 +20,8 @@ from .harmonics import anchor
 _FEWEST_CYCLES = 3
 # A phase that rises by less than this share of its mean rate may fall between two looks at it.
 _SLOWEST = 1e-4
+# Radians by which a phase may be tilted without a visible error, and how much its knots are refined.
+_UNSEEN, _FINER = 1e-3, 4
 
 
 def trimmed(mode: Oscillation, residual: Samples, alpha: float) -> Oscillation:
@@ -43,24 +47,30 @@ def forwards(mode: Oscillation) -> Oscillation:
 
     A fit lets it fall only where there is next to no amplitude, so that is where it is changed.
     """
-    pieces = list(mode.pieces)
-    for i, piece in enumerate(pieces):
-        phase, least = piece.phase, _SLOWEST * abs(piece.rate)
-        if np.diff(phase.coefficients).min() > 0:  # Then so is the curve's slope.
-            continue
-        if phase(np.linspace(phase.start, phase.stop, 16 * phase.intervals + 64), 1).min() < least:
-            from scipy.optimize import isotonic_regression
-
-            at = centres(phase.start, phase.stop, phase.intervals)
-            outside = np.abs(at - at.clip(phase.start, phase.stop)) / phase.step
-            sizes = np.abs(piece.amplitude(at.clip(phase.start, phase.stop))) * np.exp(
-                -(outside**2)
-            )
-            rising = isotonic_regression(
-                phase.coefficients - least * at, weights=sizes**2 + 1e-30
-            ).x
-            pieces[i] = Piece(piece.amplitude, phase.with_coefficients(rising + least * at))
+    pieces = [_forwards(x) for x in mode.pieces]
     return mode if tuple(pieces) == mode.pieces else mode.with_pieces(pieces)
+
+
+def _forwards(piece: Piece) -> Piece:
+    phase, ends = piece.phase, (piece.start, piece.stop)
+    if np.diff(phase.coefficients).min() > 0:  # Then so is the curve's slope.
+        return piece
+    times = np.linspace(*ends, 4 * _FINER * phase.intervals + 256)
+    if (least := float(phase(times, 1).min())) > _SLOWEST * piece.rate:
+        return piece
+    if -least * (piece.stop - piece.start) < _UNSEEN:  # It only starts from rest.
+        tilt = 2 * max(-least, 0) * (centres(*ends, phase.intervals) - piece.start)
+        return Piece(piece.amplitude, phase.with_coefficients(phase.coefficients + tilt))
+    from scipy.optimize import isotonic_regression
+
+    # The finer the knots, the nearer a curve's coefficients are to its values.
+    fine = Curve.through(*ends, times, phase(times), (times.size - 1) // 4)
+    at = centres(*ends, fine.intervals)
+    weights = piece.amplitude(at.clip(*ends)) ** 2 + 1e-30
+    rising = isotonic_regression(fine.coefficients - _SLOWEST * piece.rate * at, weights=weights).x
+    stiffness = phase.stiffness * (phase.step / fine.step) ** (2 * phase.order - 1)
+    coefficients = rising + _SLOWEST * piece.rate * at
+    return Piece(piece.amplitude, replace(phase, coefficients=coefficients, stiffness=stiffness))
 
 
 def extended(mode: Oscillation, span: float, alpha: float) -> Oscillation:

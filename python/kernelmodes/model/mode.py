@@ -165,7 +165,11 @@ def _beat_rates(piece: Piece, ticks: Array) -> Array:
     phases = piece.phase(times)
     half = min(np.pi, (phases[-1] - phases[0]) / 2)
     middles = piece.phase(ticks).clip(phases[0] + half, phases[-1] - half)
-    return 2 * half / (np.interp(middles + half, phases, times) - np.interp(middles - half, phases, times))
+    return (
+        2
+        * half
+        / (np.interp(middles + half, phases, times) - np.interp(middles - half, phases, times))
+    )
 
 
 def _passages(piece: Piece, phase: float) -> Array:

@@ -35,7 +35,7 @@ def doubts_about(model: Model, kept: Sequence[int], evidence: Sequence[float]) -
         if evidence[place] < _SURE:
             cause = "Check the guess" if place in model.guessed else "A longer record would tell"
             yield f"{name} may be noise: its evidence is only {evidence[place]:.1f} nats. {cause}."
-        elif place < len(model.modes):
+        else:
             yield from (f"{name} {x}" for x in _about_mode(model, place))
     for guess, answer in zip(model.base.options.guesses or (), model.guessed, strict=True):
         if answer is None:
@@ -52,7 +52,7 @@ def doubts_about(model: Model, kept: Sequence[int], evidence: Sequence[float]) -
 
 
 def _about_mode(model: Model, place: int) -> Iterator[str]:
-    mode, options = model.modes[place], model.base.options
+    mode, options = model.all_modes[place], model.base.options
     for rate, other, lead in model.rivals:
         if lead < _SURE and abs(rate - mode.rate) * model.samples.span < np.pi:
             yield (
@@ -62,8 +62,14 @@ def _about_mode(model: Model, place: int) -> Iterator[str]:
             break
     _, amplitude, rates = mode.outline
     heard = rates[amplitude > amplitude.max() / 4]
-    if not options.sparse and place < len(model.waves) and heard.max(initial=0) > 0.95 * np.pi:
+    if (
+        not options.sparse
+        and not (mode.timed or mode in (x.mode for x in model.lines))
+        and heard.max(initial=0) > 0.95 * np.pi
+    ):
         yield "reaches the Nyquist frequency, and may go on as its alias. Sample more quickly."
+    if mode.varied:
+        return
     if heard.min(initial=1) < 0:
         yield "stalls in places, so it may be several modes. Try a larger alpha, or give guess=."
     if mode in model.faults:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..fitting.harmonics import sharpness
 from ..model.arrays import TURN, sum_of_squares, weighted_mean
 from ..model.line import Envelope, Line
 from ..model.oscillation import Oscillation
@@ -162,7 +163,9 @@ def may_be_lines(wave: Oscillation, model: Model) -> bool:
     times, amplitude, rate = piece.outline
     bends = sum_of_squares(amplitude * (rate - piece.rate))
     straight = sum_of_squares(amplitude) * (_STRAIGHT / (piece.stop - piece.start)) ** 2
-    return bends < straight + _UNEVEN**2 * sum_of_squares(piece.amplitude(times, 1))
+    # Lines that beat do not share the overtones of one wandering phase.
+    beating = not wave.learned or sharpness(wave.waveform) < priors.RICH
+    return bends < straight + beating * _UNEVEN**2 * sum_of_squares(piece.amplitude(times, 1))
 
 
 def _promising(model: Model, peaks: list[Peak], refused: Sequence[Peak]) -> list[Peak]:

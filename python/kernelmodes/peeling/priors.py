@@ -55,7 +55,7 @@ _BURSTS = 10
 # A ridge needs this many cycles to be seen as an oscillation.
 _SWINGS = 8
 # A wave with a tenth of its energy in overtones has this RMS harmonic or more.
-_RICH = 1.14
+RICH = 1.14
 # A voice's course and changes cost about this many nats a cycle.
 _CYCLE = 4
 # A step stands this many times above all else that the level wanders by, or it is part of that.
@@ -116,6 +116,12 @@ def varied_price(own: Varied, hosts: Sequence[Oscillation], stage: Stage) -> flo
     strongest = max(hosts, key=lambda x: x.energy, default=None)
     if strongest is None:
         return 0.0
+    ratio = mode.rate / strongest.rate
+    locked = abs(ratio - max(round(ratio), 1)) * strongest.rate * strongest.duration < np.pi * ratio
+    if (
+        mode.timed and locked and own.energy < strongest.energy
+    ):  # It is what the host's corners leave.
+        return NEVER
     # Its changes can take in whatever the host's curves miss, at any frequency.
     share = own.power * strongest.duration / strongest.energy
     return own.price * max(float(np.log(_LEAST_FAULT**2 / share)), 0)
@@ -140,6 +146,14 @@ def fault_price(guest: Oscillation | Varied, hosts: Sequence[Varied]) -> float:
     # Under so many cycles of a host, the base wanders. A few slow swings are part of that.
     few = max(1 - mode.rate * mode.duration / TURN / _SWINGS, 0)
     prices = [0.0, *(few * x.price for x in _hosts(np.inf, hosts) if x is not guest)]
+    if isinstance(guest, Varied) and mode.timed:  # Artefacts come now and then, and are unalike.
+        unlike = max(1 - mode.energy / guest.energy, 0) + (1 - presence)
+        prices += [unlike * x.price / 2 for x in _hosts(np.inf, hosts) if x.energy > guest.energy]
+    elif isinstance(
+        guest, Varied
+    ):  # A far slower voice has harmonics wherever the host has faults.
+        above = [x for x in hosts if x.mode.rate > 3 * mode.rate]
+        prices.append(faint_price(np.inf, power, above) * (parts - 1))
     for host in _hosts(mode.rate, [x for x in hosts if x is not guest]):
         if power * presence < host.power * host.presence:
             ratios = rates / np.maximum(host.mode.at(times)[2], 1e-300)
@@ -212,10 +226,10 @@ def _turn_price(wave: Oscillation, waves: Sequence[Oscillation]) -> float:
 
     Each must pay what a voice does for its freedom.
     """
-    if not wave.learned or sharpness(wave.waveform) < _RICH:
+    if not wave.learned or sharpness(wave.waveform) < RICH:
         return 0.0
     for other in (x for x in waves if x is not wave and 1 / 2 <= x.rate / wave.rate <= 2):
-        if sharpness(other.waveform) > _RICH and np.mean(other.at(wave.outline[0])[2] > 0) < 1 / 8:
+        if sharpness(other.waveform) > RICH and np.mean(other.at(wave.outline[0])[2] > 0) < 1 / 8:
             return _CYCLE * wave.rate * wave.duration / TURN
     return 0.0
 

@@ -28,7 +28,7 @@ from .loop import Memory, is_exact, refined, steps
 from .regroup import regroup
 from .stage import Stage
 from .trace import trace
-from .varying import has_spikes, is_restless, may_vary, varied_offers
+from .varying import PURE, has_spikes, is_restless, may_vary, varied_offers
 
 # A residual with a thousandth of the faintest mode's RMS has neither made a mode nor hidden much.
 _HARMLESS = 1e-6
@@ -90,7 +90,8 @@ def _raced(varied: Model, steady: Iterator[Model], before: Model, ahead: Model) 
     """The better of a finished run and the steady one, which will go from `before` to `ahead`."""
     voices = sum(isinstance(x.state, Changing) and not x.mode.timed for x in varied.varied)
     # A voice can hold several steady modes, and without noise a late step can outweigh all others.
-    doubtful, reached = varied.linear.wander < _CLEAN or voices > 1, before
+    tones = any(isinstance(x.state, Changing) and x.harmonics < PURE for x in varied.varied)
+    doubtful, reached = varied.linear.wander < _CLEAN or voices > 1 or tones, before
     near = _NEAR * advantage(varied, before)
     while advantage(varied, ahead) <= max(near, _HOPE * advantage(ahead, before)) or (
         len(ahead.modes) <= _SEVERAL

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..fitting.changing import Changing
 from ..fitting.course import Course
-from ..fitting.harmonics import unrest
+from ..fitting.harmonics import sharpness, unrest
 from ..fitting.rhythms import Bump
 from ..fitting.varied import State, Varied
 from ..model.arrays import TURN, sum_of_squares
@@ -56,7 +56,7 @@ _TOGETHER = 1 / 4
 # A bump has fallen to a hundredth at this many half widths.
 _SKIRTS = 10
 # A mode with a tenth of its energy in other harmonics is a plain tone, and has no shape to change.
-_PURE = 1.22
+PURE = 1.22
 # Random changes spread over many frequencies. One that holds a fifth of them is a tone.
 _HELD = 0.2
 
@@ -95,9 +95,9 @@ def _offers(model: Model, rhythms: bool) -> Offers:
         # The level of any sharp wave repeats, and so does that of its leftovers.
         shaped = [x for _, trial in trials if trial.score > model.score for x in trial.varied]
         if not any(
-            x.mode.energy > x.energy / 4 and x.harmonics > _PURE for x in (*shaped, *model.varied)
+            x.mode.energy > x.energy / 4 and x.harmonics > PURE for x in (*shaped, *model.varied)
         ):
-            for course in find_knocks(model.linear, model.samples.span, _courses(model)):
+            for course in find_knocks(model.linear, model.samples.span, _sharp_periods(model)):
                 yield "add knocks", _with(model, Changing.knocking(course), 2)
     for bump, promise in find_bumps(model.linear) if rhythms else ():
         if promise > faint_price(bump.rate, bump.power, model.varied):
@@ -110,7 +110,7 @@ def has_spikes(model: Model) -> bool:
         return False
     return bool(
         spikiest_band(_spectrum(model), ())
-        or any(find_knocks(model.linear, model.samples.span, ()))
+        or any(find_knocks(model.linear, model.samples.span, _sharp_periods(model)))
     )
 
 
@@ -147,7 +147,7 @@ def steadyings(model: Model) -> Iterator[Change]:
             yield Change("free a tone", [own.mode], partial(_freed, model, own))
         if isinstance(own.state, Changing) and len(own.mode.pieces) == 1:
             changes = np.mean((own.values - total([own.mode], None, model.samples.times)) ** 2)
-            if (changes < _HARDLY * own.power or own.harmonics < _PURE) and own.state.is_smooth:
+            if (changes < _HARDLY * own.power or own.harmonics < PURE) and own.state.is_smooth:
                 yield Change("make a wave", [own.mode], partial(_steadied, model, own, rest))
 
 
@@ -156,7 +156,7 @@ def _steadied(model: Model, own: Varied, rest: Sequence[Varied]) -> Model:
     (piece,), series = own.mode.pieces, series_of(own.mode.waveform)
     intervals = 1 + int(piece.rate * (piece.stop - piece.start) / model.base.alpha)
     piece = Piece(piece.amplitude.coarsened(intervals), piece.phase.coarsened(intervals))
-    if own.harmonics < _PURE:
+    if own.harmonics < PURE:
         series = np.trim_zeros(series * (np.abs(series) == np.abs(series).max()), "b")
     model = model.with_varied(rest)
     wave = Oscillation((piece,), from_series(series), True)
@@ -284,6 +284,11 @@ def _spectrum(model: Model, own: Varied | None = None) -> Spectrum:
     """That of the residual, with one mode put back."""
     left = model.linear.above(TURN * MIN_CYCLES / model.samples.span / 2)
     return Spectrum(model.samples.with_values(left if own is None else left + own.values))
+
+
+def _sharp_periods(model: Model) -> list[float]:
+    sharp = [x for x in model.all_modes if x.timed or sharpness(x.waveform) > PURE]
+    return [TURN / x.rate for x in sharp]
 
 
 def _courses(model: Model) -> list[Course]:

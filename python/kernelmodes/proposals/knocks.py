@@ -31,8 +31,11 @@ _TRIED = 3
 _APART = 0.05
 
 
-def find_knocks(noise: Regression, span: float, known: Sequence[Course]) -> Iterator[Course]:
-    """Courses whose nodes are the peaks of the residual's level, the clearest first."""
+def find_knocks(noise: Regression, span: float, known: Sequence[float]) -> Iterator[Course]:
+    """Courses whose nodes are the peaks of the residual's level, the clearest first.
+
+    `known` are the periods of modes that are there already.
+    """
     times = noise.frame.times
     if times.size < _SHORTEST * FEWEST_KNOCKS:
         return
@@ -47,8 +50,8 @@ def find_knocks(noise: Regression, span: float, known: Sequence[Course]) -> Iter
     size = transform("next_fast_len", 2 * envelope.size, True)
     swings = np.abs(transform("rfft", envelope, size)) * 2 / np.count_nonzero(counts)
     low, high = int(FEWEST_KNOCKS * size / envelope.size), size * _WIDTH // _SHORTEST
-    for course in known:  # What is left of their knocks repeats at their harmonics.
-        ratios = np.arange(swings.size) * course.period / (size * _WIDTH)
+    for period in known:  # What is left of their knocks repeats at their harmonics.
+        ratios = np.arange(swings.size) * period / (size * _WIDTH)
         swings[np.abs(ratios - np.rint(ratios)) < _APART] = 0
     swings[: int(_SEEN * size / envelope.size)] = 0
     for _ in range(_TRIED if low < high else 0):
