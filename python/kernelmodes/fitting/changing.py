@@ -39,6 +39,9 @@ _DAMPING = 0.8
 _JUMP = 0.05
 # A glide of this much a cycle is as quick as a wide vibrato, and doubles a shape's usual changes.
 _GLIDE = 0.005
+# The harmonics of beats go in groups that end at this one and at its square. Each group is blind to
+# the far louder noise an octave below it.
+_LOW = 4
 # The harmonics of a voice's first round. A first course is too rough for more.
 _FIRST_HARMONICS = 16
 
@@ -99,15 +102,29 @@ class Changing:
         bends = np.abs(np.diff(self.course.nodes, 2)) / self.course.period
         return bool(bends.max(initial=0) < _JUMP)
 
+    @property
+    def curves_price(self) -> float:
+        return sum(x.price for x in (self.timing, self.sizing) if x is not None)
+
+    def started(self, ground: Ground) -> tuple[Changing, float]:
+        """The state after a first round with no changes, and the evidence of what it leaves."""
+        layout = Layout(self.course, ground.samples.times)
+        step = _Round(replace(self, steady=True), layout, ground.start, None, 0 * layout.times)
+        state = step.advanced()
+        values = state._values(Layout(state.course, layout.times))
+        return state, ground.without(values, None).evidence
+
     def fitted(self, ground: Ground, rounds: int) -> Varied:
         """The course moves in all rounds but the last."""
         state, spread = replace(self, knocks=None), None
         for number in range(rounds):
             layout = Layout(state.course, ground.samples.times)
             values = state._values(layout)
-            fresh = not (state.series.any() or state.changes.any())
-            noise = ground.without(values, spread) if number or fresh else ground.start
-            step = _Round(state, layout, noise, ground if not (number or fresh) else None, values)
+            # A first guess of the noise would lack the spread of a mode that has been fitted
+            # before.
+            known = not number and state.changes.any()
+            noise = ground.start if known else ground.without(values, spread)
+            step = _Round(state, layout, noise, ground if known else None, values)
             report_step(1, noise.wander)
             if number + 1 < rounds:
                 state, spread = step.advanced(), step.spread
@@ -162,8 +179,13 @@ class _Round:
         self.numbers = np.arange(1, state.series.size + 1)
         left = noise if ground is None else ground.without(values, None)
         # What is slower than the fundamental would leak in at the ends and where the phase bends.
-        residual = left.above(float(np.quantile(course.rates, 0.05)) / 3)
-        sums, gram = layout.sums(residual, self.numbers.size)
+        slowest = float(np.quantile(course.rates, 0.05)) / 3
+        sums, gram = layout.sums(
+            left.above(slowest), min(self.numbers.size, _LOW) if course.timed else self.numbers.size
+        )
+        while (done := sums.shape[1]) < self.numbers.size:  # Beats bend it in every cycle.
+            count = self.numbers.size if done > _LOW else min(self.numbers.size, _LOW**2)
+            sums = np.c_[sums, layout.sums(left.above(1.5 * done * slowest), count)[0][:, done:]]
         rates = np.outer(course.rates, self.numbers)
         self.precisions = (rates < np.pi) / noise.noise.spectrum(rates)
         levels = noise.level_at(course.nodes)
@@ -207,7 +229,7 @@ class _Round:
         price = self.divergence + float((1 + np.log1p(gains[gains > 0])).sum())
         price += _DEGREES / 2 * float((np.log(paces) + 1 / paces - 1).sum())
         price += float(np.log1p(2 * self.innovations[2] / _DEGREES).sum()) / 2
-        price += sum(x.price for x in (state.timing, state.sizing) if x is not None)
+        price += state.curves_price
         return price + 2 * len(state.course.parts) * float(np.log(self.before.size))
 
     def advanced(self) -> Changing:
@@ -215,7 +237,7 @@ class _Round:
         old, (squares, shares, _) = self.state, self.innovations
         paces = (_DEGREES / 2 + old.paces * squares) / (_DEGREES / 2 + shares)
         first = not old.series.any()
-        if old.steady:
+        if old.steady and not old.reach:
             return replace(old, series=_mean_shape(self.raw, old.sizes, self.trust, old.sizes))
         if old.course.timed:
             series = _mean_shape(self.raw, old.sizes, self.trust, 1 / paces)

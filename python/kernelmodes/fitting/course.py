@@ -196,11 +196,14 @@ class Layout:
 
     @cached_property
     def _weights(self) -> list[Array]:
-        """Samples count for less where a pause is drawn out, so that harmonics stay orthogonal."""
+        """Samples count for less where a pause is drawn out, so that harmonics stay orthogonal.
+
+        They count for less again, as each harmonic is slower there, and meets a louder noise.
+        """
         if not self.course.timed:
             return [np.ones(places.size) for _, _, places in self.pieces]
         return [
-            np.minimum(phase(self.times[own], 1) * (self.course.period / TURN), 1)
+            np.minimum(phase(self.times[own], 1) * (self.course.period / TURN), 1) ** 2
             for (_, own, _), phase in zip(self.pieces, self.course.phases, strict=True)
         ]
 

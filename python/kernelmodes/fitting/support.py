@@ -20,7 +20,8 @@ from .harmonics import anchor
 _FEWEST_CYCLES = 3
 # A phase that rises by less than this share of its mean rate may fall between two looks at it.
 _SLOWEST = 1e-4
-# Radians by which a phase may be tilted without a visible error, and how much its knots are refined.
+# Radians by which a phase may be tilted without a visible error, and how much its knots are
+# refined.
 _UNSEEN, _FINER = 1e-3, 4
 
 

@@ -160,7 +160,7 @@ class Mode:
 
 
 def _beat_rates(piece: Piece, ticks: Array) -> Array:
-    """The mean rate over the turn around each time. Within a turn, the phase hurries and lingers."""
+    """The mean rate over the turn around each time. Within one, the phase hurries and lingers."""
     times = np.linspace(piece.start, piece.stop, piece.phase.intervals + 2)
     phases = piece.phase(times)
     half = min(np.pi, (phases[-1] - phases[0]) / 2)

@@ -135,7 +135,10 @@ def as_lines(model: Model, waves: Sequence[Oscillation]) -> Model | None:
     # Lines that outnumber half of the waves' unknowns would cost more than those do.
     freedom = sum(y.amplitude.freedom + y.phase.freedom for x in waves for y in x.pieces)
     rest = model.with_lines(model.lines, None, [x for x in model.waves if x not in waves])
-    found = new_lines(rest.adopted(), [], 8, band, rival, 2 + int(freedom / 2))
+    rounds, most = 8, 2 + int(freedom / 2)
+    if all(x.learned and sharpness(x.waveform) > priors.RICH for x in waves) and rival is not None:
+        rounds, most = len(waves), 2 * len(waves)  # Each is one line, or a day and its week.
+    found = new_lines(rest.adopted(), [], rounds, band, rival, most)
     # Faint lines may have been dropped meanwhile, in the noise that the missing waves had raised.
     if found is not None and (lost := _novel(model, found)):
         whole = pruned(found.with_lines([*found.lines, *lost]), waves=False)

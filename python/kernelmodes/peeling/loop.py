@@ -19,6 +19,7 @@ from .mending import loosenings, mendings, straightenings
 from .pruning import pruned
 from .trace import trace
 from .varying import (
+    disturbs,
     refreshed,
     steadyings,
     varied_offers,
@@ -69,7 +70,7 @@ def steps(model: Model, memory: Memory) -> Iterator[Model]:
     finished = False
     passes = most = 0  # those that found no further mode, and the most modes so far
     while passes < _MENDING_PASSES:
-        count = len(model.all_modes)
+        old, count = model.all_modes, len(model.all_modes)
         passes, most = passes + (count <= most), max(most, count)
         if better := (
             _first_accepted(chain(straightenings(model), steadyings(model)), model, memory)
@@ -79,13 +80,14 @@ def steps(model: Model, memory: Memory) -> Iterator[Model]:
             # Nothing more is tried on waves that leave nothing, so their floor can wait.
             done = better.waves and is_exact(better) and not any(straightenings(better))
             model, finished = better if done else better.adopted(), False
-            model = refreshed(model) if len(model.all_modes) > count else model
+            new = [x for x in model.all_modes if len(model.all_modes) > count and x not in old]
+            model = refreshed(model) if any(disturbs(x, model) for x in new) else model
         elif finished:
             return
         else:
             if not model.base.supple:
                 memory.tracks.clear()
-            model, finished = _finished(refreshed(model)), True
+            model, finished = _finished(refreshed(model, True)), True
         yield model
     yield replace(refined(model), settled=False)
 

@@ -40,7 +40,7 @@ _SHAPE_SLIP = 1.3
 _RESOLVED = 0.7
 # A model's faults are smaller than half of the harmonic that they lie by, and no mode is known to
 # better than a hundredth of its size.
-_FAULT, _LEAST_FAULT = 0.5, 0.01
+_FAULT, LEAST_FAULT = 0.5, 0.01
 # The amplitude of noise in a band varies by half of its mean, and that of a steady tone by less.
 _CALM = 0.3
 # A ratio of frequencies is this near to a whole number by chance a quarter of the time.
@@ -119,12 +119,12 @@ def varied_price(own: Varied, hosts: Sequence[Oscillation], stage: Stage) -> flo
     ratio = mode.rate / strongest.rate
     locked = abs(ratio - max(round(ratio), 1)) * strongest.rate * strongest.duration < np.pi * ratio
     if (
-        mode.timed and locked and own.energy < strongest.energy
+        mode.timed and locked and own.energy < _MISSED_WHILE_STIFF * strongest.energy
     ):  # It is what the host's corners leave.
         return NEVER
     # Its changes can take in whatever the host's curves miss, at any frequency.
     share = own.power * strongest.duration / strongest.energy
-    return own.price * max(float(np.log(_LEAST_FAULT**2 / share)), 0)
+    return own.price * max(float(np.log(LEAST_FAULT**2 / share)), 0)
 
 
 def fault_price(guest: Oscillation | Varied, hosts: Sequence[Varied]) -> float:
@@ -146,6 +146,11 @@ def fault_price(guest: Oscillation | Varied, hosts: Sequence[Varied]) -> float:
     # Under so many cycles of a host, the base wanders. A few slow swings are part of that.
     few = max(1 - mode.rate * mode.duration / TURN / _SWINGS, 0)
     prices = [0.0, *(few * x.price for x in _hosts(np.inf, hosts) if x is not guest)]
+    for host in (x for x in hosts if x.mode.timed and x is not guest and parts > RICH):
+        # Odd beats that come every second or third time are the heart's own, however large.
+        ratio = weighted_mean(host.mode.at(times)[2], amplitude**2 + 1e-300) / mode.rate
+        if not mode.timed and round(ratio) in (1, 2, 3) and abs(ratio - round(ratio)) < _ALONG:
+            prices.append(2 * host.price)
     if isinstance(guest, Varied) and mode.timed:  # Artefacts come now and then, and are unalike.
         unlike = max(1 - mode.energy / guest.energy, 0) + (1 - presence)
         prices += [unlike * x.price / 2 for x in _hosts(np.inf, hosts) if x.energy > guest.energy]
@@ -260,9 +265,9 @@ def guest_price(guest: Path, host: Oscillation, stage: Stage, lines: bool = Fals
     # Lines have no splines to miss anything, and what those miss comes and goes unless it is faint.
     calm = np.std(guest.amplitude) < _CALM * size and np.ptp(guest.times) > 0.8 * host.duration
     apart = abs(ratio - 1) > 1 / stage.alpha / 2
-    if ratio < 1.5 and (lines or (calm and apart and size > _LEAST_FAULT * sizes.max())):
+    if ratio < 1.5 and (lines or (calm and apart and size > LEAST_FAULT * sizes.max())):
         return 0.0
-    near = max(near * (ratio > 0.6), _LEAST_FAULT * sizes.max() * (0.3 < ratio < sizes.size + 2))
+    near = max(near * (ratio > 0.6), LEAST_FAULT * sizes.max() * (0.3 < ratio < sizes.size + 2))
     if size >= _FAULT * near:
         return 0.0
     return host.rate * host.duration / TURN * float(np.log(_FAULT * near / size)) / 2
@@ -326,7 +331,7 @@ def _may_host(host: Oscillation, guest: Oscillation, stage: Stage, lines: bool) 
         return False
     size = (guest.energy / guest.duration * host.duration / (host.energy + 1e-300)) ** 0.5
     if ratio < 0.5:  # Only faint ripples and aliases lie so far below a host.
-        return size < _LEAST_FAULT or (host.learned and size < _FAULT)
+        return size < LEAST_FAULT or (host.learned and size < _FAULT)
     return size < _FAULT or (stage.overtones and ratio > 1.5 and abs(ratio - round(ratio)) < 0.15)
 
 

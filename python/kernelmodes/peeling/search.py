@@ -24,11 +24,12 @@ from .clicks import lone_spikes, outliers, without
 from .hints import GUESS_ERROR
 from .judge import Model, advantage
 from .lining import search, shaped
-from .loop import Memory, is_exact, refined, steps
+from .loop import Memory, refined, steps
+from .priors import LEAST_FAULT
 from .regroup import regroup
 from .stage import Stage
 from .trace import trace
-from .varying import PURE, has_spikes, is_restless, may_vary, varied_offers
+from .varying import PURE, has_spikes, is_restless, may_vary, plain_beats, varied_offers
 
 # A residual with a thousandth of the faintest mode's RMS has neither made a mode nor hidden much.
 _HARMLESS = 1e-6
@@ -61,22 +62,21 @@ def _best(first: Model) -> Model:
     steady = steps(first, memory)
     if not may_vary(first):
         return _last(steady)
+    if (beats := plain_beats(first)) is not None:
+        return _raced(_varied_from(beats), steady, first, first)
     waves = memory.waves_for(first)
     ahead = waves if waves is not None and advantage(waves, first) > 0 else first
-    fork = None
     if first.base.learning and _is_troubled(ahead):
-        fork = _best_of(
-            chain(varied_offers(first), varied_offers(ahead, False) if ahead.waves else ()), ahead
-        )
-    if fork is not None:
-        return _raced(_varied_from(fork), steady, first, ahead)
+        fork = _best_of(varied_offers(first), ahead)
+        if ahead.waves and not (fork and advantage(fork, ahead) > advantage(ahead, first) / 2):
+            fork = _best_of(varied_offers(ahead, False), fork or ahead) or fork
+        if fork is not None:
+            return _raced(_varied_from(fork), steady, first, ahead)
     last = _last(steady)
-    if (
-        is_exact(last)
-        or (fork := _best_of(chain(_released(last), varied_offers(last)), last)) is None
-    ):
-        return last
-    return _better(_varied_from(fork), last)
+    fork = (
+        None if _is_explained(last) else _best_of(chain(_released(last), varied_offers(last)), last)
+    )
+    return last if fork is None else _better(_varied_from(fork), last)
 
 
 def _varied_from(fork: Model) -> Model:
@@ -115,13 +115,18 @@ def _last(models: Iterator[Model]) -> Model:
     return deque(models, 1)[0]
 
 
+def _is_explained(model: Model) -> bool:
+    """Whether all that is left may be the faults of its steady modes."""
+    return model.linear.wander < LEAST_FAULT / 2
+
+
 def _is_broken(model: Model) -> bool:
     return any(x.duration < 0.9 * model.samples.span for x in model.waves)
 
 
 def _is_troubled(model: Model) -> bool:
     """Whether its waves are many, broken or restless, as a voice's parts are, or leave spikes."""
-    if is_exact(model):
+    if _is_explained(model):
         return False
     if (
         _is_broken(model)

@@ -17,7 +17,7 @@ from ..fitting.varied import State, Varied
 from ..model.arrays import TURN, sum_of_squares
 from ..model.oscillation import Oscillation, Piece, total
 from ..model.waveform import COSINE, from_series, series_of
-from ..proposals.beats import find_beats
+from ..proposals.beats import Beats, find_beats
 from ..proposals.bumps import find_bumps
 from ..proposals.duets import sorted_out
 from ..proposals.knocks import find_knocks
@@ -86,7 +86,7 @@ def _offers(model: Model, rhythms: bool) -> Offers:
             ("change the shape", _loosened(model, x)) for x in strongest if is_restless(x, model)
         ]
         if beats := find_beats(spectrum, model.all_modes):
-            trials.append(("add beats", _with_beats(model, beats.course, beats.band_rate)))
+            trials.append(("add beats", _with_beats(model, beats)))
         # What a changing shape leaves would pass for a voice, so that change goes first.
         reshaped = any(x.score > model.score for name, x in trials if name == "change the shape")
         if not reshaped and (pitch := find_pitch(spectrum, _courses(model))):
@@ -187,11 +187,22 @@ def _absorbed(model: Model, own: Varied, lost: Sequence[Oscillation]) -> Model:
     return _refitted(model, model.varied.index(own), own.state, _LATER_ROUNDS)
 
 
-def refreshed(model: Model, rounds: int = _LATER_ROUNDS) -> Model:
-    """The model with each of these modes fitted again beside the others, if that is better."""
+def disturbs(mode: Oscillation, model: Model) -> bool:
+    """Whether a new mode lies where a varied one may have taken in a part of it."""
+    return any(x.mode is not mode and mode.rate > x.mode.rate / 2 for x in model.varied)
+
+
+def refreshed(model: Model, last: bool = False) -> Model:
+    """The model with each of these modes fitted again beside the others, if that is better.
+
+    At `last`, beats may change their shape too. Where their phase bends much, that can lose.
+    """
     trial = model
     for place in range(len(model.varied)):
-        trial = _refitted(trial, place, trial.varied[place].state, rounds)
+        state = trial.varied[place].state
+        if last and isinstance(state, Changing) and state.reach:
+            state = replace(state, steady=False)
+        trial = _refitted(trial, place, state, _LATER_ROUNDS)
     if trial is not model:
         trace("   refresh", trial, model)
     return trial.adopted() if trial is not model and advantage(trial, model) > 0 else model
@@ -206,17 +217,26 @@ def _refitted(model: Model, place: int, state: State, rounds: int) -> Model:
     return model.with_varied([*model.varied[:place], new, *model.varied[place + 1 :]])
 
 
-def _with_beats(model: Model, course: Course, band_rate: float) -> Model:
-    """Beats that keep their length or that stretch, whichever is better after a first round."""
-    number = band_rate * course.period / TURN
-    trials = [
-        _with(
-            model, Changing.along(replace(course, rigid=x), int(3 * number) + 4, 0.75 / number), 2
-        )
-        for x in (True, False)
+def _with_beats(model: Model, beats: Beats) -> Model:
+    """Beats that keep their length or that stretch, whichever a first mean shape fits better."""
+    number, ground = beats.band_rate * beats.course.period / TURN, model.ground()
+    courses = (replace(beats.course, rigid=x) for x in (True, False))
+    starts = [
+        Changing.along(x, int(3 * number) + 4, 0.75 / number).started(ground) for x in courses
     ]
-    best = max(trials, key=lambda x: x.score)
-    return _refitted(best, len(model.varied), best.varied[-1].state, _FIRST_ROUNDS - 1)
+    return _with(model, max(starts, key=lambda x: x[1])[0], _FIRST_ROUNDS - 1)
+
+
+def plain_beats(model: Model) -> Model | None:
+    """The model with beats whose mean shape is most of the signal, so that no rival can win."""
+    beats = find_beats(_spectrum(model), model.all_modes) if model.base.learning else None
+    if beats is None or not beats.clear:
+        return None
+    trial = _with_beats(model, beats)
+    trace("add beats", trial, model)
+    mode = trial.varied[-1].mode
+    plain = mode.energy > sum_of_squares(model.linear.above(mode.rate / 2)) / 2
+    return trial.adopted() if plain and trial.score > model.score else None
 
 
 def _with_voices(model: Model, pitch: Pitch) -> Offers:

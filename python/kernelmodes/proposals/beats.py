@@ -32,6 +32,8 @@ _PLAIN = 3.0
 _RATIOS, _ODD = np.linspace(np.log(walk.SHORTEST), np.log(walk.LONGEST), 400), 0.35
 # A peak above all beats is this many times less likely than its height says to be none itself.
 _INTRUDER = 8
+# A voice's or a machine's intervals change by less than this from one to the next.
+_EVEN = 0.005
 # Labels settle in two or three turns.
 _TURNS = 4
 
@@ -40,6 +42,7 @@ _TURNS = 4
 class Beats:
     course: Course
     band_rate: float  # where the spikes stand out most, in radians per tick
+    clear: bool  # whether they stand out by their heights alone, and come unevenly, as a heart's do
 
 
 @dataclass(frozen=True)
@@ -71,13 +74,17 @@ def find_beats(spectrum: Spectrum, modes: Sequence[Oscillation]) -> Beats | None
     if (band := spikiest_band(spectrum, modes)) is None:
         return None
     best = _best_labels(band.power, band.calm)
+    clear = best is not None and best.clarity > _PLAIN
     for _ in range(2):  # The second pass has a sharper template.
         if best is not None and best.clarity < _PLAIN:
             best = _best_labels(_likeness(band, best.times), band.calm)
     if best is None or any(_are_locked(best.times * band.spacing, x) for x in modes):
         return None
     course = course_through(best.times * band.spacing, spectrum.span)
-    return None if course is None else Beats(course, np.pi / 2 / band.spacing)
+    uneven = median(np.abs(np.diff(best.times, 2))) > _EVEN * median(np.diff(best.times))
+    return course and Beats(
+        course, np.pi / 2 / band.spacing, clear and uneven and len(course.parts) < 3
+    )
 
 
 def course_through(beats: Array, span: float) -> Course | None:

@@ -46,7 +46,7 @@ def find_bumps(noise: Regression) -> Iterator[Found]:
 
 
 def _rises(octaves: Array, energies: Array, counts: Array, bands: int, reach: float) -> Array:
-    """Rows of how far so many bands stand above those `reach` octaves away, their logs and counts."""
+    """How far so many bands stand above those `reach` octaves off, their logs and counts."""
     own, around = np.ones(bands), np.ones(3)
     logs, sides = (
         np.log(np.convolve(energies, x, "same") / np.convolve(counts, x, "same"))
