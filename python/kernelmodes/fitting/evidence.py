@@ -52,6 +52,8 @@ _SPACINGS = 64
 _SETTLED, _DIGITS_KEPT = 0.25, 1e6
 # Steps converge in three to five from a peak of the periodogram, unless the lines are wrong.
 _ROUNDS = 9
+# A stretch of steady noise, however narrow its band, never has this many times the median's power.
+_BURST = 50
 # A signal is falling silent where it has less than its mean power over this.
 _QUIET = 10
 # Where modes have taken more of the freedom than this, the rest is mostly their own error.
@@ -181,6 +183,20 @@ class Regression:
         return _level(
             self.frame.cosines.back(self.left, np.sqrt(scales)), self.frame, share, self.spread
         )
+
+    def bursts(self, rate: float) -> Array | None:
+        """The levels of the residual above a rate, if a few stretches are far louder than the rest.
+
+        A burst in one band hardly shows in `level`, which counts all frequencies alike.
+        """
+        count = self.frame.stretches
+        if count < 8:
+            return None
+        left = self.above(rate)
+        powers = (left[: left.size // count * count].reshape(count, -1) ** 2).mean(1) + self.floor
+        levels = np.maximum(np.convolve(powers, [0.25, 0.5, 0.25], "same") / np.median(powers), 1)
+        loud = np.mean(levels > _BURST)
+        return np.where(levels > np.sqrt(_BURST), levels, 1) if 3 / count < loud < 1 / 4 else None
 
     def level_at(self, times: Array) -> Array:
         levels, known = self.level[1], self.frame.times

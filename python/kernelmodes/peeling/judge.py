@@ -207,9 +207,9 @@ class Model:
             vars(model)["fit"] = self.fit
         return model
 
-    def weighted(self) -> Model:
+    def weighted(self, levels: Array) -> Model:
         """The same model, whose further fits trust each sample as its noise's level allows."""
-        scales = replace(self.linear.noise, levels=self.linear.level[1]).scales
+        scales = replace(self.linear.noise, levels=levels).scales
         if not (scales.size or self.samples.scales.size):
             return self
         return replace(self, samples=replace(self.samples, scales=scales))

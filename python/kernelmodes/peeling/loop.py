@@ -10,6 +10,7 @@ from ..fitting.evidence import FAINTEST
 from ..fitting.joint import Fit
 from ..proposals.lines import Peak
 from ..proposals.ridges.track import Track
+from . import priors
 from .adding import new_waves
 from .change import Change
 from .extent import fit_supports
@@ -174,12 +175,16 @@ def refined(model: Model, trim: bool = True) -> Model:
     if trim and model.waves:
         fit = fit_supports(fit, model.stage, model.base.options.guesses is not None)
     model = _supple(replace(model, base=replace(model.base, supple=True)), fit)
-    if model.waves and model.linear.level[0] and not is_exact(model):
-        weighted = model.weighted()
-        weighted = _supple(weighted, weighted.fit)
-        trace("weighted", weighted, model)
-        return weighted if advantage(weighted, model) > -REFIT_SCATTER else model
-    return model
+    if not model.waves or is_exact(model):
+        return model
+    noisy = model.linear.wander > priors.LEAST_FAULT  # Else a loud stretch is a fault of the fit.
+    bursts = model.linear.bursts(min(x.rate for x in model.waves) / 2) if noisy else None
+    if bursts is None and not model.linear.level[0]:
+        return model
+    weighted = model.weighted(model.linear.level[1] if bursts is None else bursts)
+    weighted = _supple(weighted, weighted.fit)
+    trace("weighted", weighted, model)
+    return weighted if bursts is not None or advantage(weighted, model) > -REFIT_SCATTER else model
 
 
 def _supple(model: Model, fit: Fit) -> Model:

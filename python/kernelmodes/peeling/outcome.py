@@ -62,5 +62,5 @@ def _weighted_lines(model: Model) -> Regression:
     old = model.linear
     if not (old.lines and old.level[0]):
         return old
-    rest = less(model.weighted().samples, model.waves)
+    rest = less(model.weighted(old.level[1]).samples, model.waves)
     return old.again(rest, weighted=True)

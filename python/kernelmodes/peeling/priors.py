@@ -146,10 +146,13 @@ def fault_price(guest: Oscillation | Varied, hosts: Sequence[Varied]) -> float:
     # Under so many cycles of a host, the base wanders. A few slow swings are part of that.
     few = max(1 - mode.rate * mode.duration / TURN / _SWINGS, 0)
     prices = [0.0, *(few * x.price for x in _hosts(np.inf, hosts) if x is not guest)]
-    for host in (x for x in hosts if x.mode.timed and x is not guest and parts > RICH):
+    for host in (x for x in hosts if x.mode.timed and not mode.timed):
         # Odd beats that come every second or third time are the heart's own, however large.
-        ratio = weighted_mean(host.mode.at(times)[2], amplitude**2 + 1e-300) / mode.rate
-        if not mode.timed and round(ratio) in (1, 2, 3) and abs(ratio - round(ratio)) < _ALONG:
+        phases = host.mode.at(
+            np.ravel([(x.start, x.stop) for x in mode.pieces]).clip(*_ends(host))
+        )[1]
+        ratio = np.diff(phases)[::2].sum() / (mode.rate * mode.duration)
+        if 0.5 < ratio < 2.5 + (parts > RICH) and abs(ratio - round(ratio)) < _ALONG / 2:
             prices.append(2 * host.price)
     if isinstance(guest, Varied) and mode.timed:  # Artefacts come now and then, and are unalike.
         unlike = max(1 - mode.energy / guest.energy, 0) + (1 - presence)
@@ -167,6 +170,10 @@ def fault_price(guest: Oscillation | Varied, hosts: Sequence[Varied]) -> float:
             share = max(1 - presence, 0) / parts + 4 * max(shared - 1 / 2, 0)
             prices.append(faint_price(mode.rate, power, [host]) + host.price * share)
     return max(prices)
+
+
+def _ends(host: Varied) -> tuple[float, float]:
+    return host.mode.pieces[0].start, host.mode.pieces[-1].stop
 
 
 def faint_price(rate: float, power: float, hosts: Sequence[Varied]) -> float:
