@@ -2,7 +2,7 @@
 
 from . import gp
 from ._native import build_info
-from .api import decompose
+from .api import decompose, decompose_channels
 from .files.reading import read
 from .files.recording import Recording
 from .model.mode import Mode
@@ -25,6 +25,7 @@ __all__ = [
     "Waveform",
     "build_info",
     "decompose",
+    "decompose_channels",
     "decompose_long",
     "decompose_many",
     "gabor",

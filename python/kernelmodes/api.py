@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ._native import using_threads
 from ._native.memory import FIT_BYTES_PER_SAMPLE, check_memory
@@ -16,16 +19,20 @@ from .fitting.uncertainty import with_holes, with_noise
 from .model.curve import Curve
 from .model.options import Options, check_options
 from .model.outcome import UNSETTLED, Outcome
-from .model.record import Samples, check_record
+from .model.record import MIN_SAMPLES, Samples, check_channels, check_record
 from .model.segment import Segment
 from .model.trend import trend_at
-from .model.waveform import Waveform
+from .model.waveform import COSINE, Waveform
 from .paper.method import run_paper
 from .paper.refinement import refine_microlocal
+from .peeling.channels import peel_channels
 from .peeling.outcome import outcome_of
 from .peeling.search import peel
 from .results.decomposition import Decomposition
 from .spectrum.search import USUAL_ALPHA
+
+# A channel's signal, times, samples and residual, and its short spectra.
+_CHANNEL_BYTES = 80
 
 
 def decompose(
@@ -99,6 +106,88 @@ def decompose(
     if not result.converged:
         warnings.warn(UNSETTLED, RuntimeWarning, stacklevel=2)
     return result
+
+
+def decompose_channels(
+    signals: Any, fs: float | None = None, *, t: Any = None, **options: Any
+) -> list[Decomposition]:
+    """Decompose channels that hear the same sources: a result for each, with the same modes.
+
+    The modes have one phase for all channels. Amplitudes, waveforms, trends and noise are each
+    channel's own, and a waveform peaks at phase 0 on the channel where its mode is clearest.
+
+    Parameters
+    ----------
+    signals
+        An array with a channel in each row, or a DataFrame with one in each column. Each may have
+        its own unit and its own gaps.
+    fs, t, options
+        As for `decompose`, but `waveform` is ``"learn"``, ``"changing"`` or ``"cosine"``, and there
+        is no `group`, ``method="paper"`` or ``refine="microlocal"``.
+
+    Examples
+    --------
+    >>> t = np.arange(4000) / 1000
+    >>> results = decompose_channels([np.cos(2 * np.pi * 30 * t + x) for x in (0, 1, 2)], 1000)
+    >>> [round(result[0].mean_frequency, 6) for result in results]
+    [30.0, 30.0, 30.0]
+    """
+    given = with_defaults(options)
+    threads, progress, _ = (given.pop(name) for name in ("threads", "progress", "t"))
+    count = math.prod(getattr(signals, "shape", ()))
+    check_memory(
+        _CHANNEL_BYTES * count, f"A set of {count} samples", "Give fewer or shorter channels."
+    )
+    records = check_channels(signals, fs, t)
+    if len(records) == 1:
+        return [
+            decompose(
+                signals.iloc[:, 0] if hasattr(signals, "iloc") else records[0].signal,
+                fs,
+                t=t,
+                **options,
+            )
+        ]
+    checked = check_options(records[0], **given)
+    if (
+        checked.group
+        or checked.method != "joint"
+        or checked.refine != "joint"
+        or checked.waveform not in (None, COSINE)
+    ):
+        name = next(
+            x for x in ("group", "method", "refine", "waveform") if given[x] not in (None, "joint")
+        )
+        raise ValueError(
+            f"{name} is {given[name]!r:.80}, but channels share their phases and learn their own "
+            "shapes. Leave it out, or use decompose_many."
+        )
+    with using_threads(threads), showing_progress(progress):
+        known = [np.count_nonzero(~np.isnan(x.signal)) >= MIN_SAMPLES for x in records]
+        rows = [
+            x.standardized() if enough else (None, 0.0, 1.0)
+            for x, enough in zip(records, known, strict=True)
+        ]
+        heard = np.any([~np.isnan(x.signal) for x in records], axis=0)
+        outcomes = peel_channels([x[0] for x in rows], records[0].ticks[heard], checked)
+    if not all(x.converged for x in outcomes):
+        warnings.warn(UNSETTLED, RuntimeWarning, stacklevel=2)
+    return [
+        Decomposition(
+            record, x.modes, x.trends, offset, scale, scale * x.noise_std, x.converged,
+            noise=x.noise, doubts=x.doubts,
+        )
+        for record, x, (_, offset, scale) in zip(records, outcomes, rows, strict=True)
+    ]  # fmt: skip
+
+
+def with_defaults(options: dict[str, Any]) -> dict[str, Any]:
+    """All the options of `decompose`, from those that were given."""
+    known = inspect.signature(decompose).parameters
+    defaults = {name: x.default for name, x in known.items() if x.kind is x.KEYWORD_ONLY}
+    if unknown := sorted(options.keys() - defaults.keys()):
+        raise TypeError(f"There is no option {unknown[0]!r}. Choose from {', '.join(defaults)}.")
+    return defaults | options
 
 
 def fit_signal(

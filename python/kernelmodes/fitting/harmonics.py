@@ -154,7 +154,7 @@ def fault_of(mode: Oscillation, residual: Samples) -> Oscillation | None:
 def normalized(mode: Oscillation) -> Oscillation:
     """The same mode, with a waveform that has the RMS of a cosine and its maximum at phase 0."""
     series = series_of(mode.waveform)
-    return _regauged(mode, float(np.sqrt((np.abs(series) ** 2).sum())), summit(series))
+    return regauged(mode, float(np.sqrt((np.abs(series) ** 2).sum())), summit(series))
 
 
 def summit(series: Array) -> float:
@@ -174,10 +174,10 @@ def anchored(mode: Oscillation) -> Oscillation:
     if not mode.learned:
         return mode
     number, weight = anchor(mode.waveform)
-    return _regauged(mode, abs(weight), -float(np.angle(weight)) / number)
+    return regauged(mode, abs(weight), -float(np.angle(weight)) / number)
 
 
-def _regauged(mode: Oscillation, size: float, origin: float) -> Oscillation:
+def regauged(mode: Oscillation, size: float, origin: float) -> Oscillation:
     series = series_of(mode.waveform)
     waveform = from_series(series * np.exp(1j * np.arange(series.size) * origin) / size)
     pieces = [

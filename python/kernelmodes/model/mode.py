@@ -90,6 +90,17 @@ class Mode:
 
     def peak_times(self) -> Array:
         """The time of the largest excursion, up or down, in each cycle: the beats of an ECG."""
+        ticks = np.concatenate([passages(piece, self._top) for piece in self._oscillation.pieces])
+        return self._clock.times(ticks[self._amplitude(ticks) > 0])
+
+    def __repr__(self) -> str:
+        harmonics = series_of(self.waveform).size - 1
+        shape = f", {harmonics} harmonics" if self._oscillation.learned and harmonics > 1 else ""
+        return f"<Mode: {self.mean_frequency:.6g} {self._clock.unit}, rms {self.rms:.4g}{shape}>"
+
+    @cached_property
+    def _top(self) -> float:
+        """The phase of the largest excursion."""
         grid = np.linspace(0, TURN, 4096, endpoint=False)
         wave = self.waveform(grid)
         if self._oscillation.timed:  # A beat is its spike, though a slower wave may be higher.
@@ -98,14 +109,7 @@ class Mode:
         # Of two equal excursions, as a cosine has, take the upper one.
         sign = 1 if wave.max() >= -wave.min() * (1 - 1e-6) else -1
         fine = grid[(sign * wave).argmax()] + np.linspace(-1, 1, 2001) * grid[1]
-        top = fine[(sign * self.waveform(fine)).argmax()]
-        ticks = np.concatenate([_passages(piece, top) for piece in self._oscillation.pieces])
-        return self._clock.times(ticks[self._amplitude(ticks) > 0])
-
-    def __repr__(self) -> str:
-        harmonics = series_of(self.waveform).size - 1
-        shape = f", {harmonics} harmonics" if self._oscillation.learned and harmonics > 1 else ""
-        return f"<Mode: {self.mean_frequency:.6g} {self._clock.unit}, rms {self.rms:.4g}{shape}>"
+        return float(fine[(sign * self.waveform(fine)).argmax()])
 
     def _inside(self, ticks: Array) -> Array:
         """Times on the record's ends may come back from the clock a rounding outside it."""
@@ -172,7 +176,7 @@ def _beat_rates(piece: Piece, ticks: Array) -> Array:
     )
 
 
-def _passages(piece: Piece, phase: float) -> Array:
+def passages(piece: Piece, phase: float) -> Array:
     """The ticks at which the piece first reaches `phase` in each of its cycles."""
     cycles = abs(piece.rate) * (piece.stop - piece.start) / TURN
     times = np.linspace(piece.start, piece.stop, int(8 * max(cycles, piece.phase.intervals)) + 2)

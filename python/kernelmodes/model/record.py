@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import numbers
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -81,6 +81,11 @@ class Clock:
     def times(self, ticks: Any) -> Array:
         return self.origin + self.step * np.asarray(ticks, float)
 
+    def durations(self, seconds: Array) -> Array:
+        """As timedelta64. Seconds in double precision keep a microsecond over centuries."""
+        unit, per_second = ("us", 1e6) if self.step >= 1e-3 else ("ns", 1e9)
+        return np.rint(seconds * per_second).astype(f"timedelta64[{unit}]")
+
 
 @dataclass(frozen=True)
 class Record:
@@ -126,6 +131,50 @@ def check_record(signal: Any, fs: Any = None, t: Any = None) -> Record:
     return Record(read_only(values), read_only(times), read_only(ticks), clock)
 
 
+def check_channels(signals: Any, fs: Any = None, t: Any = None) -> list[Record]:
+    """A record for each row of an array or each column of a DataFrame, all on one clock."""
+    if hasattr(signals, "columns") and hasattr(signals, "iloc"):
+        rows = [signals.iloc[:, i] for i in range(signals.shape[1])]
+    elif (
+        isinstance(signals, str | bytes)
+        or not np.iterable(signals)
+        or not len(rows := list(signals))
+    ):
+        raise TypeError(f"signals is {signals!r:.80}. Give an array with a channel in each row.")
+    if not rows or np.ndim(rows[0]) == 0:
+        raise ValueError(
+            "signals has no rows of samples. Give a list of channels, or use decompose."
+        )
+    lengths = [np.size(x) for x in rows]
+    if len(set(lengths)) > 1:
+        odd = next(i for i, x in enumerate(lengths) if x != lengths[0])
+        raise ValueError(
+            f"Channel 0 has {lengths[0]} samples, but channel {odd} has {lengths[odd]}. Pad them to "
+            "one length with NaN, or use decompose_many."
+        )
+    if len(rows) > lengths[0]:
+        raise ValueError(
+            f"signals has {len(rows)} channels of {lengths[0]} samples. Give a channel in each row: "
+            "signals.T."
+        )
+    records: list[Record] = []
+    for number, row in enumerate(rows):
+        try:
+            if records:
+                records.append(replace(records[0], signal=read_only(_check_signal(row, True))))
+            else:
+                signal = _check_signal(row, True)
+                blank = np.nan_to_num(signal) if not hasattr(row, "iloc") else row.fillna(0)
+                records.append(replace(check_record(blank, fs, t), signal=read_only(signal)))
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"Channel {number}: {error}") from None
+    if all(np.count_nonzero(~np.isnan(x.signal)) < MIN_SAMPLES for x in records):
+        raise ValueError(
+            f"No channel has {MIN_SAMPLES} samples that are not NaN. Check how they were read."
+        )
+    return records
+
+
 def check_positive(name: str, value: Any, meaning: str) -> float:
     """A finite number above zero."""
     if isinstance(value, np.ndarray) and value.size == 1:
@@ -160,7 +209,7 @@ def check_frequency_range(
     return low, high
 
 
-def _check_signal(signal: Any) -> Array:
+def _check_signal(signal: Any, may_be_empty: bool = False) -> Array:
     try:
         given = np.asanyarray(signal)
     except ValueError:
@@ -172,7 +221,7 @@ def _check_signal(signal: Any) -> Array:
     if given.size != max(given.shape) and given.size:
         raise ValueError(
             f"The signal has shape {given.shape}. Give one channel at a time, such as "
-            "signal[:, 0], or give decompose_many a row for each channel."
+            "signal[:, 0], or give decompose_channels or decompose_many a row for each channel."
         )
     if given.dtype.kind == "O":
         given = _check_objects(given)
@@ -192,6 +241,8 @@ def _check_signal(signal: Any) -> Array:
             f"signal[{infinite[0]}] is {values[infinite[0]]}. Replace infinities by NaN, "
             "which marks a gap."
         )
+    if may_be_empty:
+        return values
     if values.size and not known:
         raise ValueError(f"All {values.size} samples are NaN. Check how the signal was read.")
     if known < MIN_SAMPLES:

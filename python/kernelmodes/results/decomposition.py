@@ -32,6 +32,8 @@ from ..model.waveform import Waveform
 from ..plot import Subject, plot_decomposition
 from . import pickling  # noqa: F401 (it registers itself)
 from .block import Block, BlockPosterior
+from .cycles import cycles_of
+from .forecast import Forecaster
 from .source import LongRecord
 from .state import Packer, Unpacker
 
@@ -228,6 +230,36 @@ class Decomposition:
         density = 2 * spacing * noise.spectrum(TURN * clock.step * row) * self._scale * self._scale
         return density.reshape(given.shape)
 
+    def predict(self, times: Any) -> tuple[Array, Array]:
+        """The signal's mean and standard deviation, noise included, at any times or dates.
+
+        At a sample the mean is modes + trend. In gaps and past the ends it adds what the noise's
+        memory foretells. There a mode fades as its phase grows unsure, and so does a slope.
+        """
+        ticks = self._whole.clock.ticks(times)
+        flat = ticks.reshape(-1)
+        if (bad := np.flatnonzero(~np.isfinite(flat))).size:
+            raise ValueError(f"times[{bad[0]}] is {np.ravel(times)[bad[0]]}. Give finite times.")
+        order, out = np.argsort(flat), np.empty((2, flat.size))
+        if flat.size:
+            out[:, order] = self._forecaster.at(flat[order])
+        return out[0].reshape(ticks.shape), out[1].reshape(ticks.shape)
+
+    def cycles(self, index: int) -> dict[str, Array]:
+        """A row for each whole cycle of a mode, as a dict of arrays for `pandas.DataFrame`.
+
+        A cycle has its `start`, half a turn before its `peak_time`, its `stop` and its `period`;
+        with dates these are dates and durations. `height` is from trough to peak. `likeness` is the
+        correlation of the signal there, less the trend and the other modes, with the mean shape.
+        """
+        mode, clock = self[index], self._whole.clock
+        table = cycles_of(mode, self._ticks, self.residual + self.modes[index])
+        for name in "start", "stop", "peak_time":
+            table[name] = clock.times(table[name])
+            if clock.start is not None:
+                table[name] = clock.start + clock.durations(table[name])
+        return table | {"period": table["stop"] - table["start"]}
+
     def plot(
         self, kind: str = "overview", *, ax: Axes | Sequence[Axes] | Figure | None = None,
         alpha: float = 25, title: str | None = None, xlabel: str | None = None,
@@ -264,10 +296,7 @@ class Decomposition:
             raise ImportError("to_dataframe needs pandas. Run: pip install pandas") from None
         index = pd.Index(self.t, name="t")
         if self.start is not None:
-            # Seconds in double precision keep a microsecond over centuries.
-            unit, per_second = ("us", 1e6) if self._whole.clock.step >= 1e-3 else ("ns", 1e9)
-            since = np.rint(self.t * per_second).astype(f"timedelta64[{unit}]")
-            index = pd.DatetimeIndex(self.start + since, name="t")
+            index = pd.DatetimeIndex(self.start + self._whole.clock.durations(self.t), name="t")
         modes = {f"mode_{i}": mode for i, mode in enumerate(self.modes)}
         parts = {"signal": self.signal, **modes, "trend": self.trend, "residual": self.residual}
         return pd.DataFrame(parts, index)
@@ -330,6 +359,11 @@ class Decomposition:
             return BlockPosterior(self._whole, self._blocks, modes, self._scale)
         level, times = Curve.constant(0, self._trends[-1].stop, 0), self._whole.samples().times
         return Posterior(modes, level, times, EMPTY if self._noise is None else self._noise.scales)
+
+    @cached_property
+    def _forecaster(self) -> Forecaster:
+        fitted = self._trends, self._offset, self._scale, self.noise_std / self._scale
+        return Forecaster(self._whole, self._modes, *fitted, self._posterior)
 
     @cached_property
     def _fitted_noise(self) -> Noise:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import warnings
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -11,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..api import decompose, fit_signal
+from ..api import fit_signal, with_defaults
 from ..model.options import Options, check_options
 from ..model.record import MIN_SAMPLES, check_record
 from ..results.decomposition import Decomposition
@@ -88,15 +87,6 @@ def decompose_many(
             f"The fits of signals {unsettled} did not settle.", RuntimeWarning, stacklevel=2
         )
     return results
-
-
-def with_defaults(options: dict[str, Any]) -> dict[str, Any]:
-    """All the options of `decompose`, from those that were given."""
-    known = inspect.signature(decompose).parameters
-    defaults = {name: x.default for name, x in known.items() if x.kind is x.KEYWORD_ONLY}
-    if unknown := sorted(options.keys() - defaults.keys()):
-        raise TypeError(f"There is no option {unknown[0]!r}. Choose from {', '.join(defaults)}.")
-    return defaults | options
 
 
 def check_shared_options(fs: Any, options: dict[str, Any]) -> Options:

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._native import using_threads
 from .._native.memory import FIT_BYTES_PER_SAMPLE, check_memory, memory_bytes
-from ..api import fit_signal
+from ..api import fit_signal, with_defaults
 from ..model.arrays import Array
 from ..model.curve import Curve
 from ..model.options import Options
@@ -24,7 +24,7 @@ from ..results.decomposition import Decomposition
 from ..results.source import LongRecord, as_floats, check_source, file_of
 from ..spectrum.search import USUAL_ALPHA
 from . import plan
-from .batch import check_shared_options, with_defaults
+from .batch import check_shared_options
 from .matching import is_doubtful, numbered
 from .stitch import Share, cut, joined_modes, joined_trend, measured
 from .waveforms import is_changed, pooled, with_waveforms
