@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
@@ -38,6 +39,8 @@ _WEIGHT_PRICE = 2.0
 _APART = 1.5
 # A source has a few more harmonics in some channel than its beam shows.
 _MORE = 4
+# A channel with this share of the samples has gaps too short to bend a mode.
+_WHOLE = 0.98
 
 
 @dataclass(eq=False)
@@ -58,17 +61,16 @@ class Channels:
 
     def grow(self, times: Array) -> bool:
         """Add the sources of the best beam, and return whether there were any."""
-        rows = np.zeros((len(self.left), times.size))
-        for row, own in zip(rows, self.left.values(), strict=True):
-            row[:] = np.interp(times, own.times, own.values)
-        if rows.std(1).max(initial=0) < FAINTEST:
+        # A beam changes where one of its channels is missing, so whole ones are taken if enough are.
+        known = np.array([x.times.size for x in self.left.values()])
+        whole = known >= min(_WHOLE * times.size, np.median(known))
+        used = list(compress(self.left.values(), whole))
+        rows = np.array([np.interp(times, x.times, x.values) for x in used])
+        if rows.std(1).max() < FAINTEST:
             return False
-        span = next(iter(self.left.values())).span
-        even = bool(np.median(np.abs(np.diff(times) - 1)) < 0.1)
-        empty = Samples(times, times, span, times.size == span + 1 and not np.any(times % 1))
-        offers = [
-            self._sources_in(empty.with_values((x - x.mean()) / x.std())) for x in beams(rows, even)
-        ]
+        span = used[0].span
+        frame = Samples(times, times, span, times.size == span + 1 and not np.any(times % 1))
+        offers = [self._sources_in(x) for x in beams(rows, frame)]
         new = max(offers, key=lambda own: sum(x.found.evidence for x in own), default=[])
         self.sources += new
         for source in new:

@@ -7,10 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._native.transforms import transform
-from ..model.arrays import Array
+from ..model.arrays import TURN, Array, sum_of_squares
+from ..model.record import Samples
+from ..spectrum.search import Spectrum
+from .beats import Beats, find_beats
 
-# Short spectra come in windows of a tenth of the record, for tones, and of these many samples.
-_SHARE, _SHORT = 10, (512, 64)
+# Short spectra come in windows of a tenth of the record, for tones, and of this many samples.
+_SHARE, _SHORT = 10, 512
+# The channels from which beats are followed. The first may show another source's leftovers.
+_STARTS = 3
 # A source's pattern over the channels is refined on the cells within this ratio of its frequency.
 _NEAR, _REFINEMENTS = 1.3, 4
 # The noise's covariance comes from this ratio to each side, and from four cells for each channel.
@@ -21,24 +26,63 @@ _RIDGE = 1e-6
 _SURPRISING = 5
 
 
-def beams(channels: Array, even: bool) -> Iterator[Array]:
-    """Rows of samples, from rows of a residual that are 0 where unknown."""
+def beams(channels: Array, frame: Samples) -> Iterator[Samples]:
+    """Those worth a search, from rows of a residual at the times of `frame`."""
     sizes = channels.std(1)
     channels = channels[sizes > 0] / sizes[sizes > 0, None]
-    count = channels.shape[1]
-    if len(channels) < 2:
-        yield from channels
-        return
-    lengths = sorted({x for x in (count // _SHARE, *_SHORT) if 16 <= x <= count // _SHARE})
-    found = [x for size in lengths if even and (x := _weights(channels, size))]
-    if found:
-        # A tone is clearest in a long window and a spike in a short one, and either may be there.
-        for _, weights in {id(x): x for x in (max(found, key=lambda x: x[0]), found[0])}.values():
-            own, shifted = (np.einsum("c,cn->n", x, channels) for x in (weights.real, weights.imag))
-            yield own + transform("irfft", -1j * transform("rfft", shifted), count)
-    else:
+    count = frame.times.size
+    if spiky := _matched(channels, frame):
+        yield _standardized(spiky[0], frame)
+        if spiky[1].clear:
+            return
+    if np.median(np.abs(np.diff(frame.times) - 1)) > 0.1 or count < 16 * _SHARE:
         vectors = np.linalg.eigh(np.einsum("cn,dn->cd", channels, channels))[1]
-        yield np.einsum("c,cn->n", vectors[:, -1], channels)
+        yield _standardized(np.einsum("c,cn->n", vectors[:, -1], channels), frame)
+        return
+    lengths = {count // _SHARE, min(_SHORT, count // _SHARE)}
+    if found := [x for size in sorted(lengths) if (x := _weights(channels, size))]:
+        weights = max(found, key=lambda x: x[0])[1]
+        own, shifted = (np.einsum("c,cn->n", x, channels) for x in (weights.real, weights.imag))
+        yield _standardized(own + transform("irfft", -1j * transform("rfft", shifted), count), frame)
+
+
+def _standardized(values: Array, frame: Samples) -> Samples:
+    return frame.with_values((values - values.mean()) / values.std())
+
+
+def _matched(channels: Array, frame: Samples) -> tuple[Array, Beats] | None:
+    """The likeness of all channels to their own mean beats, and the beats in that.
+
+    The beats start from the few channels that show them best. A channel counts for less while its
+    noise is louder, as under a muscle's bursts.
+    """
+    starts = [x for row in channels if (x := find_beats(Spectrum(frame.with_values(row)), ()))]
+    found = []
+    for beats in sorted(starts, key=lambda x: -x.likelihood)[:_STARTS]:
+        own: Beats | None = beats
+        for _ in range(2):
+            beam = _likeness(channels, frame, own or beats, beats.band_rate)
+            own = find_beats(Spectrum(_standardized(beam, frame)), ())
+        found += [(beam, own)] if own else []
+    return max(found, key=lambda x: x[1].likelihood, default=None)
+
+
+def _likeness(channels: Array, frame: Samples, beats: Beats, rate: float) -> Array:
+    from scipy.ndimage import uniform_filter1d
+    from scipy.signal import oaconvolve
+
+    reach, period = round(1.5 * TURN / rate), round(beats.course.period)
+    around = np.searchsorted(frame.times, beats.times)[:, None] + np.arange(-reach, reach + 1)
+    pulls, precisions = np.zeros((2, frame.times.size))
+    for row in channels:
+        quick = row - uniform_filter1d(row, reach)
+        shape = np.median(quick[around.clip(0, row.size - 1)], axis=0) * np.hanning(2 * reach + 1)
+        likeness = oaconvolve(quick, shape[::-1], "same") / (sum_of_squares(shape) + 1e-300)
+        # Its mean size over a cycle is the noise's: the spikes are brief.
+        noise = uniform_filter1d(np.abs(likeness), period)
+        trust = 1 / (noise + 0.1 * noise.mean() + 1e-30) ** 2
+        pulls, precisions = pulls + trust * likeness, precisions + trust
+    return pulls / precisions
 
 
 def _weights(channels: Array, size: int) -> tuple[float, Array] | None:

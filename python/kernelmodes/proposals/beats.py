@@ -43,6 +43,8 @@ class Beats:
     course: Course
     band_rate: float  # where the spikes stand out most, in radians per tick
     clear: bool  # whether they stand out by their heights alone, and come unevenly, as a heart's do
+    times: Array
+    likelihood: float  # of the labels, over that of no beats
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,10 @@ def find_beats(spectrum: Spectrum, modes: Sequence[Oscillation]) -> Beats | None
         return None
     course = course_through(best.times * band.spacing, spectrum.span)
     uneven = median(np.abs(np.diff(best.times, 2))) > _EVEN * median(np.diff(best.times))
-    return course and Beats(
-        course, np.pi / 2 / band.spacing, clear and uneven and len(course.parts) < 3
-    )
+    if course is None:
+        return None
+    clear = clear and uneven and len(course.parts) < 3
+    return Beats(course, np.pi / 2 / band.spacing, clear, best.times * band.spacing, best.likelihood)
 
 
 def course_through(beats: Array, span: float) -> Course | None:
@@ -162,7 +165,8 @@ def _settled(peaks: _Peaks, beats: Array, calm: Array) -> _Labels | None:
             return None
         if np.array_equal(before, beats):
             break
-    likelihood = total + float(others.sum()) - (peaks.times.size - before.size)
+    anyone = np.log(density(steps, steps >= 0) / calm.size)
+    likelihood = total + float((others - anyone).sum()) + before.size
     return _Labels(peaks.times[beats], likelihood, median(gains[beats]) - np.log(median(lengths)))
 
 
