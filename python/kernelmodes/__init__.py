@@ -9,7 +9,7 @@ from .model.mode import Mode
 from .model.segment import Segment
 from .model.waveform import Waveform
 from .paper.microlocal import microlocal
-from .plot import plot_gabor
+from .plot import plot_channels, plot_gabor
 from .results.decomposition import Decomposition, load
 from .scale.batch import BatchError, decompose_many
 from .scale.long import decompose_long
@@ -32,6 +32,7 @@ __all__ = [
     "gp",
     "load",
     "microlocal",
+    "plot_channels",
     "plot_gabor",
     "read",
 ]

@@ -16,10 +16,11 @@ from ._native.memory import FIT_BYTES_PER_SAMPLE, check_memory
 from ._native.progress import showing_progress
 from .fitting.harmonics import normalized
 from .fitting.uncertainty import with_holes, with_noise
+from .model.channels import check_channels
 from .model.curve import Curve
 from .model.options import Options, check_options
 from .model.outcome import UNSETTLED, Outcome
-from .model.record import MIN_SAMPLES, Samples, check_channels, check_record
+from .model.record import MIN_SAMPLES, Samples, check_record
 from .model.segment import Segment
 from .model.trend import trend_at
 from .model.waveform import COSINE, Waveform

@@ -8,27 +8,37 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
-from .api import decompose
+from .api import decompose, decompose_channels
 from .files.atomic import check_target
-from .files.names import stated_unit
-from .files.parts import write_parts
+from .files.lengths import length_of, times_after
+from .files.parts import Forecast, as_seconds, cells, coarsest, write_cycles, write_parts
 from .files.reading import FORMATS, read
 from .files.recording import Recording
+from .files.several import read_channels, read_mapped
 from .model.arrays import Array
-from .model.units import frequency_text, period_text, texts_in_unit, three_digits
+from .model.line import FEWEST_CYCLES
+from .model.record import check_record
 from .model.waveform import NAMED
+from .plot import plot_channels
+from .results import report
 from .results.decomposition import Decomposition
 from .results.picture import check_picture_format, save_picture
+from .scale.long import decompose_long
 
 # The shell's conventions.
 _FAILED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
 # A saved result under one of these extensions would pass for a file of another kind.
 _NOT_WRITTEN = {*FORMATS, ".tsv", ".txt", ".xls", ".json", ".h5", ".png", ".svg", ".pdf"} - {".npz"}
+_READING = (
+    "column", "time_column", "fs", "date_format", "decimal", "missing", "encoding", "variable",
+    "sheet", "member", "timezone", "repeats",
+)  # fmt: skip
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -83,6 +93,7 @@ def _parser() -> argparse.ArgumentParser:
     add = command.add_argument_group("reading").add_argument
     add("--fs", type=float, metavar="HZ", help="the sampling rate, instead of a column of times")
     add("--column", metavar="C", help="the values or the channel: a name, or a number from 1")
+    add("--channels", nargs="+", metavar="C", help="several to decompose together, or all")
     add("--time-column", metavar="C", help="the times: a name, or a number from 1")
     add("--variable", metavar="V", help="the array of an NPZ or MAT file")
     add("--sheet", metavar="S", help="the sheet of a workbook")
@@ -110,6 +121,9 @@ def _parser() -> argparse.ArgumentParser:
         help="the window's width in radians: larger for close tones, smaller for quick chirps",
     )
     add("--method", metavar="M", help="joint, the default, or paper: the paper's own algorithms")
+    add("--guess", type=float, nargs="+", metavar="F", help="the frequency of each mode")
+    add("--periods", nargs="+", metavar="P", help="the period of each mode, such as 7d 1y")
+    add("--block", type=int, metavar="N", help="fit N samples at a time, for a very long file")
     add("--max-modes", type=int, metavar="K", help="keep the K strongest modes")
     add(
         "--frequency-range",
@@ -126,18 +140,32 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="write the parts to a .csv, or the whole result to a .npz for kernelmodes.load",
     )
+    add("--forecast", metavar="LENGTH", help="foresee the signal for so long: 24, 7d or 18mo, say")
+    add("--cycles", type=Path, metavar="FILE", help="write a row for each cycle to a .csv")
     add("--plot", type=Path, metavar="FILE", help="draw the parts to a .png, .svg or .pdf")
     add("--json", action="store_true", help="print JSON instead of a table")
     return parser
 
 
 def _check_outputs(options: argparse.Namespace) -> None:
-    for target in filter(None, (options.out, options.plot)):
+    for target in filter(None, (options.out, options.plot, options.cycles)):
         check_target(target, source=Path("/dev/stdin" if options.file == "-" else options.file))
     if options.plot:
         check_picture_format(options.plot)
         if options.out and options.out.resolve() == options.plot.resolve():
             raise ValueError(f"--out and --plot are both {options.out}. Give two names.")
+    if options.cycles and options.cycles.suffix.lower() != ".csv":
+        raise ValueError(f"--cycles is {options.cycles}. End its name in .csv.")
+    if options.cycles and options.out and options.cycles.resolve() == options.out.resolve():
+        raise ValueError(f"--out and --cycles are both {options.out}. Give two names.")
+    if options.channels and options.block is not None:
+        raise ValueError("Both --channels and --block are given. Blocks take one --column.")
+    if options.block is not None and options.block < 1:
+        raise ValueError(f"--block is {options.block}. Give a count of samples, such as 1000000.")
+    if options.channels and options.out and options.out.suffix.lower() != ".csv":
+        raise ValueError(
+            f"--out is {options.out}, but a saved result holds one channel. Give a .csv."
+        )
     if options.out and options.out.suffix.lower() in _NOT_WRITTEN:
         raise ValueError(
             f"--out cannot write a {options.out.suffix} file. End its name in .csv for the parts, "
@@ -147,117 +175,117 @@ def _check_outputs(options: argparse.Namespace) -> None:
 
 def _decompose(options: argparse.Namespace) -> None:
     _check_outputs(options)  # before the work, which may be long
-    recording = read(
-        options.file,
-        column=options.column,
-        time_column=options.time_column,
-        fs=options.fs,
-        date_format=options.date_format,
-        decimal=options.decimal,
-        missing=options.missing,
-        encoding=options.encoding,
-        variable=options.variable,
-        sheet=options.sheet,
-        member=options.member,
-        timezone=options.timezone,
-        repeats=options.repeats,
-    )
-    source = Path("standard input" if options.file == "-" else options.file)
+    recordings = _read(options)
+    first, source = recordings[0], Path("standard input" if options.file == "-" else options.file)
     if not options.json:
-        _say(_what_was_read(source, recording))
-    given = {
-        name: value
-        for name in ("waveform", "alpha", "method", "max_modes", "frequency_range")
-        if (value := getattr(options, name)) is not None
-    }
-    result = decompose(
-        recording.signal, recording.fs, t=recording.t, progress=sys.stderr.isatty(), **given
-    )
-    if options.out:  # first, so that a closed pipe does not lose the work
-        if options.out.suffix.lower() == ".csv":
-            write_parts(options.out, recording, result.modes, result.trend, result.residual)
-        else:
-            result.save(options.out)
-    if options.json:
-        print(json.dumps(_summary(recording, result), indent=2), flush=True)
+        _say(report.what_was_read(source, first))
+    names = "waveform", "alpha", "method", "max_modes", "frequency_range"
+    given = {x: getattr(options, x) for x in names if getattr(options, x) is not None}
+    given["progress"] = sys.stderr.isatty()
+    if guess := _guess(options, first):
+        given["guess"] = guess
+    times = None
+    if options.forecast is not None:
+        length = length_of(options.forecast, "--forecast", first)
+        times = times_after(first, length, _spacing_and_span(first)[0])
+    if options.channels:
+        results = decompose_channels([x.signal for x in recordings], first.fs, t=first.t, **given)
+    elif options.block:
+        results = [decompose_long(first.signal, first.fs, block=options.block, **given)]
     else:
-        _say(_table(recording, result))
+        results = [decompose(first.signal, first.fs, t=first.t, **given)]
+    forecasts = [] if times is None else [Forecast(times, *x.predict(times)) for x in results]
+    _write(options, recordings, results, forecasts)  # first, so that a closed pipe does not lose it
+    _report(options, recordings, results, forecasts)
     if options.plot:
-        numeric = result.frequency_unit == "cycles per unit of t"
-        xlabel = (_printable(recording.time_name) or None) if numeric else None
-        title, ylabel = _printable(source.name), _printable(recording.name)
-        save_picture(result, options.plot, title=title, xlabel=xlabel, ylabel=ylabel)
-    if not options.json and (written := [x for x in (options.out, options.plot) if x]):
-        _say([f"Wrote {path}" for path in written])
+        _draw(options, source, recordings, results, times)
+    if not options.json:
+        _say([f"Wrote {x}" for x in (options.out, options.cycles, options.plot) if x])
 
 
-def _what_was_read(path: Path, recording: Recording) -> list[str]:
-    if recording.t is not None:
-        ends = recording.t[[0, -1]]
-        if ends.dtype.kind == "M":
-            axis = "from {} to {}".format(*np.datetime_as_string(ends, unit="auto"))
-        elif ends.dtype.kind == "m":
-            axis = f"over {(ends[1] - ends[0]) / np.timedelta64(1, 's'):g} s"
-        else:
-            axis = "from t = {:.12g} to {:.12g}".format(*ends)
-    elif recording.fs is not None:
-        axis = f"at {recording.fs:g} Hz"
-    else:
-        axis = "without times (--fs gives frequencies in Hz)"
-    gaps = np.count_nonzero(np.isnan(recording.signal))
-    count = f"{recording.signal.size} samples" + f" ({gaps} missing)" * bool(gaps)
-    return [f"Read {path}: {count} {axis}", *(f"  {note}" for note in recording.notes)]
+def _read(options: argparse.Namespace) -> list[Recording]:
+    choices = {x: getattr(options, x) for x in _READING}
+    if options.channels:
+        return read_channels(options.file, options.channels, **choices)
+    return [(read_mapped if options.block else read)(options.file, **choices)]
 
 
-def _table(recording: Recording, result: Decomposition) -> list[str]:
-    unit, dated = result.frequency_unit, result.start is not None
-    rows = [("mode", "frequency", "period", "rms", "evidence")]
-    for i in range(len(result)):
-        frequency = result[i].mean_frequency
-        if named := stated_unit(recording):
-            rate, period = texts_in_unit(frequency, named)
-        else:
-            rate, period = frequency_text(frequency, unit, dated), period_text(frequency, unit)
-        evidence = f"{result[i].evidence:.0f}" if np.isfinite(result[i].evidence) else "-"
-        rows.append((str(i), rate, period, three_digits(result[i].rms), evidence))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["   ".join(map(str.rjust, row, widths)) for row in rows]
-    return [
-        "",
-        *(lines if len(result) else ["No mode stands out from the noise."]),
-        "",
-        f"Trend: from {result.trend[0]:.5g} to {result.trend[-1]:.5g}",
-        f"Residual: rms {three_digits(_rms(result.residual))}",
-        *(f"Doubt: {doubt}" for doubt in result.doubts),
+def _spacing_and_span(recording: Recording) -> tuple[float, float]:
+    if recording.t is None:
+        return 1 / (recording.fs or 1), recording.signal.size / (recording.fs or 1)
+    record = check_record(np.zeros(recording.t.size), None, recording.t)
+    return record.clock.step, record.clock.step * (record.ticks[-1] + 1)
+
+
+def _guess(options: argparse.Namespace, recording: Recording) -> list[float]:
+    frequencies = list(options.guess or ())
+    for text in options.periods or ():
+        period, (spacing, span) = (
+            length_of(text, "--periods", recording),
+            _spacing_and_span(recording),
+        )
+        if not 2 * spacing < period <= span / FEWEST_CYCLES:
+            raise ValueError(
+                f"--periods has {text}, which is {period / spacing:.3g} samples. Give periods of "
+                f"over 2 and up to {span / spacing / 2:.0f} samples, so that "
+                "the record holds two cycles."
+            )
+        frequencies.append(1 / period)
+    return frequencies
+
+
+def _write(
+    options: argparse.Namespace, recordings: list[Recording], results: list[Decomposition],
+    forecasts: list[Forecast],
+) -> None:  # fmt: skip
+    if options.out and options.out.suffix.lower() == ".csv":
+        parts = [(x.modes, x.trend, x.residual) for x in results]
+        write_parts(options.out, recordings, parts, forecasts)
+    elif options.out:
+        results[0].save(options.out)
+    if options.cycles:
+        tables = [[x.cycles(i) for i in range(len(x))] for x in results]
+        write_cycles(options.cycles, tables, bool(options.channels))
+
+
+def _report(
+    options: argparse.Namespace, recordings: list[Recording], results: list[Decomposition],
+    forecasts: list[Forecast],
+) -> None:  # fmt: skip
+    if not options.json:
+        lines = report.table(recordings[0], results[0])
+        lines += report.channel_table(recordings, results) if options.channels else []
+        return _say(lines + (report.forecast_table(forecasts[0]) if forecasts else []))
+    rows = [report.summary(*x) for x in zip(recordings, results, strict=True)]
+    for row, (times, mean, std) in zip(rows, forecasts, strict=False):
+        shown = cells(coarsest(times)) if times.dtype.kind == "M" else as_seconds(times).tolist()
+        row["forecast"] = {"times": shown, "mean": mean.tolist(), "std": std.tolist()}
+    channels = [
+        {"name": x.name, "rms": [y["rms"] for y in row["modes"]]}
+        | {name: row[name] for name in ("missing", "residual_rms", "forecast") if name in row}
+        for x, row in zip(recordings, rows, strict=True)
     ]
+    whole = rows[0] | ({"channels": channels} if options.channels else {})
+    print(json.dumps(whole, indent=2), flush=True)
 
 
-def _summary(recording: Recording, result: Decomposition) -> dict[str, Any]:
-    modes = (result[i] for i in range(len(result)))
-    return {
-        "samples": recording.signal.size,
-        "missing": int(np.count_nonzero(np.isnan(recording.signal))),
-        "start": None if result.start is None else np.datetime_as_string(result.start, "auto"),
-        "frequency_unit": result.frequency_unit,
-        "modes": [
-            {
-                "mean_frequency": float(x.mean_frequency),
-                "rms": float(x.rms),
-                "evidence": x.evidence if np.isfinite(x.evidence) else None,
-            }
-            for x in modes
-        ],
-        "residual_rms": _rms(result.residual),
-        "converged": bool(result.converged),
-        "doubts": list(result.doubts),
-        "read": list(recording.notes),
+def _draw(
+    options: argparse.Namespace, source: Path, recordings: list[Recording],
+    results: list[Decomposition], times: Array | None,
+) -> None:  # fmt: skip
+    first, result = recordings[0], results[0]
+    numeric = result.frequency_unit == "cycles per unit of t"
+    labels: dict[str, Any] = {
+        "title": _printable(source.name),
+        "xlabel": (numeric and _printable(first.time_name)) or None,
     }
-
-
-def _rms(values: Array) -> float:
-    """Of the values that are not NaN, at any scale."""
-    largest = float(np.nanmax(np.abs(values)))
-    return largest * float(np.sqrt(np.nanmean((values / largest) ** 2))) if largest else 0.0
+    if options.channels:
+        names = [_printable(x.name) for x in recordings]
+        draw = partial(plot_channels, results, names=names, times=times, **labels)
+    else:
+        kind = "overview" if times is None else "forecast"
+        draw = partial(result.plot, kind, times=times, ylabel=_printable(first.name), **labels)
+    save_picture(draw, options.plot)
 
 
 def _printable(text: str) -> str:
@@ -267,6 +295,8 @@ def _printable(text: str) -> str:
 
 def _say(lines: list[str]) -> None:
     encoding = sys.stdout.encoding or "utf-8"
+    if not lines:
+        return
     text = "\n".join(map(_printable, lines))
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 

@@ -16,6 +16,7 @@ from ..model.record import Samples
 from ..model.waveform import from_series, series_of
 from .harmonics import measure
 from .tracks import with_errors
+from .uncertainty import Posterior
 
 # A curve has at most a knot in two cycles, and a channel's gain one in sixteen. Each interval is
 # measured at three points, and a short curve at some dozens.
@@ -27,7 +28,8 @@ _EXACT = 1e-9
 def shaped(mode: Oscillation, residual: Samples, count: int, known: Array | None) -> Oscillation:
     """The mode with the waveform that the residual asks for, of up to `count` harmonics.
 
-    `known` is the series that has been taken out. Weights shrink as far as noise may have made them.
+    `known` is the series that has been taken out. Weights shrink as far as noise may have made
+    them.
     """
     weights, variances = measure(mode, residual, count)
     if known is not None:
@@ -83,7 +85,7 @@ def _sums(
     noises: Sequence[float],
     count: int,
 ) -> tuple[Array, Array]:
-    """In bins: their times; and the pull and the precision of the relative size, and of the phase."""
+    """In bins: their times, and the pull and the precision of the relative size and the phase."""
     piece = modes[0].pieces[number]
     sums, step = np.zeros((5, count)), (piece.stop - piece.start) / count
     for mode, residual, noise in zip(modes, residuals, noises, strict=True):
@@ -121,5 +123,5 @@ def _product(amplitude: Curve, gain: Curve) -> Curve:
         at = centres(gain.start, gain.stop, amplitude.intervals).clip(gain.start, gain.stop)
         curve = amplitude.with_coefficients(amplitude.coefficients * gain(at))
     times = np.linspace(gain.start, gain.stop, _FEWEST)
-    errors = kernels.spread_at(gain, gain.covariance, times, 0, 1) * np.abs(amplitude(times))
+    errors = Posterior((), None, times).std(gain, times) * np.abs(amplitude(times))
     return with_errors(replace(curve, freedom=gain.freedom), times, errors, gain.stop - gain.start)

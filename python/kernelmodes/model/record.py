@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import numbers
 import sys
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -116,7 +116,7 @@ def check_record(signal: Any, fs: Any = None, t: Any = None) -> Record:
     index = getattr(signal, "index", None)
     if t is None and fs is None and _holds_dates(index):
         t = index
-    values = _check_signal(signal)
+    values = check_signal(signal)
     if t is not None:
         if fs is not None:
             raise ValueError(f"Both fs={fs!r} and t are given. Give only one of them.")
@@ -129,50 +129,6 @@ def check_record(signal: Any, fs: Any = None, t: Any = None) -> Record:
             rate = check_positive("fs", fs, "the number of samples per second")
             times, clock = ticks / rate, Clock(0.0, 1 / rate, unit="Hz")
     return Record(read_only(values), read_only(times), read_only(ticks), clock)
-
-
-def check_channels(signals: Any, fs: Any = None, t: Any = None) -> list[Record]:
-    """A record for each row of an array or each column of a DataFrame, all on one clock."""
-    if hasattr(signals, "columns") and hasattr(signals, "iloc"):
-        rows = [signals.iloc[:, i] for i in range(signals.shape[1])]
-    elif (
-        isinstance(signals, str | bytes)
-        or not np.iterable(signals)
-        or not len(rows := list(signals))
-    ):
-        raise TypeError(f"signals is {signals!r:.80}. Give an array with a channel in each row.")
-    if not rows or np.ndim(rows[0]) == 0:
-        raise ValueError(
-            "signals has no rows of samples. Give a list of channels, or use decompose."
-        )
-    lengths = [np.size(x) for x in rows]
-    if len(set(lengths)) > 1:
-        odd = next(i for i, x in enumerate(lengths) if x != lengths[0])
-        raise ValueError(
-            f"Channel 0 has {lengths[0]} samples, but channel {odd} has {lengths[odd]}. Pad them to "
-            "one length with NaN, or use decompose_many."
-        )
-    if len(rows) > lengths[0]:
-        raise ValueError(
-            f"signals has {len(rows)} channels of {lengths[0]} samples. Give a channel in each row: "
-            "signals.T."
-        )
-    records: list[Record] = []
-    for number, row in enumerate(rows):
-        try:
-            if records:
-                records.append(replace(records[0], signal=read_only(_check_signal(row, True))))
-            else:
-                signal = _check_signal(row, True)
-                blank = np.nan_to_num(signal) if not hasattr(row, "iloc") else row.fillna(0)
-                records.append(replace(check_record(blank, fs, t), signal=read_only(signal)))
-        except (TypeError, ValueError) as error:
-            raise type(error)(f"Channel {number}: {error}") from None
-    if all(np.count_nonzero(~np.isnan(x.signal)) < MIN_SAMPLES for x in records):
-        raise ValueError(
-            f"No channel has {MIN_SAMPLES} samples that are not NaN. Check how they were read."
-        )
-    return records
 
 
 def check_positive(name: str, value: Any, meaning: str) -> float:
@@ -209,7 +165,7 @@ def check_frequency_range(
     return low, high
 
 
-def _check_signal(signal: Any, may_be_empty: bool = False) -> Array:
+def check_signal(signal: Any, may_be_empty: bool = False) -> Array:
     try:
         given = np.asanyarray(signal)
     except ValueError:

@@ -1,4 +1,4 @@
-"""Several channels: each source is found in a beam, by the one search, and then fitted to them all."""
+"""Several channels: each source is found in a beam by the one search, and then fitted to all."""
 
 from __future__ import annotations
 
@@ -48,6 +48,7 @@ class Source:
     found: Oscillation  # in its beam
     state: State | None  # of a varied one
     pieces: Sequence[Piece]  # as the channels share them
+    clarity: float  # its energy over the noise's density, in its beam
     heard: dict[int, Oscillation] = field(default_factory=dict)  # by channel
 
 
@@ -61,7 +62,8 @@ class Channels:
 
     def grow(self, times: Array) -> bool:
         """Add the sources of the best beam, and return whether there were any."""
-        # A beam changes where one of its channels is missing, so whole ones are taken if enough are.
+        # A beam changes where one of its channels is missing, so whole ones are taken if enough
+        # are.
         known = np.array([x.times.size for x in self.left.values()])
         whole = known >= min(_WHOLE * times.size, np.median(known))
         used = list(compress(self.left.values(), whole))
@@ -98,6 +100,9 @@ class Channels:
         if curves and not mode.varied and mode.pieces[0].phase.covariance is None:
             heard = [source.heard[x] for x in self.left]
             noises = [float(noise_of(x).noise.spectrum(mode.rate)) for x in self.left.values()]
+            # Pooling takes the noises as independent. A beam that cancels them knows better.
+            if sum(x.energy / y for x, y in zip(heard, noises, strict=True)) < source.clarity / 2:
+                return
             source.pieces = pooled(heard, list(self.left.values()), noises)
             for number in self.left:
                 self._exchange(source, number, source.heard[number].with_pieces(source.pieces))
@@ -152,7 +157,8 @@ class Channels:
                 if own and isinstance(state, Changing):  # Its course has the phase that is fitted.
                     mode = replace(state.whole(beam.times).with_one_shape(), evidence=mode.evidence)
                 mode = replace(mode, learned=True, evidence=mode.evidence - price, holes=())
-                sources.append(Source(mode, state, mode.pieces))
+                noise = float(found.noise.spectrum(mode.rate)) if found.noise else np.inf
+                sources.append(Source(mode, state, mode.pieces, mode.energy / noise))
         return sources
 
 
@@ -183,7 +189,8 @@ def peel_channels(
     doubts = []
     if grown == _ROUNDS:
         doubts.append(
-            f"The search stopped after {_ROUNDS} beams, and weaker modes may be left. Give a frequency_range."
+            f"The search stopped after {_ROUNDS} beams, and weaker modes may be left. "
+            "Give a frequency_range."
         )
     noises = {i: noise_of(x) for i, x in state.left.items()}
     modes = [_finished(x, state, noises) for x in state.sources]
@@ -194,7 +201,8 @@ def peel_channels(
     for number, place in enumerate(kept):
         if (evidence := state.sources[place].found.evidence) < 5:
             doubts.append(
-                f"Mode {number} may be noise: its evidence is only {evidence:.1f} nats. A longer record would tell."
+                f"Mode {number} may be noise: its evidence is only {evidence:.1f} nats. "
+                "A longer record would tell."
             )
     outcomes, span = (
         [],
@@ -232,7 +240,7 @@ def peel_channels(
 def _finished(
     source: Source, state: Channels, noises: dict[int, Regression]
 ) -> dict[int, Oscillation]:
-    """By channel: with its own gain, a waveform of a cosine's RMS, and the clearest one's peak at 0."""
+    """By channel: with its own gain, a waveform of a cosine's RMS, and the clearest peak at 0."""
     rate = source.found.rate
     clearest = max(
         state.left, key=lambda i: source.heard[i].energy / float(noises[i].noise.spectrum(rate))

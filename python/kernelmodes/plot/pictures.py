@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-KINDS = "overview", "parts", "tracks", "modes", "waveforms"
+KINDS = "overview", "parts", "tracks", "modes", "waveforms", "forecast", "spectrum"
 # In inches. A mode's row has its values, its amplitude, its frequency and its waveform.
 _MODE_WIDTHS = 5.2, 2.7, 2.7, 2.0
 _ROW, _WIDE, _TALL, _SQUARE = 1.25, 9.0, 4.0, 2.6

@@ -43,7 +43,9 @@ def beams(channels: Array, frame: Samples) -> Iterator[Samples]:
     if found := [x for size in sorted(lengths) if (x := _weights(channels, size))]:
         weights = max(found, key=lambda x: x[0])[1]
         own, shifted = (np.einsum("c,cn->n", x, channels) for x in (weights.real, weights.imag))
-        yield _standardized(own + transform("irfft", -1j * transform("rfft", shifted), count), frame)
+        yield _standardized(
+            own + transform("irfft", -1j * transform("rfft", shifted), count), frame
+        )
 
 
 def _standardized(values: Array, frame: Samples) -> Samples:
@@ -85,19 +87,35 @@ def _likeness(channels: Array, frame: Samples, beats: Beats, rate: float) -> Arr
     return pulls / precisions
 
 
+def _floors(powers: Array) -> Array:
+    """Each channel's noise in a band, from its median over the cells, which no source raises."""
+    return (np.median(powers, axis=(1, 2)) + 1e-6 * powers.mean((1, 2)) + 1e-30) / np.log(2)
+
+
+def _surprise(cells: Array) -> Array:
+    """The power of each cell of a band in all channels, in units of their noise.
+
+    Where the cells are enough to tell, the channels are first turned to their principal axes. A
+    noise that they have in common then lies on few of them, and hides nothing on the others.
+    """
+    flat = cells.reshape(len(cells), -1) * _floors(np.abs(cells) ** 2)[:, None] ** -0.5
+    if flat.shape[1] >= _CELLS**2 * len(cells):
+        flat = np.linalg.eigh(flat @ flat.conj().T)[1].conj().T @ flat
+    powers = np.abs(flat.reshape(cells.shape)) ** 2
+    return (powers / np.maximum(_floors(powers), _RIDGE)[:, None, None]).sum(0)
+
+
 def _weights(channels: Array, size: int) -> tuple[float, Array] | None:
-    """How clear the clearest source is in windows of that size, and the weights that bring it out."""
+    """How clear the clearest source is in windows of that size, and the weights of its beam."""
     frames = np.lib.stride_tricks.sliding_window_view(channels.astype(np.float32), size, axis=1)
     cells = transform("rfft", frames[:, :: size // 2] * np.hanning(size).astype(np.float32))[
         ..., 2:-1
     ]
-    powers, count = np.abs(cells) ** 2, len(channels)
-    # Each channel's floor is its median over time and over an octave, which no source raises.
+    count = len(channels)
     edges = np.unique(np.geomspace(1, cells.shape[2] + 1, 12).astype(int) // 8 * 8)
-    parts = np.split(powers, edges[(edges > 0) & (edges < cells.shape[2] - 7)], axis=2)
-    floors = [np.median(x, axis=(1, 2)) + 1e-6 * x.mean((1, 2)) + 1e-30 for x in parts]
-    floors = np.repeat(floors, [x.shape[2] for x in parts], axis=0).T[:, None] / np.log(2)
-    pooled = (powers / floors).sum(0)
+    edges = edges[(edges > 0) & (edges < cells.shape[2] - 7)]
+    parts = np.split(cells, edges, axis=2)
+    pooled = np.concatenate([_surprise(x) for x in parts], axis=1)
     # A source recurs: its clarity is that of the cell that a twentieth of the frames reach.
     ranked = np.sort(pooled, axis=0)[-1 - len(pooled) // 20]
     best = int(ranked.argmax())
@@ -105,7 +123,7 @@ def _weights(channels: Array, size: int) -> tuple[float, Array] | None:
         return None
     bins = np.arange(cells.shape[2]) + 2
     reach = max(best / 2 * _AROUND, _CELLS * count / cells.shape[1], 2)
-    scales = floors[:, 0, best] ** -0.5
+    scales = _floors(np.abs(parts[int(np.searchsorted(edges, best, "right"))]) ** 2) ** -0.5
     near, around = (
         cells[..., x].reshape(count, -1).astype(complex) * scales[:, None]
         for x in (

@@ -87,7 +87,9 @@ def find_beats(spectrum: Spectrum, modes: Sequence[Oscillation]) -> Beats | None
     if course is None:
         return None
     clear = clear and uneven and len(course.parts) < 3
-    return Beats(course, np.pi / 2 / band.spacing, clear, best.times * band.spacing, best.likelihood)
+    return Beats(
+        course, np.pi / 2 / band.spacing, clear, best.times * band.spacing, best.likelihood
+    )
 
 
 def course_through(beats: Array, span: float) -> Course | None:

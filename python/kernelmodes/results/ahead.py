@@ -73,9 +73,9 @@ def _wave(piece: Piece, edge: float, side: int, lags: Array) -> tuple[Array, ...
         usual, miss = _foreseen(rates, advances, rate)
         later, spread = _foreseen(sizes, piece.amplitude(starts + side * lag), size)
         rows.append((usual, miss * lag**2 * doubt, max(later, 0), spread * doubt))
-    usual, miss, later, spread = (np.interp(lags, past, x) for x in np.transpose(rows))
-    miss *= np.maximum(lags / past[-1], 1) ** _GROWTH * np.minimum(lags / past[0], 1) ** 2
-    return later, piece.phase(edge) + side * usual * lags, spread, miss
+    rates, misses, sizes, spreads = (np.interp(lags, past, x) for x in np.transpose(rows))
+    misses *= np.maximum(lags / past[-1], 1) ** _GROWTH * np.minimum(lags / past[0], 1) ** 2
+    return sizes, piece.phase(edge) + side * rates * lags, spreads, misses
 
 
 def _foreseen(before: Array, after: Array, now: float) -> tuple[float, float]:

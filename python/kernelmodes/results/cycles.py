@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..model.arrays import Array
@@ -9,7 +11,8 @@ from ..model.mode import Mode, passages
 from ..model.oscillation import total
 from ..model.waveform import series_of
 
-# Points in a cycle for each harmonic at which its height is measured: a cosine's is then off by 0.1%.
+# Points in a cycle for each harmonic at which its height is measured: a cosine's is then off by
+# 0.1%.
 _POINTS, _MOST_POINTS = 64, 1024
 # Points that are held at once.
 _BATCH = 2**20
@@ -41,7 +44,7 @@ def _heights(mode: Mode, start: Array, stop: Array, peak: Array) -> Array:
     shares, out = np.arange(count // 2) / (count // 2), [np.empty(0)]
     for part in np.array_split(np.arange(start.size), 1 + start.size * count // _BATCH):
         ends = [x[part, None] for x in (start, peak, stop)]
-        ticks = np.hstack([a + (b - a) * shares for a, b in zip(ends, ends[1:], strict=False)])
+        ticks = np.hstack([a + (b - a) * shares for a, b in pairwise(ends)])
         out.append(np.ptp(mode._values(ticks.ravel()).reshape(ticks.shape), axis=1))
     return np.concatenate(out)
 

@@ -7,17 +7,13 @@ import numbers
 import operator
 import os
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from itertools import pairwise, starmap
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._native.memory import check_memory
-from ..files import saved
-from ..files.atomic import check_target
 from ..fitting.evidence import noise_of
 from ..fitting.uncertainty import Posterior
 from ..model.arrays import EMPTY, TURN, Array, read_only
@@ -29,13 +25,13 @@ from ..model.oscillation import Oscillation
 from ..model.record import Record, Samples
 from ..model.trend import trend_at
 from ..model.waveform import Waveform
-from ..plot import Subject, plot_decomposition
+from ..plot import Subject, plot_decomposition, plot_forecast, plot_spectrum
 from . import pickling  # noqa: F401 (it registers itself)
 from .block import Block, BlockPosterior
 from .cycles import cycles_of
 from .forecast import Forecaster
+from .saving import read, save
 from .source import LongRecord
-from .state import Packer, Unpacker
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -263,7 +259,7 @@ class Decomposition:
     def plot(
         self, kind: str = "overview", *, ax: Axes | Sequence[Axes] | Figure | None = None,
         alpha: float = 25, title: str | None = None, xlabel: str | None = None,
-        ylabel: str | None = None,
+        ylabel: str | None = None, times: Any = None,
     ) -> Figure:  # fmt: skip
         """Draw the result with Matplotlib. The figure is returned, and not shown.
 
@@ -276,7 +272,8 @@ class Decomposition:
             ``"parts"``: the signal, each mode, the trend and the residual. ``"tracks"``: the
             frequencies over the max-squeezed energy. ``"waveforms"``: each over cycles that it was
             fitted to. ``"modes"``: each mode, its amplitude and frequency with two-sigma bands, and
-            its waveform. ``"overview"``: all of these.
+            its waveform. ``"overview"``: all of these. ``"forecast"``: the record's end and
+            `predict`. ``"spectrum"``: the signal's, over the noise's density.
         ax
             One Axes, whose room the panels share; one for each panel; or an empty Figure, which is
             resized. By default pyplot makes a new figure.
@@ -284,7 +281,16 @@ class Decomposition:
             The window's width for the energy, in radians. Close tones need a larger one.
         title, xlabel, ylabel
             Drawn as they are, never as markup. `ylabel` goes on the first panel.
+        times
+            Those of a forecast. By default it goes on for a quarter of the record.
         """
+        labels = {"title": title, "xlabel": xlabel, "ylabel": ylabel}
+        if isinstance(kind, str) and kind == "forecast":
+            return plot_forecast(self._record, self._forecast(times), ax, **labels)
+        if times is not None:
+            raise ValueError(f'times are given, but kind is {kind!r:.80}. Give kind="forecast".')
+        if isinstance(kind, str) and kind == "spectrum":
+            return plot_spectrum(self._record, self.noise_density, ax, **labels)
         subject = Subject(self._record, self._modes, self.trend, lambda: self._posterior)
         return plot_decomposition(subject, kind, ax, alpha, title, xlabel, ylabel)
 
@@ -306,35 +312,7 @@ class Decomposition:
 
         The file is written whole or not at all. ``.npz`` suits it, but the name is used as given.
         """
-        packer, whole = Packer(), self._whole
-        header = {
-            "clock": packer.clock(whole.clock),
-            "range": [self._range.start, self._range.stop],
-            "offset": self._offset,
-            "scale": self._scale,
-            "noise_std": float(self.noise_std),
-            "converged": bool(self.converged),
-            "modes": [packer.mode(mode._oscillation) for mode in self],
-            "trends": [packer.curve(x) for x in self._trends],
-            "noise": packer.noise(self._fitted_noise),
-            "doubts": list(self.doubts),
-            "long": None,
-        }
-        rows: dict[str, tuple[int, Iterable[Array]]]
-        if isinstance(whole, Record):
-            names = "signal", "t", "ticks"
-            rows = {name: (whole.t.size, [getattr(whole, name)]) for name in names}
-        else:
-            check_target(Path(path), None if whole.file is None else Path(whole.file.path))
-            blocks = [packer.block(x) for x in self._blocks]
-            header["long"] = {
-                "block": int(whole.block),
-                "rate": float(whole.rate),
-                "blocks": blocks,
-            }
-            edges = [*range(0, whole.size, whole.block), whole.size]
-            rows = {"signal": (whole.size, starmap(whole.read, pairwise(edges)))}
-        saved.write(Path(path), header, {"numbers": (packer.size, packer.parts), **rows})
+        save(self, path)
 
     @property
     def _slice(self) -> slice:
@@ -375,6 +353,17 @@ class Decomposition:
         left = (part.signal - part.modes.sum(0) - self._offset) / self._scale
         known = ~np.isnan(left)
         return noise_of(Samples(part._ticks[known], left[known], part._ticks[-1])).noise
+
+    def _forecast(self, times: Any) -> tuple[Array, Array, Array]:
+        """Rising times in the unit of `t`, with the mean and the deviation there."""
+        clock, span = self._whole.clock, self._trends[-1].stop
+        ticks = (
+            span + np.arange(1, len(self._range) // 4 + 2) if times is None else clock.ticks(times)
+        )
+        if not ticks.size:
+            raise ValueError("times is empty. Give the times of the forecast, or None.")
+        own = np.sort(clock.times(ticks).reshape(-1))
+        return own, *self.predict(own)
 
     def _fullest_block(self) -> range:
         extent = max(self._blocks, key=lambda x: x.count).extent
@@ -424,28 +413,4 @@ class Decomposition:
 
 def load(path: str | os.PathLike[str]) -> Decomposition:
     """Read what `Decomposition.save` wrote. A long record's signal stays in the file."""
-    with saved.opened(Path(path)) as file:
-        header, unpacker = file.header, Unpacker(file.row("numbers"))
-        clock, long = unpacker.clock(header["clock"]), header["long"]
-        record: Record | LongRecord
-        if long is None:
-            record = Record(file.row("signal"), file.row("t"), file.row("ticks"), clock)
-            if not record.signal.size == record.t.size == record.ticks.size:
-                raise ValueError("its signal and its times differ in length")
-        else:
-            signal = file.mapped("signal")
-            record = LongRecord(signal, None, signal.size, long["block"], long["rate"], clock)
-        result = Decomposition(
-            record,
-            [unpacker.mode(x) for x in header["modes"]],
-            [unpacker.curve(x) for x in header["trends"]],
-            offset=float(header["offset"]),
-            scale=float(header["scale"]),
-            noise_std=float(header["noise_std"]),
-            converged=bool(header["converged"]),
-            blocks=[unpacker.block(x) for x in long["blocks"]] if long else (),
-            noise=unpacker.noise(header["noise"]) if header["version"] > 1 else None,
-            doubts=[str(x) for x in header["doubts"]] if header["version"] > 1 else (),
-        )
-        result._range = result._range[slice(*header["range"])]
-    return result
+    return read(path, Decomposition)

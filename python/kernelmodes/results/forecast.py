@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -80,16 +81,14 @@ class Forecaster:
         """The runs of ticks that lie in one gap, or beyond the first or the last sample."""
         span, out = self.trends[-1].stop, []
         blocks = np.flatnonzero(np.diff(ticks.clip(0, span) // _REACH, prepend=-1, append=-1))
-        for first, last in zip(blocks[:-1], blocks[1:], strict=True):
+        for first, last in pairwise(blocks):
             own = ticks[first:last]
             known = np.r_[-np.inf, self._samples(*own[[0, -1]].clip(0, span))[0], np.inf]
             after = np.searchsorted(known, own)
             near = np.minimum(known[after] - own, own - known[after - 1]) <= slack
             gaps = np.where((known[after] - known[after - 1] > _GAP) & ~near, after, 0)
             edges = first + np.flatnonzero(np.diff(gaps, prepend=-1, append=-1))
-            out += [
-                slice(a, b) for a, b in zip(edges[:-1], edges[1:], strict=True) if gaps[a - first]
-            ]
+            out += [slice(a, b) for a, b in pairwise(edges) if gaps[a - first]]
         return out
 
     def _samples(self, start: float, stop: float) -> tuple[Array, Array]:

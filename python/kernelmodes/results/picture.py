@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +21,11 @@ def check_picture_format(path: Path) -> str:
     return extension
 
 
-def save_picture(result: Any, path: Path, **options: Any) -> None:
-    """Write ``result.plot(**options)`` atomically."""
+def save_picture(draw: Callable[..., Any], path: Path) -> None:
+    """Write what ``draw(ax=figure)`` draws, atomically."""
     extension = check_picture_format(path)
     from matplotlib.figure import Figure
 
-    figure = result.plot(ax=Figure(layout="constrained"), **options)
+    figure = draw(ax=Figure(layout="constrained"))
     with replacing(path) as file:
         figure.savefig(file, format=extension, dpi=150)
