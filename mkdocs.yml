@@ -9,6 +9,9 @@ nav:
   - First steps: index.md
   - Files and the command: files.md
   - Voices, hearts and machines: living.md
+  - Several channels: channels.md
+  - Forecasts: forecasts.md
+  - Cycle by cycle: cycles.md
   - Pictures: pictures.md
   - How modes are found: method.md
   - Crossings and error bars: crossings.md
