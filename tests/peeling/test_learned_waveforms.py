@@ -143,3 +143,19 @@ def test_the_carbon_dioxide_record_has_a_yearly_cycle_on_a_rising_trend(waveform
     assert result.trend[[0, -1]] == pytest.approx([315, 371.5], abs=1.5)
     assert np.nanstd(result.residual) < 0.5
     np.testing.assert_array_equal(np.isnan(result.residual), table["co2"].isna())
+
+
+@pytest.mark.parametrize(
+    ("count", "frequency", "wave"),
+    [
+        (6000, 5.7, lambda x: np.sign(np.sin(x))),
+        (8000, 7.3, lambda x: np.sign(np.sin(x))),
+        (6000, 7.3, lambda x: x / np.pi % 2 - 1),
+    ],
+    ids=["slow square", "square with aliases", "sawtooth"],
+)
+def test_a_wave_with_jumps_and_no_noise_is_one_mode(count, frequency, wave):
+    signal = wave(2 * np.pi * frequency * np.arange(count) / 2000 + 0.1)
+    result = km.decompose(signal, 2000)
+    assert frequencies(result) == pytest.approx([frequency], abs=0.01)
+    assert np.std(result.modes[0] - signal) < 0.15 * signal.std()

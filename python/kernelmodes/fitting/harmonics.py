@@ -22,6 +22,8 @@ _BLOCKS = 16
 _WORTH = 3.0
 # Enough for a spike a hundredth of a cycle wide.
 MOST_HARMONICS = 400
+# A new wave is measured at this many, and each round may double them.
+FIRST_HARMONICS = 16
 # The lowest harmonics share bands with other modes. Higher ones are weak, and fitted one by one.
 _COUPLED = 8
 # Cycles, from which on a mode's ends and brief encounters are a small part of it.
@@ -108,7 +110,7 @@ def relearn(
     series = series_of(mode.waveform)[1:]
     fastest = max(float(np.sort(x.outline[2])[-1 - x.outline[2].size // 50]) for x in mode.pieces)
     below_nyquist = int(np.pi / max(fastest, 1e-9))
-    count = max(1, min(max(16, 2 * series.size), below_nyquist, MOST_HARMONICS))
+    count = max(1, min(max(FIRST_HARMONICS, 2 * series.size), below_nyquist, MOST_HARMONICS))
     weights, variances = measure(mode, residual, count)
     weights[: series.size] += series[:count]
     size = np.sqrt(sum(x.weight for x in mode.pieces) / sum(x.stop - x.start for x in mode.pieces))

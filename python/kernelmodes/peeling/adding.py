@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..fitting.harmonics import VISIBLE, anchor, measure
+from ..fitting.harmonics import FIRST_HARMONICS, VISIBLE, anchor, measure
 from ..fitting.joint import Fit
 from ..fitting.start import follow, with_anchor
 from ..fitting.support import joined
@@ -33,6 +33,8 @@ _CALM = 12
 # Waves that leave a hundredth of the RMS will have no rival, and are settled before they are
 # judged.
 _PLAIN = 100**2
+# The first harmonics of a sawtooth, whose series falls slowest, leave a 26th of its energy.
+_MOST = 10
 # The least that a piece pays: for its place and its rate, among a hundred samples.
 _PIECE = 10
 
@@ -149,7 +151,12 @@ def with_candidates(model: Model, candidates: Sequence[Candidate]) -> Model:
     fit, _ = stage.settle(stage.with_new(fit, [start(x, fit, stage) for x in candidates]), 1)
     if not fit.settled and fit.misfit < model.fit.misfit / _PLAIN:
         fit, _ = stage.settle(fit)
-    return pruned(model.with_waves(fit))
+    trial = pruned(model.with_waves(fit))
+    # A wave with jumps has more harmonics than a first round learns, and the rest may sink it.
+    cut = any(x.learned and series_of(x.waveform).size >= FIRST_HARMONICS for x in fit.modes)
+    if cut and trial.score <= model.score and fit.misfit < model.fit.misfit / _MOST:
+        trial = pruned(model.with_waves(stage.settle(fit)[0]))
+    return trial
 
 
 def along_guesses(model: Model, guesses: Sequence[Curve]) -> Model:

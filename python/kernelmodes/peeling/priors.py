@@ -124,7 +124,20 @@ def varied_price(own: Varied, hosts: Sequence[Oscillation], stage: Stage) -> flo
         return NEVER
     # Its changes can take in whatever the host's curves miss, at any frequency.
     share = own.power * strongest.duration / strongest.energy
-    return own.price * max(float(np.log(LEAST_FAULT**2 / share)), 0)
+    # Past a jump, harmonics fall as 1/k: those above Nyquist have twice the top third's power.
+    top = _before_folding(strongest, strongest.rate)
+    missed = max(LEAST_FAULT**2, float(np.sum(top**2)) / strongest.waveform._power)
+    return own.price * max(float(np.log(missed / share)), 0)
+
+
+def _before_folding(host: Oscillation, rate: float) -> Array:
+    """The sizes of a learned wave's top third of harmonics, if they reach Nyquist at this rate.
+
+    It then has more above, which fold back to anywhere.
+    """
+    sizes = np.abs(series_of(host.waveform)[1:])
+    cut = host.learned and sizes.size > 8 and (sizes.size + 2) * rate > 0.9 * np.pi
+    return sizes[2 * sizes.size // 3 :] * cut
 
 
 def fault_price(guest: Oscillation | Varied, hosts: Sequence[Varied]) -> float:
@@ -259,11 +272,12 @@ def guest_price(guest: Path, host: Oscillation, stage: Stage, lines: bool = Fals
         return 0.0
     weights = guest.amplitude[shared] ** 2 + 1e-300
     size = float(np.sqrt(weights.mean()))
-    sizes = np.abs(series_of(host.waveform)[1:]) * np.sqrt(np.mean(amplitude[shared] ** 2))
+    loudness = np.sqrt(np.mean(amplitude[shared] ** 2))
+    sizes = np.abs(series_of(host.waveform)[1:]) * loudness
     ratio = median(guest.rate[shared] / rate[shared])
-    # A learned wave with harmonics up to Nyquist has more above it, which fold back to anywhere.
-    cut = host.learned and sizes.size > 8 and (sizes.size + 2) * rate.max() > 0.9 * np.pi
-    folded = float(sizes[2 * sizes.size // 3 :].max()) * cut
+    # What folds back gathers at the host's jumps, so a brief guest may hold all its energy.
+    folded = float(_before_folding(host, rate.max()).max() * loudness)
+    folded *= max(host.duration / (np.ptp(guest.times) + 1), 1) ** 0.5
     if size < 2 * folded or (
         stage.overtones and _is_overtone(guest, shared, phase, rate, sizes, size)
     ):
