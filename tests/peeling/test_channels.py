@@ -141,3 +141,10 @@ def test_channels_are_stacked_on_one_time_axis(results):
     axes = km.plot_channels(results, names=[f"${i}" for i in range(6)], ax=Figure()).axes
     assert [x.get_title("left") for x in axes] == [f"${i}" for i in range(6)]
     assert all(x.get_shared_x_axes().joined(x, axes[0]) and len(x.lines) == 3 for x in axes[1:])
+
+
+def test_a_source_that_is_loud_in_many_channels_is_not_cancelled_as_noise():
+    rng, phase = np.random.default_rng(0), 2 * np.pi * (20 * T[:3000] + 0.5 * T[:3000] ** 2)
+    tones = np.cos(phase + rng.uniform(0, 7, (128, 1)))
+    results = km.decompose_channels(tones + rng.standard_normal(tones.shape), 1000)
+    assert error(results, tones[:, None]) < 0.08

@@ -94,6 +94,17 @@ def extended(mode: Oscillation, span: float, alpha: float) -> Oscillation:
     return mode if tuple(pieces) == mode.pieces else mode.with_pieces(pieces)
 
 
+def to_the_ends(mode: Oscillation, span: float, alpha: float) -> Oscillation:
+    """The wave carried on to each end of the record that it misses by less than a cycle."""
+    pieces, cycle = [], TURN / mode.rate
+    for piece in mode.pieces:
+        start = 0 if piece is mode.pieces[0] and piece.start < cycle else piece.start
+        stop = span if piece is mode.pieces[-1] and piece.stop > span - cycle else piece.stop
+        same = (start, stop) == (piece.start, piece.stop)
+        pieces.append(piece if same else _continued(piece, start, stop, alpha / mode.rate))
+    return mode.with_pieces(pieces)
+
+
 def _continued(piece: Piece, start: float, stop: float, width: float) -> Piece:
     finest = min(piece.amplitude.step, piece.phase.step)
     times = np.linspace(start, stop, 48 + int(4 * (stop - start) / finest))

@@ -13,7 +13,7 @@ from ..fitting.evidence import FAINTEST, Regression, noise_of
 from ..fitting.harmonics import MOST_HARMONICS, regauged, summit
 from ..fitting.joint import Fit
 from ..fitting.shared import pooled, shaped
-from ..fitting.support import forwards
+from ..fitting.support import forwards, to_the_ends
 from ..fitting.uncertainty import noise_std
 from ..fitting.varied import Ground, State
 from ..model.arrays import TURN, Array, sum_of_squares
@@ -156,6 +156,9 @@ class Channels:
                 state = own.state if own and mode.varied else None
                 if own and isinstance(state, Changing):  # Its course has the phase that is fitted.
                     mode = replace(state.whole(beam.times).with_one_shape(), evidence=mode.evidence)
+                elif not (line or mode.varied):
+                    # A beam's phase lags spoil its first and last samples.
+                    mode = to_the_ends(mode, beam.span, model.base.alpha)
                 mode = replace(mode, learned=True, evidence=mode.evidence - price, holes=())
                 noise = float(found.noise.spectrum(mode.rate)) if found.noise else np.inf
                 sources.append(Source(mode, state, mode.pieces, mode.energy / noise))

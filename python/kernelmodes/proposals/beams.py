@@ -124,12 +124,15 @@ def _weights(channels: Array, size: int) -> tuple[float, Array] | None:
     bins = np.arange(cells.shape[2]) + 2
     reach = max(best / 2 * _AROUND, _CELLS * count / cells.shape[1], 2)
     scales = _floors(np.abs(parts[int(np.searchsorted(edges, best, "right"))]) ** 2) ** -0.5
+    close, wide = (
+        np.abs(np.log(bins / bins[best])) < np.log(_NEAR),
+        np.abs(bins - bins[best]) <= reach,
+    )
+    # A source's own cells stay out of the noise's covariance, or the beam would cancel it too.
+    quiet = (count + _SURPRISING * count**0.5) / (pooled[:, wide] + 1e-30)
     near, around = (
-        cells[..., x].reshape(count, -1).astype(complex) * scales[:, None]
-        for x in (
-            np.abs(np.log(bins / bins[best])) < np.log(_NEAR),
-            np.abs(bins - bins[best]) <= reach,
-        )
+        x.reshape(count, -1).astype(complex) * scales[:, None]
+        for x in (cells[..., close], cells[..., wide] * np.minimum(quiet, 1) ** 2)
     )
     covariance = around @ around.conj().T / around.shape[1]
     shrunk = _RIDGE + count / around.shape[1] * count / np.trace(covariance).real
