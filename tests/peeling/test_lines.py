@@ -174,3 +174,17 @@ def test_bursts_of_samples_show_harmonics_above_the_mean_nyquist_frequency():
 def test_a_faint_tone_at_half_the_frequency_is_no_fundamental():
     modes = [0.05 * tone(20), tone(40)]
     assert_modes(km.decompose(sum(modes) + noise(0.02), FS), modes, 0.05)
+
+
+def test_eclipses_seen_by_night_are_one_line_and_no_knocks():
+    rng = np.random.default_rng(8)
+    nights = np.sort(rng.choice(45, 30, replace=False))
+    t = (nights[:, None] + rng.uniform(0, 0.05, (30, 1)) + np.arange(36) / 144).ravel()
+    period = rng.uniform(0.55, 0.95)
+    turns = t / period + rng.random()
+    light = sum(
+        -depth * np.exp(-((((turns - place + 0.5) % 1 - 0.5) / 0.03) ** 2) / 2)
+        for place, depth in ((0, 0.5), (0.5, 0.25))
+    )
+    result = km.decompose(light + rng.normal(0, 0.01, t.size), t=t)
+    assert frequencies(result) == pytest.approx([1 / period], rel=1e-3)

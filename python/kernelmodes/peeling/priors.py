@@ -192,7 +192,7 @@ def _ends(host: Varied) -> tuple[float, float]:
 def faint_price(rate: float, power: float, hosts: Sequence[Varied]) -> float:
     """The first of those prices: see `guest_price`."""
     sizes = [(x.price, _FAULT**2 * x.power / (power + 1e-300)) for x in _hosts(rate, hosts)]
-    return max([0.0, *(price * float(np.log(ratio)) / 4 for price, ratio in sizes)])
+    return max([0.0, *(price * float(np.log(max(ratio, 1))) / 4 for price, ratio in sizes)])
 
 
 def _hosts(rate: float, varied: Sequence[Varied]) -> list[Varied]:

@@ -71,6 +71,10 @@ def _best(first: Model) -> Model:
         if ahead.waves and not (fork and advantage(fork, ahead) > advantage(ahead, first) / 2):
             fork = _best_of(varied_offers(ahead, False), fork or ahead) or fork
         if fork is not None:
+            # Gaps break ridges, so a lost wave says nothing there of what lines would gain.
+            if ahead is first and not first.samples.even:
+                ahead = next(steady, first)
+                steady = chain([ahead], steady)
             return _raced(_varied_from(fork), steady, first, ahead)
     last = _last(steady)
     fork = (
