@@ -142,7 +142,8 @@ def test_dates_are_drawn_as_dates_and_frequencies_in_their_unit():
 
 def test_labels_are_not_markup(result, tmp_path):
     label = r"$\nonsense{$"
-    save_picture(result, tmp_path / "a.svg", kind="parts", title=label, xlabel=label, ylabel=label)
+    labels = {"title": label, "xlabel": label, "ylabel": label}
+    save_picture(lambda ax: result.plot("parts", ax=ax, **labels), tmp_path / "a.svg")
     assert (tmp_path / "a.svg").read_text(encoding="utf-8").count(label) == 3
 
 

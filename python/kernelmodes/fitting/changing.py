@@ -237,7 +237,7 @@ class _Round:
         old, (squares, shares, _) = self.state, self.innovations
         paces = (_DEGREES / 2 + old.paces * squares) / (_DEGREES / 2 + shares)
         first = not old.series.any()
-        if old.steady and not old.reach:
+        if old.steady:
             return replace(old, series=_mean_shape(self.raw, old.sizes, self.trust, old.sizes))
         if old.course.timed:
             series = _mean_shape(self.raw, old.sizes, self.trust, 1 / paces)

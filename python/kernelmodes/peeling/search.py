@@ -24,8 +24,7 @@ from .clicks import lone_spikes, outliers, without
 from .hints import GUESS_ERROR
 from .judge import Model, advantage
 from .lining import search, shaped
-from .loop import Memory, refined, steps
-from .priors import LEAST_FAULT
+from .loop import Memory, is_exact, refined, steps
 from .regroup import regroup
 from .stage import Stage
 from .trace import trace
@@ -68,7 +67,7 @@ def _best(first: Model) -> Model:
     ahead = waves if waves is not None and advantage(waves, first) > 0 else first
     if first.base.learning and _is_troubled(ahead):
         fork = _best_of(varied_offers(first), ahead)
-        if ahead.waves and not (fork and advantage(fork, ahead) > advantage(ahead, first) / 2):
+        if ahead.waves:
             fork = _best_of(varied_offers(ahead, False), fork or ahead) or fork
         if fork is not None:
             # Gaps break ridges, so a lost wave says nothing there of what lines would gain.
@@ -77,9 +76,7 @@ def _best(first: Model) -> Model:
                 steady = chain([ahead], steady)
             return _raced(_varied_from(fork), steady, first, ahead)
     last = _last(steady)
-    fork = (
-        None if _is_explained(last) else _best_of(chain(_released(last), varied_offers(last)), last)
-    )
+    fork = None if is_exact(last) else _best_of(chain(_released(last), varied_offers(last)), last)
     return last if fork is None else _better(_varied_from(fork), last)
 
 
@@ -119,18 +116,13 @@ def _last(models: Iterator[Model]) -> Model:
     return deque(models, 1)[0]
 
 
-def _is_explained(model: Model) -> bool:
-    """Whether all that is left may be the faults of its steady modes."""
-    return model.linear.wander < LEAST_FAULT / 2
-
-
 def _is_broken(model: Model) -> bool:
     return any(x.duration < 0.9 * model.samples.span for x in model.waves)
 
 
 def _is_troubled(model: Model) -> bool:
     """Whether its waves are many, broken or restless, as a voice's parts are, or leave spikes."""
-    if _is_explained(model):
+    if is_exact(model):
         return False
     if (
         _is_broken(model)
