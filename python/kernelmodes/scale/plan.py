@@ -116,7 +116,9 @@ def slow_in_trend(blocks: Sequence[Block]) -> list[float]:
     strong = STRONG * max(x.scale for x in blocks) / scale
     if strong > 1:
         return []
-    modes = peel(samples, Options(COSINE)).modes
+    model = peel(samples, Options(COSINE))
+    # An oscillation that matters is stronger than all else that the trend wanders by.
+    modes, strong = model.modes, max(strong, model.linear.wander)
     # A step or a burst in the trend also gives modes, but short ones.
     lasting = (x for x in modes if x.duration > samples.span / 2)
     # So do the jumps across gaps, but with few cycles among the samples.
