@@ -127,8 +127,11 @@ class Model:
         if place >= len(self.modes):
             own = self.varied[place - len(self.modes)]
             without = self.with_varied([x for x in self.varied if x is not own])
-            floor = without.linear.fitting_floor
-            gain = self.on_floor(floor).linear.evidence - without.on_floor(floor).linear.evidence
+            gain = -np.inf
+            for floor in (without.linear.fitting_floor, self.linear.fitting_floor):
+                if gain < self.prices[place]:  # as in `advantage`
+                    both = [x.on_floor(floor).linear.evidence for x in (self, without)]
+                    gain = max(gain, both[0] - both[1])
             return gain - float(self.prices[place])
         gain = self.linear.gain_of(self._whole([self.modes[place]]), 2 * self.prices[place])
         if place >= len(self.waves):

@@ -41,6 +41,8 @@ _RESOLVED = 0.7
 # A model's faults are smaller than half of the harmonic that they lie by, and no mode is known to
 # better than a hundredth of its size.
 _FAULT, LEAST_FAULT = 0.5, 0.01
+# What folds back may be twice as large as the harmonics below Nyquist foretell: its parts add up.
+_FOLDED = 2
 # The amplitude of noise in a band varies by half of its mean, and that of a steady tone by less.
 _CALM = 0.3
 # A ratio of frequencies is this near to a whole number by chance a quarter of the time.
@@ -125,7 +127,7 @@ def varied_price(own: Varied, hosts: Sequence[Oscillation], stage: Stage) -> flo
     # Its changes can take in whatever the host's curves miss, at any frequency.
     share = own.power * strongest.duration / strongest.energy
     # Past a jump, harmonics fall as 1/k: those above Nyquist have twice the top third's power.
-    top = _before_folding(strongest, strongest.rate)
+    top = _FOLDED * _before_folding(strongest, strongest.rate)
     missed = max(LEAST_FAULT**2, float(np.sum(top**2)) / strongest.waveform._power)
     return own.price * max(float(np.log(missed / share)), 0)
 
@@ -278,7 +280,7 @@ def guest_price(guest: Path, host: Oscillation, stage: Stage, lines: bool = Fals
     # What folds back gathers at the host's jumps, so a brief guest may hold all its energy.
     folded = float(_before_folding(host, rate.max()).max() * loudness)
     folded *= max(host.duration / (np.ptp(guest.times) + 1), 1) ** 0.5
-    if size < 2 * folded or (
+    if size < _FOLDED * folded or (
         stage.overtones and _is_overtone(guest, shared, phase, rate, sizes, size)
     ):
         return NEVER
