@@ -52,9 +52,11 @@ def sparse(seed: int) -> Scene:
     rng = np.random.default_rng(seed)
     nights = rng.choice(np.flatnonzero(np.arange(1800) % 365 < 200), rng.integers(80, 300), False)
     t = 53_000 + np.sort(nights + rng.uniform(-0.15, 0.15, nights.size))
-    mode = random_waveform(rng, 4, 1)(2 * PI * (t / rng.uniform(0.25, 0.9) + rng.random()))
+    wave, period = random_waveform(rng, 4, 1), rng.uniform(0.25, 0.9)
+    mode = wave(2 * PI * (t / period + rng.random()))
     signal = 15 + mode + rng.normal(0, 0.15, t.size)
-    return Scene(t, signal, mode[None], 0.15, {"frequency_range": (0.5, 5)})
+    options = {"frequency_range": (0.5, 5)}
+    return Scene(t, signal, mode[None], 0.15, options, np.full(t.size, 1 / period))
 
 
 def tones(seed: int) -> Scene:
@@ -172,3 +174,33 @@ def rhythm(seed: int) -> Scene:
     best = np.fft.irfft(np.fft.rfft(signal) * share, count)
     limit = 1.2 * np.linalg.norm(best - mode) / np.linalg.norm(mode)
     return Scene(np.arange(count) / 250, signal, mode[None], limit)
+
+
+def day_and_week(seed: int) -> Scene:
+    """Twelve weeks of hourly demand: a day that changes in size, a weekend, and a walking level."""
+    rng = np.random.default_rng([seed, 6])
+    t = np.arange(12 * 168, dtype=float)
+    day = (1 + rng.uniform(-0.2, 0.2) * t / t.size) * random_waveform(rng, 4, 1)(2 * PI * t / 24)
+    week = -rng.uniform(0.5, 1.5) * np.exp(4 * (np.cos(2 * PI * (t / 168 + rng.random())) - 1))
+    modes = np.array([week - week.mean(), day])
+    rest = 10 + rng.normal(0, 0.01, t.size).cumsum() + rng.normal(0, 0.1, t.size)
+    return Scene(t, modes.sum(0) + rest, modes, 0.2)
+
+
+# The speeds in degrees an hour, and typical heights in metres, of Q1, O1, P1, K1, N2, M2, S2, K2,
+# M4 and MS4.
+_TIDES = np.array([
+    (13.3986609, 0.04), (13.9430356, 0.2), (14.9589314, 0.1), (15.0410686, 0.3), (28.4397295, 0.2),
+    (28.9841042, 1.0), (30.0, 0.35), (30.0821373, 0.1), (57.9682084, 0.05), (58.9841042, 0.03),
+])  # fmt: skip
+
+
+def tide(seed: int) -> Scene:
+    """A year of hourly sea levels: ten constituents, and surges that last about two days."""
+    rng = np.random.default_rng([seed, 7])
+    t = np.arange(8760, dtype=float)
+    speeds, heights = _TIDES.T[:, :, None]
+    phases = np.radians(speeds * t) + rng.uniform(0, 2 * PI, speeds.shape)
+    modes = heights * rng.uniform(0.6, 1.4, speeds.shape) * np.cos(phases)
+    surge = lfilter([1], [1, -0.98], rng.normal(0, 0.025, t.size))
+    return Scene(t, 2 + modes.sum(0) + surge + rng.normal(0, 0.02, t.size), modes, 0.2)
