@@ -112,7 +112,9 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command.add_argument_group("decomposing").add_argument
     add(
-        "--waveform", metavar="W", help=f"the shape of a cycle: learn, changing, {', '.join(NAMED)}"
+        "--waveform",
+        metavar="W",
+        help=f"the shape of a cycle: learn (the default), changing, {', '.join(NAMED)}",
     )
     add(
         "--alpha",
@@ -140,7 +142,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="write the parts to a .csv, or the whole result to a .npz for kernelmodes.load",
     )
-    add("--forecast", metavar="LENGTH", help="foresee the signal for so long: 24, 7d or 18mo, say")
+    add("--forecast", metavar="LENGTH", help="forecast the signal for so long: 24, 7d or 18mo, say")
     add("--cycles", type=Path, metavar="FILE", help="write a row for each cycle to a .csv")
     add("--plot", type=Path, metavar="FILE", help="draw the parts to a .png, .svg or .pdf")
     add("--json", action="store_true", help="print JSON instead of a table")
