@@ -1,10 +1,12 @@
 """The command's forecasts, cycles, guesses, channels and blocks."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import soundfile
 
 from kernelmodes.cli import main
 
@@ -86,3 +88,43 @@ def test_a_mapped_file_is_read_in_blocks(run):
 )
 def test_what_cannot_be_done_is_named(run, arguments, text):
     assert text in run(*arguments.split(), status=1)
+
+
+def write_rows(header, form, fault=None):
+    waves, days = np.cos(np.arange(120) / 2), np.datetime64("2020-01-01") + np.arange(120)
+    rows = [
+        form.format(t=n / 10, year=1990 + n // 12, month=n % 12 + 1, day=days[n], a=x, b=2 * x)
+        for n, x in enumerate(waves)
+    ]
+    rows[50] = fault or rows[50]
+    Path("rows.csv").write_text("\n".join([header, *rows]))
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [("", "{t},{a},{b}"), ("year,month,a,b", "{year},{month},{a},{b}"),
+     ("day,a,b", "{day},{a},{b}")],
+)  # fmt: skip
+def test_the_times_are_not_among_all_channels(run, header, form):
+    write_rows(header, form)
+    found = json.loads(run("rows.csv", "--channels", "all", "--json"))
+    assert [x["rms"][0] for x in found["channels"]] == pytest.approx([0.71, 1.41], 0.02)
+    assert "left out" not in " ".join(found["read"])
+
+
+def test_a_channel_with_a_bad_cell_is_not_left_out_in_silence(run):
+    write_rows("time,a,b,c", "{t},{a},{b},{a}", "5.0,1,oops,3")
+    found = json.loads(run("rows.csv", "--channels", "all", "--json"))
+    assert [x["name"] for x in found["channels"]] == ["a", "c"]
+    assert found["read"][-1].startswith("column 3 is left out. Line 52, column 3 ('b'): 'oops'")
+
+
+def test_faulty_times_are_not_taken_for_the_only_channel(run):
+    write_rows("time,a,b", "{t},{a},{b}", "4.9,7,8")
+    assert "is the time of another row too" in run("rows.csv", "--channels", "all", status=1)
+
+
+def test_a_wav_that_cannot_be_mapped_is_read_whole(run):
+    soundfile.write("deep.wav", 0.5 * np.cos(2 * np.pi * np.arange(4000) / 20), 1000, "PCM_24")
+    (mode,) = json.loads(run("deep.wav", "--block", "2000", "--json"))["modes"]
+    assert [mode["mean_frequency"], mode["rms"]] == pytest.approx([50, 0.5 / 2**0.5], 1e-3)

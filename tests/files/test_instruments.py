@@ -101,3 +101,22 @@ def test_a_comma_in_a_setting_marks_thousands_only_of_hertz(load, line, fs):
 @pytest.mark.parametrize("head", ["Gain,5\n", "Model,A1\nSample rate,250\n"])
 def test_a_setting_just_above_the_values_is_no_sample(load, head):
     np.testing.assert_array_equal(load(head + rows(",{x}")).signal, X)
+
+
+@pytest.mark.parametrize(
+    ("line", "fs"),
+    [("fs = 44 100 Hz", 44_100), ("fs = 1\u202f000Hz", 1000), ("fs = 10'000 Hz", 10_000),
+     ("fs = 1,000,000 Hz", 1e6), ("fs = 1.000.000 Hz", 1e6), ("fs = 1 250 kHz", 1.25e6),
+     ("Sample rate 250 250 250", 250), ("fs = 250 Hz 30 s", 250), ("fs = 250 // in Hz", 250)],
+)  # fmt: skip
+def test_a_rate_in_groups_of_digits_is_read_whole(load, line, fs):
+    assert load(f"# {line}\n" + rows("{x}")).fs == pytest.approx(fs)
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["fs = 10^3 Hz", "dt = 4*10^-3 s", "fs = 2.5 × 10^3", "fs = 1_000", "Sample rate: 6 /min",
+     "dt = 1 / 250", "Sampling interval: 1 h 30 min", "Sample interval: 1 min 30 s"],
+)  # fmt: skip
+def test_the_first_number_of_a_longer_expression_is_no_rate(load, line):
+    assert load(f"# {line}\n" + rows("{x}")).fs is None

@@ -407,3 +407,13 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     with replacing(path) as file:
         file.write(b"new")
     assert [x.read_bytes() for x in tmp_path.iterdir()] == [b"new"]
+
+
+@pytest.mark.parametrize("error", ["#NAME?", "#ERROR!", "#WERT!"])
+def test_a_spreadsheets_error_is_a_gap_and_no_comment(load, error):
+    np.testing.assert_array_equal(load(f"x\n1.5\n{error}\n2.5\n3\n").signal, [1.5, np.nan, 2.5, 3])
+
+
+@pytest.mark.parametrize("code", ["-9999999", "-9999.999", "99999.99"])
+def test_a_long_code_for_gaps_is_pointed_out(load, code):
+    assert f"{code} is read as a value" in " ".join(load(f"x\n1.5\n{code}\n2.5\n3\n").notes)

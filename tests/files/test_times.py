@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from kernelmodes.files.names import stated_unit
+
 
 def table(cells, name="time", values=None):
     values = np.round(np.sin(np.arange(len(cells)) / 9), 6) if values is None else values
@@ -230,3 +232,46 @@ def test_times_with_two_readings_are_refused(load, content, choices, message):
 def test_with_a_row_to_each_year_a_month_is_a_finding(load):
     recording = load("Year,Month,v\n1990,Apr,7\n1991,Mar,2\n1992,May,5\n")
     np.testing.assert_array_equal(recording.t, np.arange("1990", "1993", dtype="M8[Y]"))
+
+
+@pytest.mark.parametrize("bare", [False, True])
+@pytest.mark.parametrize(
+    ("start", "step", "form"),
+    [("10:00", 1, "%H%M%S"), ("23:58", 1, "%H%M%S"), ("00:00", 600, "%H%M"), ("09:00", 60, "%H%M")],
+)
+def test_a_clock_without_colons_is_not_taken_for_numbers(load, start, step, form, bare):
+    cells = stamps(f"2020-01-01 {start}", 200, f"{step}s", form)
+    content = table([int(x) for x in cells] if bare else cells)
+    with pytest.raises(ValueError, match=f"time of day or a number. Give --date-format {form} or"):
+        load(content)
+    assert steps(load(content, date_format=form)) == {step}
+
+
+@pytest.mark.parametrize("t", [range(60), range(0, 2400, 50), [*range(50), *range(100, 150)]])
+def test_numbers_that_could_be_a_clock_stay_numbers(load, t):
+    assert list(load(table(t)).t) == list(t)
+
+
+@pytest.mark.parametrize("form", ["%d%m%y", "%m%d%Y", "%y%m%d"])
+def test_dates_that_lost_their_first_zeros_are_the_same(load, form):
+    cells = [int(x) for x in stamps("2000-01-01", 400, "D", form)]
+    recording = load(table(cells, "date"), date_format=form)
+    assert (recording.t[0], steps(recording)) == (np.datetime64("2000-01-01"), {86_400})
+
+
+@pytest.mark.parametrize(("bits", "start"), [(16, 0), (24, 2**24 - 50_500), (32, 2**32 - 50_500)])
+def test_a_counter_runs_on_where_it_overflows(load, bits, start):
+    t = start + 1000 * np.arange(200)
+    recording = load(table(t % 2**bits, values=np.arange(200) / 8))
+    np.testing.assert_array_equal([recording.t, recording.signal], [t, np.arange(200) / 8])
+    assert f"{bits}-bit counter" in recording.notes[-1]
+
+
+def test_two_halves_in_the_wrong_order_are_no_overflow(load):
+    t = 100 * np.arange(600)
+    assert list(load(table(np.roll(t, 300))).t) == list(t)
+
+
+@pytest.mark.parametrize(("name", "unit"), [("Time (hrs)", "hour"), ("time_mins", "minute")])
+def test_a_unit_may_be_cut_short(load, name, unit):
+    assert stated_unit(load(table(range(20), name))) == unit

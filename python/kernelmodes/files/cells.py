@@ -21,6 +21,7 @@ _SAMPLE_CELLS = 200  # of a column, to tell what it holds; every cell of a used 
 _MISSING = frozenset([
     "", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "+nan", "nat", "<na>", "null", "none", "nil",
     "missing", "\\n", "#n/a", "#na", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "#null!",
+    "#name?", "#spill!", "#calc!", "#error!", "#wert!", "#zahl!", "#bezug!", "#valeur!", "#n/d",
     "-", "--", "---", "–", "—", ".", "..", "...", "?", "*", "**", "***", "****", "*****",
 ])  # fmt: skip
 

@@ -26,8 +26,9 @@ def mark_gaps(signal: Array, missing: str | None, notes: list[str]) -> Array:
     if (code := gap_number(missing)) is not None:
         signal = np.where(signal == code, np.nan, signal)
     for extreme in {np.fmin.reduce(signal), np.fmax.reduce(signal)}:
-        if _GAP_CODE.fullmatch(f"{extreme:g}"):
-            notes.append(f"{extreme:g} is read as a value; if it marks gaps, give --missing")
+        # Single precision keeps six digits.
+        if text := next(filter(_GAP_CODE.fullmatch, (f"{extreme:.15g}", f"{extreme:g}")), None):
+            notes.append(f"{text} is read as a value; if it marks gaps, give --missing")
     return signal
 
 

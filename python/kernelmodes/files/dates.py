@@ -165,7 +165,7 @@ def parse_pattern(column: Column, pattern: str) -> Array:
     """Dates in the form of a `strptime` pattern."""
     cells, codes = distinct(column.cells)
     dates = []
-    for i, cell in enumerate(cells):
+    for i, cell in enumerate(_with_zeros(cells, pattern)):
         try:
             with warnings.catch_warnings(action="ignore"):  # that a pattern has no year
                 date = datetime.datetime.strptime(cell, pattern)
@@ -174,6 +174,15 @@ def parse_pattern(column: Column, pattern: str) -> Array:
             problem = f"does not fit --date-format {pattern!r}. Correct one of them."
             raise column.fault(int(np.argmax(codes == i)), problem) from None
     return np.array(dates, "datetime64[us]")[codes]
+
+
+def _with_zeros(cells: list[str], pattern: str) -> list[str]:
+    """Digits that were kept as a number have lost their first zeros: 110 is 01:10, not 11:00."""
+    if not re.fullmatch("%[dmyHM](?:%[dmyYHMS])+", pattern):
+        return cells
+    width = len(pattern) + 2 * pattern.count("%Y")
+    shortest = width - 1 if pattern[1] in "dm" else 0  # No day or month is 0.
+    return [x.zfill(width) if x.isdecimal() and len(x) >= shortest else x for x in cells]
 
 
 def calendar_days(year: Array, month: Array, day: Array) -> Array:

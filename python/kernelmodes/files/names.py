@@ -20,7 +20,7 @@ _YEAR_NAME = re.compile(rf"(?:dec(?:imal)?[\W_]*)?(?:{_YEAR_WORDS})(?:[\W_]*dec(
 # The spellings of each unit of time.
 _UNITS = {
     "s": "s|secs?|seconds?", "ms": "ms|msec|millis(?:econds?)?", "µs": "[uμ]s|microseconds?",
-    "ns": "ns|nanoseconds?", "minute": "min|minutes?", "hour": "h|hours?",
+    "ns": "ns|nanoseconds?", "minute": "mins?|minutes?", "hour": "h|hrs?|hours?",
     "day": "d|days?|[mhb]?jd",
 }  # fmt: skip
 # A word for time, perhaps with a unit; "T (°C)" is a temperature.

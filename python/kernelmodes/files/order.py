@@ -16,6 +16,7 @@ REVERSED = "the newest row is first, so the rows are reversed"
 # Loggers cut their stamps to the second or the minute. Rows that share an hour or a day are more
 # often those of several stations.
 _COARSEST_STAMP = 60
+_COUNTER_BITS = 16, 24, 32
 
 
 def mostly_falls(t: Array) -> bool:
@@ -30,7 +31,7 @@ def in_order(
     """Rising times and their values. `labels` are other columns, which may tell series apart."""
     if not (local or choices.timezone) and _rises(t):
         return t, signal
-    rows = np.arange(t.size)
+    t, rows = _unwrapped(t, notes), np.arange(t.size)
     if mostly_falls(t):
         t, signal, rows = t[::-1], signal[::-1], rows[::-1]
         notes.append(REVERSED)
@@ -91,6 +92,20 @@ def unrounded(t: Array, notes: list[str]) -> Array:
 
 def _rises(t: Array) -> bool:
     return bool((t[1:] > t[:-1]).all())
+
+
+def _unwrapped(t: Array, notes: list[str]) -> Array:
+    """A device's counter that overflows, made to run on. Sorting would shuffle its turns."""
+    if t.dtype.kind not in "iuf" or t.min() < 0 or (t % 1).any():
+        return t
+    bits = next((n for n in _COUNTER_BITS if t.max() < 2**n), None)
+    steps = np.diff(t.astype(float))
+    if bits is None or not 0 < 10 * np.count_nonzero(back := steps < 0) < t.size:
+        return t
+    if (steps[back] + 2**bits).max() > 2 * np.quantile(steps[~back], 0.99):
+        return t
+    notes.append(f"the times are those of a {bits}-bit counter, and run on where it starts again")
+    return t + 2.0**bits * np.r_[0, np.cumsum(back)]
 
 
 def _elapsed(t: Array) -> Array:

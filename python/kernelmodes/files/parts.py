@@ -15,6 +15,7 @@ from .names import stated_unit
 from .recording import Recording
 
 _BLOCK_ROWS = 2**14  # held as text at a time
+_CYCLE_COLUMNS = "start", "stop", "period", "peak_time", "height", "likeness"
 
 
 class Forecast(NamedTuple):
@@ -58,15 +59,7 @@ def write_cycles(path: Path, tables: Sequence[Sequence[dict[str, Array]]], chann
         for number, own in enumerate(tables, 1)
         for i, x in enumerate(own)
     ]
-    names = ["channel"] * channels + [
-        "mode",
-        "start",
-        "stop",
-        "period",
-        "peak_time",
-        "height",
-        "likeness",
-    ]
+    names = ["channel"] * channels + ["mode", *_CYCLE_COLUMNS]
     _write(
         path,
         [(x, as_seconds(np.concatenate([y[x] for y in rows] or [np.empty(0)]))) for x in names],

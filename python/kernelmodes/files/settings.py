@@ -5,7 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-_NUMBER = r"(?P<number>\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![\d:/-]|[.,]\d+[.:/-]\d)"
+_GROUPED = r"[1-9]\d{0,2}(?:(?:[ '’_\xa0\u2009\u202f]\d{3})+|(?:,\d{3}){2,}|(?:\.\d{3}){2,})"
+# Not the start of a date, a time, a product or a power.
+_NUMBER = (
+    rf"(?P<number>(?P<grouped>{_GROUPED})(?= ?[kmg]?hz)|\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
+    r"(?![\d:/-]|[.,]\d+[.:/-]\d|[.,]?\d* ?[*×^/] ?\w|['’_]\d)"
+)
 # In Hz, and in seconds.
 _RATES = {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "sps": 1, "samples/s": 1, "samples/sec": 1}
 _RATES["millihz"] = 1e-3
@@ -23,6 +28,7 @@ _SETTING = re.compile(
     rf"(?<![a-z])(?:(?P<rate>{_RATE_KEY})|(?P<step>{_STEP_KEY})|(?<![a-z] )(?:rate|interval))"
     r"(?:[ _]*[(\[]?(?:in )?(?P<before>[a-zµμ/]+)[)\]]?)?[\s\"':=,;|]+"
     rf"{_NUMBER}(?:[ \t,;\"]*(?P<after>{_UNITS})\b| ?(?P<other>[a-z]+)\b(?!\s*[=:]))?"
+    r"(?P<more> ?\d+ ?(?:min|s))?"  # as in 1 h 30 min
 )
 _PER_SAMPLE = re.compile(rf"{_NUMBER} ?(?:(?P<after>\w+)/sample|samples/s)")
 
@@ -52,9 +58,11 @@ def stated_rates(lines: Iterable[str]) -> list[tuple[float, str]]:
             is_rate = not match["step"] and unit in _RATES
         else:
             continue
-        number = _number(match["number"], in_hertz=_RATES.get(unit) == 1)
+        digits = re.sub(r"\D", "", match["grouped"] or "") or match["number"]
+        number = _number(digits, in_hertz=_RATES.get(unit) == 1)
         words = " ".join(match[0].split()).strip(',;"')
-        if 0 < number < float("inf") and (is_rate or unit in _STEPS):
+        whole_step = unit in _STEPS and not match.groupdict().get("more")
+        if 0 < number < float("inf") and (is_rate or whole_step):
             found.append((number * _RATES[unit] if is_rate else 1 / number / _STEPS[unit], words))
     return found
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from contextlib import suppress
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -15,6 +18,8 @@ from .recording import Recording
 
 # The search for all channels ends after this many columns in a row that hold no numbers.
 _MISSES = 8
+_FAULT = re.compile(r"Line \d+, column (\d+)(?: \('(.*?)'\))?.*")
+_TIMES = re.compile(r"times from column (\d+)")
 
 
 def read_channels(path: str, wanted: list[str], **options: Any) -> list[Recording]:
@@ -23,23 +28,10 @@ def read_channels(path: str, wanted: list[str], **options: Any) -> list[Recordin
         raise ValueError("Both --column and --channels are given. Give only one of them.")
     if path == "-":
         raise ValueError("--channels reads a file once for each. Save standard input to a file.")
-    if wanted != ["all"]:
-        found = [read(path, column=x, **options) for x in wanted]
+    if wanted == ["all"]:
+        found = _all_channels(path, options)
     else:
-        found, errors, last = [], [], 0
-        for number in count(1):
-            try:
-                found.append(read(path, column=number, **options))
-                last = number
-            except ValueError as error:
-                errors.append(error)
-                if number - last >= _MISSES:
-                    break
-        if not found:
-            raise errors[0]
-        found = [
-            x for x in found if not any(x.name and x.name == y.time_name for y in found)
-        ] or found
+        found = [read(path, column=x, **options) for x in wanted]
     for other in found[1:]:
         same = other.fs == found[0].fs and np.array_equal(other.t, found[0].t)  # type: ignore[arg-type]
         if not (same and other.signal.size == found[0].signal.size):
@@ -50,34 +42,61 @@ def read_channels(path: str, wanted: list[str], **options: Any) -> list[Recordin
     return found
 
 
+def _all_channels(path: str, options: dict[str, Any]) -> list[Recording]:
+    """The first one's notes name the columns that have a bad cell, and so are left out."""
+    found: dict[int, Recording] = {}
+    errors: dict[int, ValueError] = {}
+    for number in count(1):
+        try:
+            found[number] = read(path, column=number, **options)
+        except ValueError as error:
+            errors[number] = error
+            if number - max(found, default=0) >= _MISSES:
+                break
+    faults = {n: x for n, error in errors.items() if (x := _FAULT.search(str(error)))}
+    timed = [x for x in found.values() if x.t is not None]
+    # A fault in the times stops every column but that of the times themselves.
+    stopped = [errors[n] for n, fault in faults.items() if int(fault[1]) != n]
+    if not found or (stopped and not timed):
+        raise (stopped or [*errors.values()])[0]
+    times = {int(x[1]) for y in timed for note in y.notes if (x := _TIMES.match(note))}
+    names = " ".join(f" {x.time_name} " for x in timed)  # "year month" joins two columns.
+    first, *others = [
+        x for n, x in found.items() if n not in times and not (x.name and f" {x.name} " in names)
+    ] or found.values()
+    notes = (
+        f"column {n} is left out. {fault[0]}"
+        for n, fault in faults.items()
+        if int(fault[1]) == n and n not in times and not (fault[2] and f" {fault[2]} " in names)
+    )
+    return [replace(first, notes=(*first.notes, *notes)), *others]
+
+
 def read_mapped(path: str, **options: Any) -> Recording:
     """One channel of even samples. That of an NPY or a plain WAV file is mapped, and not loaded."""
     kind, fs = Path(path).suffix.lower(), options["fs"]
     others = any(x is not None for name, x in options.items() if name not in ("column", "fs"))
-    if kind not in (".npy", ".wav", ".wave") or others:
+    notes = ["the file is read block by block, and its values are taken as they are stored"]
+    values = None
+    if kind in (".wav", ".wave") and not others:
+        from scipy.io import wavfile
+
+        with suppress(Refusal), decoding("WAV", notes):  # 24 bits, say, cannot be mapped.
+            stated, values = wavfile.read(path, mmap=True)
+            fs = float(stated) if fs is None else fs
+    if values is None and (kind != ".npy" or others):
         recording = read(path, **options)
         if recording.t is not None:
             raise ValueError(f"--block takes even samples, but {path} has times. Give --fs.")
         return recording
-    notes = ["the file is read block by block, and its values are taken as they are stored"]
     try:
-        with decoding(kind[1:].upper(), notes):
-            if kind == ".npy":
+        if values is None:
+            with decoding("NPY", notes):
                 values = np.load(path, mmap_mode="r")
-            else:
-                from scipy.io import wavfile
-
-                stated, values = wavfile.read(path, mmap=True)
-                fs = fs or float(stated)
         if values.ndim not in (1, 2) or values.dtype.names:
             raise Refusal(f"It holds an array of shape {values.shape}. Give plain samples.")
-        rows = (
-            values[None]
-            if values.ndim == 1
-            else values.T
-            if len(values) > values.shape[1]
-            else values
-        )
+        rows = values[None] if values.ndim == 1 else values
+        rows = rows if len(rows) < rows.shape[1] else rows.T
         number = choose([""] * len(rows), options["column"], "--column", "channel")
     except Refusal as error:
         raise ValueError(f"{path}: {error}") from None

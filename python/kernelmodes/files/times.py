@@ -34,10 +34,11 @@ _PACKED_FORMS = {n: "YYYYMMDDhhmmss"[:n] for n in (6, 8, 10, 12, 14)}
 # A counter passes for YYYYMMDD in at most 31 rows of 100, so a column that does in this share
 # is dates with a slip in them.
 _MOSTLY = 0.9
-# Dates that pass for numbers: the pattern, and the digits before and after the point.
+# Dates and times that pass for numbers: the pattern, and the digits before and after the point.
 _DISGUISES = (
     ("%Y.%m", 4, 2), ("%m.%Y", 2, 4), ("%Y%j", 7, 0),
     ("%y%m%d", 6, 0), ("%d%m%y", 6, 0), ("%m%d%y", 6, 0), ("%d%m%Y", 8, 0), ("%m%d%Y", 8, 0),
+    ("%H%M", 4, 0), ("%H%M%S", 6, 0),
 )  # fmt: skip
 # Rows enough for daily dates to pass a new year, where such numbers jump.
 _DISGUISE_ROWS = 400
@@ -175,22 +176,33 @@ def _packed(column: Column, numbers: Array) -> Times | None:
 def _check_not_disguised(column: Column, numbers: Array) -> None:
     """Refuse numbers such as 1958.12, 1959.01 or 991231, 000101, whose steps are even as dates."""
     some = numbers[:_DISGUISE_ROWS]
-    if some.min() < 1:
+    if some.min() < 0:
         return
     for pattern, whole, decimals in _DISGUISES:
+        if numbers.max() >= 10**whole:
+            continue
         width = whole + bool(decimals) + decimals
         cells = [f"{x:0{width}.{decimals}f}" for x in some]
         if any(len(cell) != width or float(cell) != x for cell, x in zip(cells, some, strict=True)):
             continue
         try:
-            found = dates.parse_pattern(replace(column, raw=pa.array(cells)), pattern)
+            found = _by_pattern(replace(column, raw=pa.array(cells)), pattern).t
         except ValueError:
+            continue
+        if "%H" in pattern and not _steps_over_hundreds(some, found.astype(np.int64)):
             continue
         # Months differ by a tenth; a new month or year makes the numbers jump far more. Numbers
         # that fall in order only as dates, such as 31012020, 01022020, are dates too.
         if 2 * _unevenness(found.astype(np.int64)) < _unevenness(some):
             remedy = f"Give --date-format {pattern} or --date-format numbers."
-            raise column.fault(0, f"may be a date or a number. {remedy}")
+            kind = "time of day" if "%H" in pattern else "date"
+            raise column.fault(0, f"may be a {kind} or a number. {remedy}")
+
+
+def _steps_over_hundreds(numbers: Array, times: Array) -> bool:
+    """Whether 59 leads to 100 in a usual step. Any small numbers fit a clock, even with a gap."""
+    steps, over = np.abs(np.diff(times)), np.diff(numbers // 100) != 0
+    return bool(over.any() and np.median(steps[over]) <= 1.5 * np.median(steps))
 
 
 def _unevenness(times: Array) -> float:
