@@ -4,6 +4,7 @@
 
 #include "arrays.hpp"
 #include "fitting/changes.hpp"
+#include "fitting/knocks.hpp"
 #include "fitting/track.hpp"
 
 namespace kernelmodes::bindings {
@@ -81,11 +82,34 @@ py::tuple track_smoothed(const Array& values, const Array& precisions, const Arr
                         found.freedom, found.usual);
 }
 
+py::tuple knocks_fitted(const ArrayOf<float>& powers, const ArrayOf<Index>& phases,
+                        const ArrayOf<Index>& cycles, const ArrayOf<float>& steady,
+                        const ArrayOf<float>& ringing, const Array& profile, double degrees,
+                        Index passes, int threads) {
+  const KnockFrames frames{view(powers), view(phases), view(cycles), degrees};
+  require(phases.size() > 0 && cycles.size() == phases.size() && steady.size() > 0 &&
+              ringing.size() == steady.size() && powers.size() == phases.size() * steady.size(),
+          "give a row of powers, a phase and a cycle for each frame");
+  const auto [low, high] = std::minmax_element(frames.phases.begin(), frames.phases.end());
+  const auto [first, last] = std::minmax_element(frames.cycles.begin(), frames.cycles.end());
+  require(*low >= 0 && *high < profile.size() && *first >= 0, "a place is out of range");
+  ArrayOf<float> new_steady(steady.size(), steady.data());
+  ArrayOf<float> new_ringing(ringing.size(), ringing.data());
+  Array new_profile(profile.size(), profile.data());
+  Array heights = to_array(std::vector<double>(*last + 1, 1.0));
+  Array shares = to_array(std::vector<double>(*last + 1));
+  const KnockVariances out{output(new_steady), output(new_ringing), output(new_profile),
+                           output(heights), output(shares)};
+  without_gil([&] { fit_knocks(frames, passes, out, threads); });
+  return py::make_tuple(new_steady, new_ringing, new_profile, heights, shares);
+}
+
 const Registration registration([](py::module_& module) {
   module.def("add_cycles", &cycles_into, py::arg("table"), py::arg("turn"), py::arg("places"),
              py::arg("scale"), py::arg("out").noconvert(), py::arg("threads"));
   module.def("sum_cycles", &cycle_sums);
   module.def("fit_changes", &changes_fitted);
+  module.def("fit_knocks", &knocks_fitted);
   module.def("smooth_track", &track_smoothed);
 });
 

@@ -27,11 +27,13 @@ Pack some(const double* from, Index count) {
   return load(values.data());
 }
 
-// cos kθ and sin kθ for k = 1, 2, ... by Chebyshev's recurrence.
+// size · cos kθ and size · sin kθ for k = 1, 2, ... by Chebyshev's recurrence.
 struct Turning {
-  explicit Turning(const Pack& angle) {
+  explicit Turning(const Pack& angle, const Pack& size = Pack(1.0)) : last_cos(size) {
     std::tie(sin, cos) = sin_and_cos(angle);
     doubled = cos + cos;
+    cos *= size;
+    sin *= size;
   }
   void next() {
     last_cos = std::exchange(cos, xsimd::fms(doubled, cos, last_cos));
@@ -41,7 +43,7 @@ struct Turning {
   Pack cos;
   Pack sin;
   Pack doubled;
-  Pack last_cos{1.0};
+  Pack last_cos;
   Pack last_sin{0.0};
 };
 
@@ -89,30 +91,36 @@ void sum_cycles(ConstVector values, ConstVector weights, ConstVector places, Nod
       std::fill(packs.begin(), packs.end(), Pack(0.0));
       std::array<Pack, 3> products{Pack(0.0), Pack(0.0), Pack(0.0)};
       const auto [first, last] = between(places, j, nodes);
-      for (Index i = first; i < last; i += kLanes) {
-        const Pack place = some(&places[i], last - i);
-        const Pack weight = some(&weights[i], last - i);
-        const Pack value = weight * some(&values[i], last - i);
-        const Pack share = xsimd::clip(place - static_cast<double>(j), Pack(0.0), Pack(1.0));
-        const Pack falling = flat ? Pack(1.0) : 1.0 - share;
-        const Pack rising = flat ? Pack(1.0) : share;
-        products[0] += weight * falling * falling;
-        products[1] += weight * rising * rising;
-        products[2] += weight * falling * rising;
-        const Pack left = value * falling;
-        const Pack right = value * rising;
-        Turning turning(place * nodes.turn);
-        for (Index k = 0; k < 2 * width; k += 4, turning.next()) {
-          packs[k] = xsimd::fma(left, turning.cos, packs[k]);
-          packs[k + 1] = xsimd::fnma(left, turning.sin, packs[k + 1]);
-          packs[k + 2] = xsimd::fma(right, turning.cos, packs[k + 2]);
-          packs[k + 3] = xsimd::fnma(right, turning.sin, packs[k + 3]);
+      // Two packs go side by side, as each waits for its own recurrence. That is linear, so it runs
+      // on the values themselves.
+      for (Index i = first; i < last; i += 2 * kLanes) {
+        const auto start = [&](Index at) {
+          const Index count = std::max<Index>(last - at, 0);
+          const Pack place = some(places.data + std::min(at, last), count);
+          const Pack weight = some(weights.data + std::min(at, last), count);
+          const Pack share = xsimd::clip(place - static_cast<double>(j), Pack(0.0), Pack(1.0));
+          const Pack falling = flat ? Pack(1.0) : 1.0 - share;
+          const Pack rising = flat ? Pack(1.0) : share;
+          products[0] += weight * falling * falling;
+          products[1] += weight * rising * rising;
+          products[2] += weight * falling * rising;
+          const Pack value = weight * some(values.data + std::min(at, last), count);
+          return std::pair{Turning(place * -nodes.turn, value), rising};
+        };
+        auto [one, first_share] = start(i);
+        auto [two, second_share] = start(i + kLanes);
+        Pack* const into = packs.data();
+        for (Index k = 0; k < 2 * width; k += 4, one.next(), two.next()) {
+          into[k] += one.cos + two.cos;
+          into[k + 1] += one.sin + two.sin;
+          into[k + 2] = fma(first_share, one.cos, fma(second_share, two.cos, into[k + 2]));
+          into[k + 3] = fma(first_share, one.sin, fma(second_share, two.sin, into[k + 3]));
         }
       }
       double* const next = j + 1 == end ? spare : &sums[(j + 1) * width];
       for (Index k = 0; k < width; ++k) {
-        sums[j * width + k] += xsimd::reduce_add(packs[k + k / 2 * 2]);
         next[k] = xsimd::reduce_add(packs[k + k / 2 * 2 + 2]);
+        sums[j * width + k] += xsimd::reduce_add(packs[k + k / 2 * 2]) - (flat ? 0 : next[k]);
       }
       gram[j] += xsimd::reduce_add(products[0]);
       (j + 1 == end ? spare[width] : gram[j + 1]) = xsimd::reduce_add(products[1]);

@@ -224,6 +224,18 @@ def fit_changes(
     threads: int,
     /,
 ) -> tuple[Array, Array, Array, Array, Array, Array]: ...
+def fit_knocks(
+    powers: Array,
+    phases: Array,
+    cycles: Array,
+    steady: Array,
+    ringing: Array,
+    profile: Array,
+    degrees: float,
+    passes: int,
+    threads: int,
+    /,
+) -> tuple[Array, Array, Array, Array, Array]: ...
 def smooth_track(
     values: Array, precisions: Array, units: Array, firsts: Array, order: int, usual: float, /
 ) -> tuple[Array, Array, float, float, float]: ...

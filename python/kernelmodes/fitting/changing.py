@@ -6,7 +6,9 @@ changed by together moves on into the course and the size, so that the rest chan
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -78,7 +80,7 @@ class Changing:
         """A course that stays as it is, with a mean shape and knocks but no slow changes."""
         return replace(cls.along(course, MOST_HARMONICS), steady=True)
 
-    @property
+    @cached_property
     def weights(self) -> Array:
         return np.outer(self.sizes, self.series) + self.changes
 
@@ -89,7 +91,7 @@ class Changing:
             (np.abs(self.weights) ** 2).sum(0) if self.knocks is None else np.ones(MOST_HARMONICS)
         )
 
-    @property
+    @cached_property
     def mode(self) -> Oscillation:
         series = np.trim_zeros(self.series, "b")
         pieces = map(Piece, self.course.curves(self.sizes), self.course.phases)
@@ -111,14 +113,15 @@ class Changing:
         layout = Layout(self.course, ground.samples.times)
         step = _Round(replace(self, steady=True), layout, ground.start, None, 0 * layout.times)
         state = step.advanced()
-        values = state._values(Layout(state.course, layout.times))
+        values = state._values(layout)
         return state, ground.without(values, None).evidence
 
     def fitted(self, ground: Ground, rounds: int) -> Varied:
         """The course moves in all rounds but the last."""
         state, spread = replace(self, knocks=None), None
+        layout = Layout(state.course, ground.samples.times)
         for number in range(rounds):
-            layout = Layout(state.course, ground.samples.times)
+            layout = layout.along(state.course)
             values = state._values(layout)
             # A first guess of the noise would lack the spread of a mode that has been fitted
             # before.
@@ -144,24 +147,28 @@ class Changing:
         state = replace(state, knocks=knocks.values)
         return Varied(plain.mode, values, price + knocks.price, both, state)
 
-    def whole(self, times: Array) -> Oscillation:
+    def whole(self, times: Array, changing: bool = True) -> Oscillation:
         course, mode = self.course, self.mode
+        sizing = self.sizing or Track.exact(course)
+        timing = self.timing or Track.exact(course)
+        amplitudes = sizing.with_errors([x.amplitude for x in mode.pieces], course, self.sizes)
+        phases = timing.with_errors(course.phases, course, course.rates)
+        changes = self._changes(times) if changing else [None] * len(phases)
+        rows = zip(amplitudes, phases, changes, strict=True)
+        return mode.with_pieces([Piece(a, b, changes=c) for a, b, c in rows])
+
+    def _changes(self, times: Array) -> Sequence[Changes | None]:
+        course = self.course
         tables, turn = [self.changes[x] for x in course.parts], TURN
         if self.knocks is not None:
             count = max(self.series.size, _room(course))
             more, turn = Layout(course, times).halves(self.knocks, count), np.pi
             tables = [x + _halved(y, count) for x, y in zip(more, tables, strict=True)]
-        sizing = self.sizing or Track.exact(course)
-        timing = self.timing or Track.exact(course)
-        amplitudes = sizing.with_errors([x.amplitude for x in mode.pieces], course, self.sizes)
-        phases = timing.with_errors(course.phases, course, course.rates)
-        changes = [
-            Changes(TURN * x.start, turn, y) for x, y in zip(course.parts, tables, strict=True)
-        ]
-        rows = zip(amplitudes, phases, changes, strict=True)
-        return mode.with_pieces([Piece(a, b, changes=c) for a, b, c in rows])
+        return [Changes(TURN * x.start, turn, y) for x, y in zip(course.parts, tables, strict=True)]
 
     def _values(self, layout: Layout) -> Array:
+        if not (self.series.any() or self.changes.any()):
+            return np.zeros(layout.times.size)
         values = total([self.mode], None, layout.times)
         if self.changes.any():
             layout.add(self.changes, values)
@@ -199,6 +206,10 @@ class _Round:
         steps = (_LATER_STEPS if known else _FIRST_STEPS) if search and not state.steady else EMPTY
         fastest = state.fastest or (_FASTEST_BEATS if course.timed else _FASTEST)
         price = _NEVER if state.steady else _HARMONIC_PRICE
+        if course.timed and steps is _FIRST_STEPS and state.series.any():
+            # A few odd beats would never pay for changes in all, so each starts at its own pace.
+            left = (np.abs(sums) ** 2 * self.precisions / self.counts).sum(1) / state.sizes**2
+            state = replace(state, paces=np.maximum(left / (np.median(left) + 1e-300), 1))
         paces = state.paces * _upheaval(course)
         variances, speeds, changes, freedom, divergences, innovations = kernels.fit_changes(
             sums, state.changes, self.precisions, gram, state.sizes, paces,
@@ -219,7 +230,8 @@ class _Round:
 
     def values(self) -> Array:
         values = self.before.copy()
-        self.layout.add(self.step, values)
+        if self.step.any():
+            self.layout.add(self.step, values)
         return values
 
     @property

@@ -149,6 +149,9 @@ class Layout:
     course: Course
     times: Array
 
+    def along(self, course: Course) -> Layout:
+        return self if course is self.course else Layout(course, self.times)
+
     @cached_property
     def pieces(self) -> list[tuple[slice, slice, Array]]:
         """For each: its nodes, its samples, and their places in cycles from its first node."""

@@ -217,8 +217,10 @@ class Regression:
         # A band holds no more unknowns than values. The rest spill into its neighbours.
         for _ in range(_SPILLS):
             over = by_band * np.maximum(1 - self.frame.cosines.counts / (by_band[1] + 1e-300), 0)
-            by_band += np.pad(over, [(0, 0), (1, 1)], "edge")[:, 2:] / 2 - over
-            by_band += np.pad(over, [(0, 0), (1, 1)], "edge")[:, :-2] / 2
+            if not over.any():
+                break
+            places = np.arange(octaves.size)
+            by_band += sum(over.take(places + i, 1, mode="clip") for i in (-1, 1)) / 2 - over
         by_band[0] *= np.exp(self.noise.logs)
         ends = np.searchsorted(self.frame.times, times + lengths / 2)
         starts = np.searchsorted(self.frame.times, times - lengths / 2)
@@ -236,12 +238,12 @@ class Regression:
         return Spread(by_band, self._by_stretch(places - hop // 2, places + hop // 2, rows))
 
     def spread_along(self, rates: Array, freedom: Array, variances: Array) -> Spread:
-        """That of unknowns that last throughout, at rates in radians a sample."""
+        """That of unknowns that last throughout, at the first rates of the whole transform."""
         octaves, count = self.noise.octaves, max(self.frame.stretches, 1)
-        bands = np.searchsorted(np.exp2((octaves[1:] + octaves[:-1]) / 2), rates)
-        sizes = (
-            np.maximum(np.bincount(bands, minlength=octaves.size), 1) / self.frame.cosines.counts
-        )
+        edges = np.exp2((octaves[1:] + octaves[:-1]) / 2)
+        bands, whole = np.searchsorted(edges, rates), self.frame.times.size
+        sizes = np.diff(np.r_[0, np.floor(edges * whole / np.pi - 1e-3) + 1, whole])
+        sizes = np.maximum(sizes, 1) / self.frame.cosines.counts
         by_band = [
             np.bincount(bands, x, octaves.size) / sizes for x in (freedom * variances, freedom)
         ]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._native import kernels, threads
 from .._native.transforms import transform
 from ..model.arrays import Array
 from .course import Layout
@@ -26,7 +27,7 @@ _LEAD = 0.3
 # The heights' degrees of freedom about their usual one: the fewest, as a load that comes and goes
 # changes them a hundredfold.
 _DEGREES = 1
-# Each multiplies every variance by the ratio that its own samples ask for; few are enough.
+# Passes over the variances; few are enough.
 _PASSES = 8
 # Noise whose loudest phase is under twice its quietest has no knocks worth a share.
 _CONTRAST = 2.0
@@ -87,7 +88,8 @@ def fit_knocks(layout: Layout, noise: Regression) -> Knocks | None:
 def _variances(powers: Array, cycles: Array, phases: Array) -> tuple[Array, Array, float] | None:
     """Those of the steady noise and of the ringing, and the price of their parameters."""
     counts = np.maximum(np.bincount(phases, minlength=2 * _WINDOWS), 1)
-    folded = np.array([np.bincount(phases, x, counts.size) for x in powers.T]).T / counts[:, None]
+    folded = np.array([powers[phases == i].sum(0, dtype=float) for i in range(counts.size)])
+    folded /= counts[:, None]
     profile = folded.mean(1)
     quiet = np.argsort(np.where(profile > 0, profile, np.inf))[: _WINDOWS // 2]
     if profile.max() < _CONTRAST * profile[quiet].mean():
@@ -96,24 +98,9 @@ def _variances(powers: Array, cycles: Array, phases: Array) -> tuple[Array, Arra
     ringing = np.maximum(powers.mean(0) - steady, steady / 30)
     profile = np.maximum(profile - profile[quiet].mean(), profile[quiet].mean() / 30)
     profile /= profile.mean()
-    heights = np.ones(cycles.max() + 1)
-    for _ in range(_PASSES):
-        for turn in range(3):
-            own = np.outer((profile[phases] * heights[cycles]).astype(np.float32), ringing)
-            inverse = 1 / (own + steady)
-            surprise = powers * inverse
-            if turn == 0:
-                steady = steady * (surprise * inverse).sum(0) / inverse.sum(0)
-            own *= inverse
-            surprise *= own
-            if turn == 0:
-                ringing = ringing * (surprise.sum(0) + 1e-20) / (own.sum(0) + 1e-20)
-            elif turn == 1:
-                seen, shares = (np.bincount(phases, x.sum(1), counts.size) for x in (surprise, own))
-                profile *= (seen + 1e-9) / (shares + 1e-9)
-            else:
-                seen, shares = (np.bincount(cycles, x.sum(1)) for x in (surprise, own))
-                heights = (_DEGREES + heights * seen) / (_DEGREES + shares)
+    steady, ringing, profile, heights, shares = kernels.fit_knocks(
+        powers, phases, cycles, steady, ringing, profile, _DEGREES, _PASSES, threads()
+    )
     price = float(
         (_DEGREES * (np.log(heights) + 1 / heights - 1) + np.log1p(shares / _DEGREES)).sum()
     )

@@ -27,6 +27,8 @@ _WIDEST = 0.2
 # The skirts end at about this many times the rate away. A recording's filter cuts them as it does
 # the noise, and they hold a few percent of the widest bump.
 _REACH = 1.5
+# At this many times the rate they have fallen by 50 dB more, and nothing above is kept.
+_TOP = 6.2
 # The background's knots are this many octaves apart, twice the width of the widest bump's top.
 _KNOTS = 1.5
 # Bins in an octave for the fit, and more near the bump: three to its half width.
@@ -63,12 +65,13 @@ class Bump:
 
     def fitted(self, ground: Ground, rounds: int) -> Varied:
         times, noise = ground.samples.times, ground.start
-        count, bare = times.size, ground.without(0 * times, None, False)
-        cosines = transform("dct", bare.above(0), norm="ortho")
-        rates = np.pi * (np.arange(count) + 1e-3) / count
-        bump = self
+        count, bump = times.size, self
+        powers = ground.cosines**2 + noise.floor
         for _ in range(2):  # The bins follow the bump.
-            bump, background = _whittle(bump, rates, cosines**2 + bare.floor)
+            bump, knots, logs = _whittle(bump, powers)
+        cosines = ground.cosines[: int(count * _TOP * bump.rate / np.pi) + 1]
+        rates = np.pi * (np.arange(cosines.size) + 1e-3) / count
+        background = np.exp(np.interp(np.log2(np.maximum(rates, 2 * np.pi / count)), knots, logs))
         own = bump.spectrum(rates)
         shares = own / (own + background)
         divergence = np.log1p(own / background) - shares + shares * cosines**2 / (own + background)
@@ -76,25 +79,29 @@ class Bump:
         # about one over the root of its freedom.
         places = ground.start.frame.folds * bump.rate / bump.width / 2
         price = float(divergence.sum()) / 2 + np.log(places) + np.log1p(shares.sum())
-        values = transform("idct", shares * cosines, norm="ortho")
+        values = transform("idct", shares * cosines, n=count, norm="ortho")
         spread = noise.spread_along(rates, shares, background)
-        bump = replace(bump, values=values, doubt=float(np.mean(shares * background)))
+        bump = replace(bump, values=values, doubt=float(np.sum(shares * background)) / count)
         return Varied(bump.whole(times), values, float(price), spread, bump)
 
-    def whole(self, times: Array) -> Oscillation:
+    def whole(self, times: Array, changing: bool = True) -> Oscillation:
         """A cosine with the amplitude and the phase of the filtered signal, broken at gaps."""
         from scipy.optimize import isotonic_regression
 
         assert self.values is not None
-        size = transform("next_fast_len", self.values.size + int(4 / self.width), True)
-        lifted = transform("irfft", -1j * transform("rfft", self.values, size), size)
-        signal, pieces = self.values + 1j * lifted[: times.size], list[Piece]()
-        spacing = float(np.median(np.diff(times)))
-        for first, last in runs(np.diff(times) < max(np.pi / self.rate, 1.5) * spacing):
-            own, part = times[first : last + 1], signal[first : last + 1]
-            if own.size * self.rate < TURN:
+        spacings, pieces = np.diff(times), list[Piece]()
+        even = spacings.min() == spacings.max()
+        stride = max(1, int(np.pi / (_TOP * self.rate))) if even else 1
+        spacing = stride * float(spacings[0] if even else np.median(spacings))
+        values, rate = self.values[::stride], stride * self.rate
+        size = transform("next_fast_len", values.size + int(4 / self.width / stride), True)
+        lifted = transform("irfft", -1j * transform("rfft", values, size), size)
+        signal, some = values + 1j * lifted[: values.size], times[::stride]
+        for first, last in runs(np.diff(some) < max(np.pi / rate, 1.5) * spacing):
+            own, part = some[first : last + 1], signal[first : last + 1]
+            if own.size * rate < TURN:
                 continue
-            ramp = self.rate * np.arange(own.size)
+            ramp = rate * np.arange(own.size)
             turned = ramp + np.unwrap(np.angle(part * np.exp(-1j * ramp)))
             weights = np.abs(part) ** 2 + 1e-300
             phases = (
@@ -103,13 +110,17 @@ class Bump:
             sizes = np.abs(part) * np.maximum(np.cos(turned - phases), 1e-3)
             if pieces:
                 phases += TURN * np.ceil((pieces[-1].phase.coefficients[-1] - phases[0]) / TURN)
-            pieces.append(self._piece(own, sizes, phases, spacing))
+            stop = float(times[-1] if even else own[-1])
+            pieces.append(self._piece(own, stop, sizes, phases, spacing / stride))
         return Oscillation(tuple(pieces), from_series(np.array([0, 1.0])), True, varied=True)
 
-    def _piece(self, times: Array, sizes: Array, phases: Array, spacing: float) -> Piece:
-        ends = float(times[0]), float(times[-1])
-        at = centres(*ends, int(times.size * min(1, _CURVE_KNOTS * self.rate / TURN)))
-        beyond = (at - at.clip(*ends)) * self.rate / spacing
+    def _piece(
+        self, times: Array, stop: float, sizes: Array, phases: Array, spacing: float
+    ) -> Piece:
+        ends = float(times[0]), stop
+        cycles = (stop - ends[0]) / spacing * self.rate / TURN
+        at = centres(*ends, max(1, int(min(times.size, _CURVE_KNOTS * cycles))))
+        beyond = (at - at.clip(times[0], times[-1])) * self.rate / spacing
         amplitude = Curve(*ends, np.interp(at, times, sizes))
         phase = Curve(*ends, np.interp(at, times, phases) + beyond)
         error, memory = np.sqrt(self.doubt), spacing / (2 * self.width)
@@ -119,16 +130,17 @@ class Bump:
         )
 
 
-def _whittle(bump: Bump, rates: Array, powers: Array) -> tuple[Bump, Array]:
-    """The likeliest bump near this one, and the background at each rate."""
-    count = rates.size
+def _whittle(bump: Bump, powers: Array) -> tuple[Bump, Array, Array]:
+    """The likeliest bump near this one, and the background's knots in octaves, and its logs."""
+    count = powers.size
     coarse = np.exp2(np.arange(0, np.log2(count), 1 / _BINS))
     fine = (
         (bump.rate + bump.width * np.sinh(np.arange(-4 * _FINE, 4 * _FINE) / _FINE)) * count / np.pi
     )
     edges = np.unique(np.r_[coarse, fine].clip(2, count - 1).astype(int))
     counts = np.diff(edges, append=count)
-    means, middles = (np.add.reduceat(x, edges) / counts for x in (powers, rates))
+    means = np.add.reduceat(powers, edges) / counts
+    middles = np.pi * (edges + (counts - 1) / 2) / count
     knots = np.log2(bump.rate) + _KNOTS * (np.arange(-24, 24) + 0.5)
     knots = knots[(knots > np.log2(middles[0]) - _KNOTS) & (knots < np.log2(np.pi) + _KNOTS)]
     hats = np.maximum(1 - np.abs(np.log2(middles)[:, None] - knots) / _KNOTS, 0)
@@ -153,4 +165,4 @@ def _whittle(bump: Bump, rates: Array, powers: Array) -> tuple[Bump, Array]:
         )
         if step @ pull < 0.05:
             break
-    return bump, np.exp(np.interp(np.log2(np.maximum(rates, middles[0])), knots, logs))
+    return bump, knots, logs

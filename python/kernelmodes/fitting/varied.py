@@ -13,6 +13,7 @@ from typing import Protocol
 
 import numpy as np
 
+from .._native.transforms import transform
 from ..model.arrays import Array, sum_of_squares
 from ..model.oscillation import Oscillation
 from ..model.record import Samples
@@ -31,8 +32,8 @@ class State(Protocol):
 
     def fitted(self, ground: Ground, rounds: int) -> Varied: ...
 
-    def whole(self, times: Array) -> Oscillation:
-        """The mode with its changes of shape and its error bars."""
+    def whole(self, times: Array, changing: bool = True) -> Oscillation:
+        """The mode with its error bars, and with its changes of shape if it is `changing`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,11 @@ class Ground:
     samples: Samples
     start: Regression  # the latest fit of the noise
     spread: Spread | None  # that of the other modes
+
+    @cached_property
+    def cosines(self) -> Array:
+        """The samples' cosine transform, in one piece."""
+        return transform("dct", self.samples.values, norm="ortho")
 
     def without(self, values: Array, spread: Spread | None, hasty: bool = True) -> Regression:
         """The noise that is left beside these values. If `hasty`, it is foreseen, not judged."""

@@ -87,7 +87,7 @@ class Oscillation:
         times, amplitude, rate = np.concatenate([x.outline for x in self.pieces], axis=1)
         return times, amplitude, rate
 
-    @property
+    @cached_property
     def duration(self) -> float:
         return sum(piece.stop - piece.start for piece in self.pieces)
 
@@ -95,12 +95,19 @@ class Oscillation:
         """The amplitude, the phase and the rate at rising times; all are 0 between the pieces."""
         out = np.zeros((3, len(times)))
         for piece in self.pieces:
-            part = slice(
-                np.searchsorted(times, piece.start), np.searchsorted(times, piece.stop, "right")
-            )
+            part = slice(times.searchsorted(piece.start), times.searchsorted(piece.stop, "right"))
             if (own := times[part]).size:
                 out[:, part] = piece.amplitude(own), piece.phase(own), piece.phase(own, 1)
         return out[0], out[1], out[2]
+
+    def phase_at(self, times: Array, derivative: int = 0) -> Array:
+        """One of those alone."""
+        out = np.zeros(len(times))
+        for piece in self.pieces:
+            part = slice(times.searchsorted(piece.start), times.searchsorted(piece.stop, "right"))
+            if (own := times[part]).size:
+                out[part] = piece.phase(own, derivative)
+        return out
 
     def with_pieces(self, pieces: Sequence[Piece]) -> Oscillation:
         return Oscillation(tuple(pieces), self.waveform, self.learned, self.timed, self.varied)

@@ -39,17 +39,60 @@ _MOST = 10
 _PIECE = 10
 
 
-def new_waves(model: Model, refused: list[Track]) -> Model | None:
+class Ridges:
+    """The tracks in what a model leaves, each window's found once."""
+
+    def __init__(self, model: Model) -> None:
+        self.spectrum, self._faintest = Spectrum(unexplained(model.fit)), model.stage.faintest
+        self._alpha, self._found = model.stage.alpha, dict[tuple[float, float], list[Track]]()
+        self._hopeless = _hopeless_octaves(self.spectrum, model)
+
+    @property
+    def depths(self) -> list[float]:
+        """Below a strong ridge, the faint ones can wait. Most of the search's work is theirs."""
+        first = max(self._faintest, _OUTSHONE * self.spectrum.loudest)
+        return list(dict.fromkeys([first, self._faintest]))
+
+    def tracks(self, alpha: float, least: float, faint: bool = False) -> list[Track]:
+        """If `faint`, only ridges matter that the usual window cannot see."""
+        if (alpha, least) not in self._found:
+            self._found[alpha, least] = find_tracks(
+                self.spectrum, alpha, least, self._hopeless[faint]
+            )
+        return self._found[alpha, least]
+
+    @property
+    def are_brief(self) -> bool:
+        """Whether the strongest one does not run through, as that of a note does not."""
+        tracks = self.tracks(self._alpha, self.depths[0])
+        return bool(tracks) and not _is_whole(tracks[0], self.spectrum.span)
+
+
+def _hopeless_octaves(spectrum: Spectrum, model: Model) -> tuple[int, int]:
+    """A score test: in how many top octaves no ridge could pay as a guest, and no faint one.
+
+    They are most of the search's work.
+    """
+    if not (model.varied or model.waves):
+        return 0, 0
+    rates, energies, floors = (x[:-1] for x in spectrum.octave_energies())
+    noise = np.minimum(*(model.linear.noise.spectrum(k * rates) for k in (1, 2)))
+    counts = []
+    for own in (energies, np.minimum(energies, floors)):
+        prices = [model.least_price(*x) for x in zip(rates, (own + floors) / 2, strict=True)]
+        counts.append(int(np.cumprod(model.samples.times.size * own / 2 / noise < prices).sum()))
+    return counts[0], counts[1]
+
+
+def new_waves(model: Model, refused: list[Track], ridges: Ridges | None = None) -> Model | None:
     """The best model with more waves, or None. Tracks that lose are added to `refused`."""
-    stage = model.stage
-    if stage.options.sparse or len(model.waves) >= MOST_WAVES:
+    if model.base.options.sparse or len(model.waves) >= MOST_WAVES:
         return None
-    spectrum = Spectrum(unexplained(model.fit))
+    ridges = ridges or Ridges(model)
     trials: list[Model] = []
-    # Below a strong ridge, the faint ones can wait. Most of the search's work is theirs.
-    for least in dict.fromkeys([max(stage.faintest, _OUTSHONE * spectrum.loudest), stage.faintest]):
+    for least in ridges.depths:
         tried: list[Track] = []
-        trials += _with_ridges(model, spectrum, least, refused, tried)
+        trials += _with_ridges(model, ridges, least, refused, tried)
         if any(advantage(x, model) > 0 and x.waves[len(model.waves) :] for x in trials):
             break
         refused += tried
@@ -70,10 +113,10 @@ def _completed(trial: Model, model: Model) -> Model:
 
 
 def _with_ridges(
-    model: Model, spectrum: Spectrum, least: float, refused: Sequence[Track], tried: list[Track]
+    model: Model, ridges: Ridges, least: float, refused: Sequence[Track], tried: list[Track]
 ) -> Iterator[Model]:
     """A trial for each window that sees something new, until one sees whole and calm waves."""
-    stage, first = model.stage, list[Candidate]()
+    stage, spectrum, first = model.stage, ridges.spectrum, list[Candidate]()
     whole, scores = False, list[float]()
     for alpha in _alphas(spectrum, stage):
         # A longer window may split whole ridges, and a shorter one may join them.
@@ -85,10 +128,8 @@ def _with_ridges(
             continue
         if len(scores) > 1 and alpha > USUAL_ALPHA and max(scores) <= model.score:
             continue  # Two windows have seen nothing, and this one is much like the second.
-        tracks = find_tracks(spectrum, alpha, least)
-        candidates = next_candidates(
-            tracks, lambda x: _promises(x, model, refused), stage.overtones
-        )
+        tracks = ridges.tracks(alpha, least, alpha > stage.alpha and not first)
+        candidates = next_candidates(tracks, lambda x: promises(x, model, refused), stage.overtones)
         if first:  # Another window is a second opinion on the same waves.
             candidates = [x for x in candidates if any(_are_near(x, y) for y in first)]
         if not candidates:
@@ -122,12 +163,18 @@ def _are_near(one: Candidate, other: Candidate) -> bool:
     return 1 / 1.5 < one.rate / other.rate < 1.5
 
 
-def _promises(track: Track, model: Model, refused: Sequence[Track]) -> bool:
+def promises(track: Track, model: Model, refused: Sequence[Track]) -> bool:
     """A score test: whether the judge could accept a wave along the track.
 
     The noise was fitted with the track in it, which hides up to half of what it would gain.
     """
     if any(_is_same(track, x) for x in refused):
+        return False
+    promise = track.energy / model.linear.noise.spectrum(track.rate) - _PIECE
+    faint = priors.faint_price(track.rate, track.amplitude**2 / 2, model.varied)
+    if promise <= max(
+        faint, priors.trace_price(track.rate, track.amplitude**2 / 2, model.waves) / 2
+    ):
         return False
     own = track[:: 1 + track.times.size // 48]
     path = priors.Path(own.times, own.amplitudes, own.phases, own.rates)
@@ -136,8 +183,7 @@ def _promises(track: Track, model: Model, refused: Sequence[Track]) -> bool:
     price = max(
         (priors.guest_price(path, x, model.base) for x in model.modes[:MOST_WAVES]), default=0
     )
-    price += priors.faint_price(track.rate, track.amplitude**2 / 2, model.varied)
-    return bool(track.energy / model.linear.noise.spectrum(track.rate) > price + _PIECE)
+    return bool(promise > price + faint)
 
 
 def _is_same(track: Track, other: Track) -> bool:
@@ -151,7 +197,7 @@ def with_candidates(model: Model, candidates: Sequence[Candidate]) -> Model:
     fit, _ = stage.settle(stage.with_new(fit, [start(x, fit, stage) for x in candidates]), 1)
     if not fit.settled and fit.misfit < model.fit.misfit / _PLAIN:
         fit, _ = stage.settle(fit)
-    trial = pruned(model.with_waves(fit))
+    trial = pruned(model.with_waves(fit), before=model)
     # A wave with jumps has more harmonics than a first round learns, and the rest may sink it.
     cut = any(x.learned and series_of(x.waveform).size >= FIRST_HARMONICS for x in fit.modes)
     if cut and trial.score <= model.score and fit.misfit < model.fit.misfit / _MOST:

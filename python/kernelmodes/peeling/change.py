@@ -24,4 +24,5 @@ class Change(NamedTuple):
         levels = np.rint(np.log(model.linear.noise.spectrum(rates)))
         sizes = [series_of(x.waveform).size // 2 for x in self.modes]
         modes = sorted(zip(cycles.tolist(), levels.tolist(), sizes, strict=True))
-        return self.name, *modes, model.base.supple, round(np.log2(model.linear.typical))
+        supple = model.base.supple and model.minds_stiffness
+        return self.name, *modes, supple, round(np.log2(model.linear.typical))

@@ -155,7 +155,7 @@ class Channels:
                 own = min(model.varied, key=lambda x: abs(x.mode.rate - mode.rate), default=None)
                 state = own.state if own and mode.varied else None
                 if own and isinstance(state, Changing):  # Its course has the phase that is fitted.
-                    mode = replace(state.whole(beam.times).with_one_shape(), evidence=mode.evidence)
+                    mode = replace(state.whole(beam.times, False), evidence=mode.evidence)
                 elif not (line or mode.varied):
                     # A beam's phase lags spoil its first and last samples.
                     mode = to_the_ends(mode, beam.span, model.base.alpha)

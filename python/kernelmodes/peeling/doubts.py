@@ -7,6 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
+from ..fitting.changing import Changing
 from ..model.arrays import TURN, sum_of_squares, weighted_mean
 from ..model.oscillation import Oscillation
 from ..model.outcome import UNSETTLED
@@ -96,6 +97,21 @@ def _about_pairs(model: Model, kept: Sequence[int]) -> Iterator[str]:
             f"Modes {close[0][0]} and {close[0][1]} run so close that they may have traded parts, "
             "or be one. Try another alpha, or give a guess for each."
         )
+    voices = [x.mode for x in model.varied if isinstance(x.state, Changing) and not x.mode.timed]
+    for (a, one), (b, other) in combinations(enumerate(model.all_modes[i] for i in kept), 2):
+        if (one in voices or other in voices) and _cross(one, other):
+            yield (
+                f"Modes {a} and {b} cross, and the changing shape of one may hold a part of the "
+                "other. Give a guess for each, or their waveform if it is known."
+            )
+            break
+
+
+def _cross(one: Oscillation, other: Oscillation) -> bool:
+    """Whether each is the faster one for some of the time in which both are present."""
+    times, _, rate = one.outline
+    theirs = other.at(times)[2]
+    return bool(np.any(theirs > rate) and np.any((theirs > 0) & (theirs < rate)))
 
 
 def _run_together(one: Oscillation, other: Oscillation) -> bool:

@@ -122,6 +122,16 @@ class Model:
         own += [priors.line_price(x, self.base.calendar) for x in self.lines]
         return prices + np.array([*own, *(x.price for x in self.varied)])
 
+    @property
+    def minds_stiffness(self) -> bool:
+        """Whether it has curves to bend, or so little noise that faint modes wait for that."""
+        return bool(self.waves) or self.linear.wander < priors.LEAST_FAULT
+
+    def least_price(self, rate: float, power: float) -> float:
+        """A score test: what a new mode of that rate and power would pay as a guest, at least."""
+        beside = priors.trace_price(rate, power, self.waves)
+        return beside + priors.faint_price(rate, power, self.varied)
+
     def margin(self, place: int) -> float:
         """How much lower the score would be without that mode, if no other took over its part."""
         if place >= len(self.modes):
@@ -193,10 +203,17 @@ class Model:
 
     def ground(self, own: Varied | None = None) -> Ground:
         """What one of the varied modes, or a new one, is fitted to."""
-        left = self.linear.above(0)
-        samples = self.samples.with_values(left if own is None else left + own.values)
+        if own is None:
+            return self._ground
+        samples = self.samples.with_values(self._ground.samples.values + own.values)
         return Ground(
             samples, self.linear, Spread.of([x.spread for x in self.varied if x is not own])
+        )
+
+    @cached_property
+    def _ground(self) -> Ground:
+        return Ground(
+            self.samples.with_values(self.linear.above(0)), self.linear, self.linear.spread
         )
 
     def on_floor(self, floor: float) -> Model:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..fitting.harmonics import sharpness
 from ..model.arrays import TURN, sum_of_squares, weighted_mean
 from ..model.line import Envelope, Line
-from ..model.oscillation import Oscillation
+from ..model.oscillation import Oscillation, Piece
 from ..model.waveform import series_of
 from ..proposals.lines import LineSearch, Peak
 from ..proposals.steps import best_step
@@ -29,6 +30,8 @@ _BYSTANDERS = 12
 # A rate that strays by under this many radians a record is as steady as noise leaves a faint
 # line's.
 _STRAIGHT = 6.0
+# Noise bends a faint line's phase by a third of a radian or so, which leaves it this much energy.
+_COHERENT = 0.85
 # Lines on both sides of a strong one can bend its phase some times more than its amplitude.
 _UNEVEN = 4
 # Of lines that lose together, the best few are tried alone: one may have spoilt the rest.
@@ -90,9 +93,11 @@ def search(model: Model, band: tuple[float, float] | None = None) -> LineSearch:
     calendar = [
         x for x in stage.calendar if all(abs(x - y.rate) * y.reach > np.pi / 2 for y in model.lines)
     ]
+    price = partial(priors.faint_price, hosts=model.varied) if model.varied else None
     return LineSearch(
-        model.linear, model.samples, stage.options.waveform, low, high, stage.ceiling, calendar
-    )
+        model.linear, model.samples, stage.options.waveform, low, high, stage.ceiling, calendar,
+        price,
+    )  # fmt: skip
 
 
 def shaped(model: Model) -> Model:
@@ -168,7 +173,20 @@ def may_be_lines(wave: Oscillation, model: Model) -> bool:
     straight = sum_of_squares(amplitude) * (_STRAIGHT / (piece.stop - piece.start)) ** 2
     # Lines that beat do not share the overtones of one wandering phase.
     beating = not wave.learned or sharpness(wave.waveform) < priors.RICH
-    return bends < straight + beating * _UNEVEN**2 * sum_of_squares(piece.amplitude(times, 1))
+    if not beating:
+        return bends < straight and _coherence(piece, wave) > _COHERENT
+    return bends < straight + _UNEVEN**2 * sum_of_squares(piece.amplitude(times, 1))
+
+
+def _coherence(piece: Piece, wave: Oscillation) -> float:
+    """The share of a piece's energy that stays when its phase is made straight."""
+    times, amplitude, _ = piece.outline
+    lags, phases = times - times.mean(), piece.phase(times)
+    line = np.polynomial.polynomial.polyfit(lags, phases, 1, w=np.abs(amplitude) + 1e-150)
+    powers = np.abs(series_of(wave.waveform)) ** 2
+    turns = np.exp(1j * np.outer(np.arange(powers.size), phases - line[0] - line[1] * lags))
+    kept = np.abs((turns * amplitude**2).sum(1)) / (sum_of_squares(amplitude) + 1e-300)
+    return weighted_mean(kept**2, powers)
 
 
 def _promising(model: Model, peaks: list[Peak], refused: Sequence[Peak]) -> list[Peak]:

@@ -8,10 +8,11 @@ from itertools import chain
 
 from ..fitting.evidence import FAINTEST
 from ..fitting.joint import Fit
+from ..proposals.bumps import Found
 from ..proposals.lines import Peak
 from ..proposals.ridges.track import Track
 from . import priors
-from .adding import new_waves
+from .adding import Ridges, new_waves
 from .change import Change
 from .extent import fit_supports
 from .judge import REFIT_SCATTER, Model, advantage
@@ -19,12 +20,7 @@ from .lining import SAME, new_lines, new_step
 from .mending import loosenings, mendings, straightenings
 from .pruning import pruned
 from .trace import trace
-from .varying import (
-    disturbs,
-    refreshed,
-    steadyings,
-    varied_offers,
-)
+from .varying import Signs, disturbs, refreshed, steadyings
 
 # The last fit ends when a round gains less than a hundredth of the misfit, or after this many.
 _LAST_ROUNDS = 30
@@ -47,12 +43,13 @@ class Memory:
     changes: set[tuple[object, ...]] = field(default_factory=set)
     tracks: list[Track] = field(default_factory=list)
     peaks: list[Peak] = field(default_factory=list)
+    bumps: list[Found] = field(default_factory=list)
     refusals: float = 0
     latest: tuple[Model, Model | None] | None = None  # a model, and that with new waves
 
-    def waves_for(self, model: Model) -> Model | None:
+    def waves_for(self, model: Model, ridges: Ridges | None = None) -> Model | None:
         if self.latest is None or self.latest[0] is not model:
-            self.latest = model, new_waves(model, self.tracks)
+            self.latest = model, new_waves(model, self.tracks, ridges)
         return self.latest[1]
 
     def has_patience(self, model: Model) -> bool:
@@ -86,7 +83,7 @@ def steps(model: Model, memory: Memory) -> Iterator[Model]:
         elif finished:
             return
         else:
-            if not model.base.supple:
+            if not model.base.supple and model.minds_stiffness:
                 memory.tracks.clear()
             model, finished = _finished(refreshed(model, True)), True
         yield model
@@ -125,8 +122,11 @@ def _additions(model: Model, memory: Memory) -> Iterator[tuple[str, Model | None
     again = not memory.is_new(Change("add", model.all_modes, lambda: None), model)
     if is_exact(model) or (again and not model.linear.steps):
         return
+    weakest = min((x.energy / x.duration for x in model.waves), default=0)
+    if not model.base.supple and model.linear.wander**2 < priors.TRACE**2 * weakest:
+        return  # Stiff curves miss more than that, so it can wait.
     if memory.varying and not again:
-        yield from varied_offers(model)
+        yield from Signs(model).offers(memory.bumps)
     waves = memory.waves_for(model) if memory.has_patience(model) else None
     yield "add waves", waves
     lead = 0.0 if waves is None else waves.score - model.score

@@ -24,7 +24,7 @@ from ..proposals.ridges.candidates import Candidate, find_tracks
 from ..proposals.ridges.overtones import in_step
 from ..proposals.ridges.track import Track
 from ..spectrum.search import USUAL_ALPHA, Spectrum
-from .adding import start
+from .adding import promises, start
 from .change import Change
 from .crossings import untangle
 from .extent import carry_on, regained
@@ -38,6 +38,8 @@ from .stage import Stage, unexplained
 _SWING = 1.35
 # A wave with a tenth of the residual's energy cannot be blamed for more than that.
 _WORTH_MENDING = 0.1
+# A phase that is off by a tenth of a radian or less is still drawn back by the fit itself.
+_ASTRAY = 0.1
 
 
 def mendings(model: Model) -> Iterator[Change]:
@@ -83,11 +85,14 @@ def mendings(model: Model) -> Iterator[Change]:
     for wave in waves[::-1]:
         if is_strained(wave, stage):
             yield Change("split", [wave], partial(_split, model, wave))
+    # One that has left its track anywhere leaves a good part of itself there.
+    loudest = float(np.abs(model.linear.above(0)).max()) if waves else 0.0
+    astray = [x for x in waves[::-1] if loudest**2 * x.duration > _ASTRAY**2 * x.energy]
     if model.linear.level[0]:  # What is wrong is wrong in places.
-        for wave in waves[::-1][:3]:
+        for wave in astray[:3]:
             if sharpness(wave.waveform) > 1.4:
                 yield Change("realign", [wave], partial(_realigned, model, wave))
-    for wave in waves[::-1]:
+    for wave in astray:
         if is_strained(wave, stage) or model.linear.level[0]:
             yield Change("retrack", [wave], partial(_retracked, model, [wave]))
     strained = [x for x in waves if is_strained(x, stage)]
@@ -221,7 +226,7 @@ def _split(model: Model, wave: Oscillation) -> Model | None:
     calm = fit.with_modes([host if x is wave else x for x in fit.modes])
     tracks = find_tracks(Spectrum(unexplained(calm)), stage.alpha, stage.faintest)
     found = next((x for x in tracks if abs(x.rate / host.rate - 1) < stage.band), None)
-    if found is None:
+    if found is None or not promises(found, replace(model, base=replace(stage, supple=True)), ()):
         return None
     fit = stage.with_new(calm, [start(Candidate((found,)), calm, stage)])
     return pruned(model.with_waves(stage.settle(descend(fit, 4, 0.05))[0]))

@@ -25,8 +25,7 @@ def outcome_of(model: Model) -> Outcome:
         x.with_error_bars(line, best.noise, times.size)
         for x, line in zip(best.posteriors, best.lines, strict=True)
     ]
-    varied = [x.state.whole(times) for x in model.varied]
-    varied = varied if model.base.options.changing else [x.with_one_shape() for x in varied]
+    varied = [x.state.whole(times, model.base.options.changing) for x in model.varied]
     modes = [
         normalized(x) if x.learned else x
         for x in (*(with_doubt_of_smoothness(forwards(x)) for x in model.waves), *lines, *varied)

@@ -41,6 +41,7 @@ _RESOLVED = 0.7
 # A model's faults are smaller than half of the harmonic that they lie by, and no mode is known to
 # better than a hundredth of its size.
 _FAULT, LEAST_FAULT = 0.5, 0.01
+TRACE = _FAULT * LEAST_FAULT
 # What folds back may be twice as large as the harmonics below Nyquist foretell: its parts add up.
 _FOLDED = 2
 # The amplitude of noise in a band varies by half of its mean, and that of a steady tone by less.
@@ -129,7 +130,18 @@ def varied_price(own: Varied, hosts: Sequence[Oscillation], stage: Stage) -> flo
     # Past a jump, harmonics fall as 1/k: those above Nyquist have twice the top third's power.
     top = _FOLDED * _before_folding(strongest, strongest.rate)
     missed = max(LEAST_FAULT**2, float(np.sum(top**2)) / strongest.waveform._power)
-    return own.price * max(float(np.log(missed / share)), 0)
+    price = own.price * max(float(np.log(missed / share)), 0)
+    return price + trace_price(mode.rate, own.power, hosts) * (not mode.timed)
+
+
+def trace_price(rate: float, power: float, hosts: Sequence[Oscillation]) -> float:
+    """That of `guest_price`, for a mode among a wave's harmonics that is a mere trace of it."""
+    prices = [
+        x.rate * x.duration / TURN * np.log(TRACE**2 * x.energy / x.duration / (power + 1e-300)) / 4
+        for x in hosts
+        if 0.3 < rate / x.rate < series_of(x.waveform).size + 1 and x.energy > 0
+    ]
+    return float(max([0.0, *prices]))
 
 
 def _before_folding(host: Oscillation, rate: float) -> Array:
@@ -157,15 +169,13 @@ def fault_price(guest: Oscillation | Varied, hosts: Sequence[Varied]) -> float:
         squares = np.abs(series_of(mode.waveform)) ** 2
         power, parts = mode.energy / mode.duration, squares.sum() ** 2 / (squares**2).sum()
         presence = mode.duration / hosts[0].values.size
-    times, amplitude, rates = mode.outline
     # Under so many cycles of a host, the base wanders. A few slow swings are part of that.
     few = max(1 - mode.rate * mode.duration / TURN / _SWINGS, 0)
     prices = [0.0, *(few * x.price for x in _hosts(np.inf, hosts) if x is not guest)]
     for host in (x for x in hosts if x.mode.timed and not mode.timed):
         # Odd beats that come every second or third time are the heart's own, however large.
-        phases = host.mode.at(
-            np.ravel([(x.start, x.stop) for x in mode.pieces]).clip(*_ends(host))
-        )[1]
+        ends = np.ravel([(x.start, x.stop) for x in mode.pieces])
+        phases = host.mode.phase_at(ends.clip(*_ends(host)))
         ratio = np.diff(phases)[::2].sum() / (mode.rate * mode.duration)
         if 0.5 < ratio < 2.5 + (parts > RICH) and abs(ratio - round(ratio)) < _ALONG / 2:
             prices.append(2 * host.price)
@@ -179,12 +189,18 @@ def fault_price(guest: Oscillation | Varied, hosts: Sequence[Varied]) -> float:
         prices.append(faint_price(np.inf, power, above) * (parts - 1))
     for host in _hosts(mode.rate, [x for x in hosts if x is not guest]):
         if power * presence < host.power * host.presence:
-            ratios = rates / np.maximum(host.mode.at(times)[2], 1e-300)
-            along = np.abs(ratios - np.maximum(np.rint(ratios), 1)) < _ALONG
-            shared = weighted_mean(along, amplitude**2 + 1e-300) * (not host.mode.timed)
+            shared = 0.0 if host.mode.timed else _share_along(mode, host.mode)
             share = max(1 - presence, 0) / parts + 4 * max(shared - 1 / 2, 0)
             prices.append(faint_price(mode.rate, power, [host]) + host.price * share)
     return max(prices)
+
+
+def _share_along(guest: Oscillation, host: Oscillation) -> float:
+    """That of the guest's energy which runs along one of the host's harmonics."""
+    times, amplitude, rates = guest.outline
+    ratios = rates / np.maximum(host.phase_at(times, 1), 1e-300)
+    along = np.abs(ratios - np.maximum(np.rint(ratios), 1)) < _ALONG
+    return weighted_mean(along, amplitude**2 + 1e-300)
 
 
 def _ends(host: Varied) -> tuple[float, float]:
@@ -235,17 +251,24 @@ def kin_prices(waves: Sequence[Oscillation], lines: Sequence[Line], stage: Stage
             for j in strongest
             if j != i and _may_host(modes[j], mode, stage, steady and j >= len(waves))
         ]
-        if hosts:
+        others = [modes[j] for j in strongest[:4] if j != i]
+        if hosts and stage.learning and _is_sum_tone(mode, others):
+            prices[i] = NEVER
+        elif hosts := [(x, both) for x, both in hosts if not (both and _are_strangers(mode, x))]:
             path = Path.of(mode)
             prices[i] = max(guest_price(path, x, stage, both) for x, both in hosts)
-            if stage.learning and _is_sum_tone(
-                path, mode, [modes[j] for j in strongest[:4] if j != i]
-            ):
-                prices[i] = NEVER
     prices[: len(waves)] += [_turn_price(x, waves) for x in waves]
     prices[_sidebands(modes, stage)] = NEVER
     prices[len(waves) :][_unresolved(lines)] = NEVER
     return prices
+
+
+def _are_strangers(guest: Oscillation, host: Oscillation) -> bool:
+    """A quick test for two lines, after which `guest_price` would give nothing."""
+    if guest.rate > 1.5 * host.rate or _before_folding(host, host.rate).any():
+        return False
+    slip = abs(guest.rate - host.rate) * min(guest.duration, host.duration) / TURN
+    return slip > 1.1 * _SHAPE_SLIP or series_of(host.waveform).size == 2
 
 
 def _turn_price(wave: Oscillation, waves: Sequence[Oscillation]) -> float:
@@ -256,7 +279,10 @@ def _turn_price(wave: Oscillation, waves: Sequence[Oscillation]) -> float:
     if not wave.learned or sharpness(wave.waveform) < RICH:
         return 0.0
     for other in (x for x in waves if x is not wave and 1 / 2 <= x.rate / wave.rate <= 2):
-        if sharpness(other.waveform) > RICH and np.mean(other.at(wave.outline[0])[2] > 0) < 1 / 8:
+        if (
+            sharpness(other.waveform) > RICH
+            and np.mean(other.phase_at(wave.outline[0], 1) > 0) < 1 / 8
+        ):
             return _CYCLE * wave.rate * wave.duration / TURN
     return 0.0
 
@@ -320,16 +346,16 @@ def _is_overtone(
     return locked and among and number > 1 and slip < _ALONG * cycles
 
 
-def _is_sum_tone(path: Path, mode: Oscillation, others: Sequence[Oscillation]) -> bool:
+def _is_sum_tone(mode: Oscillation, others: Sequence[Oscillation]) -> bool:
     """Whether it keeps step with k·θ₁ ± m·θ₂, as when breathing reshapes a pulse."""
-    weights = path.amplitude**2 + 1e-300
     for fast, slow in permutations(others, 2):
         if slow.rate < fast.rate / 2 and mode.energy < min(_FAULT**2 * fast.energy, slow.energy):
             for m in (1, -1, 2, -2, 3, -3):
                 k = round((mode.rate - m * slow.rate) / fast.rate)
                 if k > 0 and abs(mode.rate - m * slow.rate - k * fast.rate) < slow.rate / 8:
+                    path = Path.of(mode)
                     slips = path.phase - k * _phase(fast, path) - m * _phase(slow, path)
-                    if _keeps_step(slips, weights):
+                    if _keeps_step(slips, path.amplitude**2 + 1e-300):
                         return True
     return False
 
@@ -392,7 +418,7 @@ def _sidebands(modes: Sequence[Oscillation], stage: Stage) -> list[int]:
 
 
 def _phase(mode: Oscillation, along: Path) -> Array:
-    return mode.at(along.times)[1]
+    return mode.phase_at(along.times)
 
 
 def _weight(mode: Oscillation) -> complex:

@@ -18,20 +18,22 @@ from .trace import trace
 _SURE = 30
 
 
-def pruned(model: Model, waves: bool = True) -> Model:
+def pruned(model: Model, waves: bool = True, before: Model | None = None) -> Model:
     """The model less whatever the judge is glad to lose.
 
     While lines are still missing, the noise is too high for a fair look at `waves` beside them.
+    If just the waves are lost that were added to a model `before`, that one is given back.
     """
-    while (trial := _lighter(model, waves)) is not None:
+    while (trial := _lighter(model, waves, before)) is not None:
         trace("    prune", trial, model)
         if advantage(trial, model) <= 0 and model.prices.max(initial=0) < priors.NEVER:
             break
-        model = trial
+        if (model := trial) is before:
+            break
     return model
 
 
-def _lighter(model: Model, with_waves: bool) -> Model | None:
+def _lighter(model: Model, with_waves: bool, before: Model | None) -> Model | None:
     count, linear = len(model.waves), model.linear
     plainer = [_plainer(model, i) for i in range(len(model.lines))]
     if any(x.rate != y.rate for x, y in zip(plainer, model.lines, strict=True)):
@@ -56,6 +58,8 @@ def _lighter(model: Model, with_waves: bool) -> Model | None:
     lines = [x for i, x in enumerate(model.lines, count) if i not in lost]
     waves = [x for i, x in enumerate(model.waves) if i not in lost]
     if len(waves) < count:
+        if before is not None and lost == set(range(len(before.waves), count)):
+            return before
         fit = model.fit_beside(lines).with_modes(waves)
         return model.with_waves(model.stage.settle(fit, 2)[0], lines)
     if not lost:

@@ -7,7 +7,7 @@ that would end far ahead. Hence the steady run goes on for as long as it may cat
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
@@ -19,7 +19,7 @@ from ..model.arrays import Array
 from ..model.options import Options
 from ..model.oscillation import Oscillation
 from ..model.record import Samples
-from .adding import along_guesses
+from .adding import Ridges, along_guesses
 from .clicks import lone_spikes, outliers, without
 from .hints import GUESS_ERROR
 from .judge import Model, advantage
@@ -28,7 +28,7 @@ from .loop import Memory, is_exact, refined, steps
 from .regroup import regroup
 from .stage import Stage
 from .trace import trace
-from .varying import PURE, has_spikes, is_restless, may_vary, plain_beats, varied_offers
+from .varying import PURE, Signs, is_restless, may_vary
 
 # A residual with a thousandth of the faintest mode's RMS has neither made a mode nor hidden much.
 _HARMLESS = 1e-6
@@ -36,6 +36,8 @@ _HARMLESS = 1e-6
 _SEVERAL = 6
 # Gains shrink from step to step, so a run that is this many times its last one behind has lost.
 _HOPE = 2
+# A run that only mends its waves, by this share of what it is behind, has found all that it will.
+_IDLE = 0.02
 # Mending a wave can gain this share of all that has been explained.
 _NEAR = 0.1
 # A residual below this share of the signal may have no noise, and then gains grow from step to
@@ -61,30 +63,49 @@ def _best(first: Model) -> Model:
     steady = steps(first, memory)
     if not may_vary(first):
         return _last(steady)
-    if (beats := plain_beats(first)) is not None:
-        return _raced(_varied_from(beats), steady, first, first)
-    waves = memory.waves_for(first)
-    ahead = waves if waves is not None and advantage(waves, first) > 0 else first
-    if first.base.learning and _is_troubled(ahead):
-        fork = _best_of(varied_offers(first), ahead)
-        if ahead.waves:
-            fork = _best_of(varied_offers(ahead, False), fork or ahead) or fork
-        if fork is not None:
-            # Gaps break ridges, so a lost wave says nothing there of what lines would gain.
-            if ahead is first and not first.samples.even:
-                ahead = next(steady, first)
-                steady = chain([ahead], steady)
-            return _raced(_varied_from(fork), steady, first, ahead)
+    fork, ahead, tried = _first_fork(first, memory)
+    if fork is not None:
+        # Gaps break ridges, so a lost wave says nothing there of what lines would gain.
+        if ahead is first and memory.latest and not first.samples.even:
+            ahead = next(steady, first)
+            steady = chain([ahead], steady)
+        return _raced(_varied_from(fork, tried), steady, first, ahead)
     last = _last(steady)
-    fork = None if is_exact(last) else _best_of(chain(_released(last), varied_offers(last)), last)
-    return last if fork is None else _better(_varied_from(fork), last)
+    if is_exact(last):
+        return last
+    rest = _released(last, tried)
+    fork = _best_offer(Signs(last), _best_offer(Signs(rest), last) if rest else last)
+    return last if fork is last else _better(_varied_from(fork, tried or _is_bare(rest)), last)
 
 
-def _varied_from(fork: Model) -> Model:
+def _first_fork(first: Model, memory: Memory) -> tuple[Model | None, Model, bool]:
+    """Where the varied run starts, if there is an early sign of one, and how far the other is.
+
+    Also whether varied modes have been tried with no others beside them.
+    """
+    ridges, signs = None, Signs(first)
+    if first.base.learning:
+        if plain := signs.plain_beats():
+            return plain, first, True
+        if (ridges := Ridges(first)).are_brief and (plain := signs.plain_voice()):
+            return plain, first, True
+    waves = memory.waves_for(first, ridges)
+    ahead = waves if waves is not None and advantage(waves, first) > 0 else first
+    if not (first.base.learning and _is_troubled(ahead)):
+        return None, ahead, False
+    fork = _best_offer(signs, ahead)
+    if ahead.waves and (more := _best_offer(Signs(ahead), fork, False)) is not fork:
+        # A small addition to the waves can wait for the end of the steady run.
+        fork = more if advantage(more, ahead) > _IDLE * advantage(ahead, first) else fork
+    return None if fork is ahead else fork, ahead, True
+
+
+def _varied_from(fork: Model, tried: bool) -> Model:
     """The end of the varied run. Steady modes that it took may be parts of varied ones."""
     model = _last(steps(fork, Memory(True)))
-    again = _best_of(_released(model), model)
-    return model if again is None else _last(steps(again, Memory(True)))
+    rest = _released(model, tried)
+    again = _best_offer(Signs(rest), model) if rest else model
+    return model if again is model else _last(steps(again, Memory(True)))
 
 
 def _raced(varied: Model, steady: Iterator[Model], before: Model, ahead: Model) -> Model:
@@ -103,6 +124,9 @@ def _raced(varied: Model, steady: Iterator[Model], before: Model, ahead: Model) 
     ):
         if (ahead := next(steady, reached)) is reached:
             return _better(varied, ahead)
+        idle = advantage(ahead, reached) < _IDLE * advantage(varied, ahead)
+        if idle and not doubtful and len(ahead.waves) >= len(reached.waves):
+            break
         before, reached = reached, ahead
     return varied
 
@@ -130,28 +154,38 @@ def _is_troubled(model: Model) -> bool:
         or (model.linear.level[0] and not model.waves)
     ):
         return True
-    return any(is_restless(x, model) for x in model.waves) or has_spikes(model)
+    return any(is_restless(x, model) for x in model.waves) or Signs(model).has_spikes
 
 
-def _released(model: Model) -> Iterator[tuple[str, Model]]:
-    """Varied modes in the place of the steady ones that may be their parts."""
+def _released(model: Model, tried: bool) -> Model | None:
+    """The model less the steady modes that may be the parts of varied ones.
+
+    None if there are none, or if no mode would be left and that has been `tried`.
+    """
     lost = [x for x in model.modes if not _is_plain_tone(x, model)]
     if not lost:
-        return
+        return None
     lines = [x for x in model.lines if x.mode not in lost]
     rest = model.with_lines(lines, None, [x for x in model.waves if x not in lost])
     # Varied modes that were found beside them may be their leftovers.
     strongest = sorted(lost, key=lambda x: -x.energy)[:_SEVERAL]
     if model.varied:
         rest = rest.with_varied([x for x in model.varied if x.energy > strongest[0].energy])
+    if tried and _is_bare(rest):
+        return None
     crowded = len(lost) > _SEVERAL or not all(_stands_alone(x, model) for x in lost)
     if (
         crowded
         or _is_broken(model)
         or any(is_restless(x, model) for x in strongest)
-        or has_spikes(rest)
+        or Signs(rest).has_spikes
     ):
-        yield from varied_offers(rest.adopted())
+        return rest.adopted()
+    return None
+
+
+def _is_bare(model: Model | None) -> bool:
+    return model is not None and not model.all_modes
 
 
 def _is_plain_tone(mode: Oscillation, model: Model) -> bool:
@@ -164,12 +198,13 @@ def _stands_alone(mode: Oscillation, model: Model) -> bool:
     return all(x is mode or abs(x.rate / mode.rate - 1) > model.base.band for x in model.modes)
 
 
-def _best_of(trials: Iterable[tuple[str, Model]], model: Model) -> Model | None:
-    best = model
-    for name, trial in trials:
-        trace(name, trial, model)
+def _best_offer(signs: Signs, rival: Model, rhythms: bool = True) -> Model:
+    """The rival, unless an offer beats it."""
+    best = rival
+    for name, trial in signs.offers([] if rhythms else None, max(advantage(rival, signs.model), 0)):
+        trace(name, trial, rival)
         best = trial if advantage(trial, best) > 0 else best
-    return None if best is model else best.adopted()
+    return rival if best is rival else best.adopted()
 
 
 def _first(samples: Samples, stage: Stage) -> Model:

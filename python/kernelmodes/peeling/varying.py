@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -18,17 +18,17 @@ from ..model.arrays import TURN, sum_of_squares
 from ..model.oscillation import Oscillation, Piece, total
 from ..model.waveform import COSINE, from_series, series_of
 from ..proposals.beats import Beats, find_beats
-from ..proposals.bumps import find_bumps
+from ..proposals.bumps import Found, find_bumps
 from ..proposals.duets import sorted_out
 from ..proposals.knocks import find_knocks
-from ..proposals.pitch import Pitch, find_pitch
+from ..proposals.pitch import Pitch, find_pitch, usual_period
 from ..proposals.spikes import spikiest_band
 from ..spectrum.periodogram import Periodogram
 from ..spectrum.search import MIN_CYCLES, Spectrum
 from .change import Change
 from .judge import Model, advantage
 from .lining import search
-from .priors import faint_price
+from .priors import TRACE, trace_price
 from .pruning import pruned
 from .trace import trace
 
@@ -51,6 +51,8 @@ _NEEDLESS = 2
 _LOOSENED = 3
 # Harmonics with under this share of a voice's energy may be all that noise has lent it.
 _LENT = 0.03
+# Up to this many notes may be as many modes, each of which starts or stops.
+_NOTES = 4
 # A second voice that sounds for less of the record than this is added alone, later.
 _TOGETHER = 1 / 4
 # A bump has fallen to a hundredth at this many half widths.
@@ -72,51 +74,128 @@ def may_vary(model: Model) -> bool:
     )
 
 
-def varied_offers(model: Model, rhythms: bool = True) -> Offers:
-    """The model with one more such mode, of each kind that its residual has a sign of."""
-    for name, trial in _offers(model, rhythms) if len(model.varied) < MOST_VARIED else ():
-        yield name, pruned(trial)
+class Signs:
+    """What a model's residual shows of such modes. Each is looked for and fitted once."""
 
+    def __init__(self, model: Model) -> None:
+        self.model = model
 
-def _offers(model: Model, rhythms: bool) -> Offers:
-    if model.base.learning:
-        spectrum = _spectrum(model)
+    def offers(self, refused: list[Found] | None, lead: float = 0.0) -> Offers:
+        """The model with one more such mode, of each kind that there is a sign of.
+
+        A rhythm must promise more than the `lead` of a rival, and than the same one did when it was
+        `refused`. With no such list, none is offered.
+        """
+        model = self.model
+        if len(model.varied) >= MOST_VARIED:
+            return
+        for name, trial in self._shaped() if model.base.learning else ():
+            yield name, (trial := pruned(trial))
+            lead = max(lead, trial.score - model.score)
+        for found in () if refused is None else find_bumps(model.linear):
+            price = model.least_price(found.bump.rate, found.bump.power)
+            if refused is not None and found.promise > price + lead and found.is_new(refused):
+                yield "add a rhythm", (trial := pruned(_with(model, found.bump, 1)))
+                refused += [found] * (trial.score < model.score)
+
+    @property
+    def has_spikes(self) -> bool:
+        """A score test: whether the residual has beats or knocks."""
+        return self.model.base.learning and bool(spikiest_band(self._spectrum, ()) or self._knocks)
+
+    def plain_beats(self) -> Model | None:
+        """The model with beats that are mostly their mean shape, so that no other kind suits."""
+        if self._beats is None or not self._beats.clear:
+            return None
+        trial = self._with_beats
+        trace("add beats", trial, self.model)
+        plain = trial.varied[-1].mode.energy > trial.varied[-1].energy / 2
+        return trial.adopted() if plain and trial.score > self.model.score else None
+
+    def plain_voice(self) -> Model | None:
+        """The model with a voice that is most of the signal, in more notes than waves would be."""
+        if self._pitch is None or self._pitch.notes <= _NOTES:
+            return None
+        trial = self._with_voice
+        trace("add a voice", trial, self.model)
+        own = trial.varied[-1]
+        left = sum_of_squares(trial.linear.above(own.mode.rate / 2))
+        plain = own.harmonics > PURE and left < _LENT * own.energy < _LENT * 2 * own.mode.energy
+        return trial.adopted() if plain and trial.score > self.model.score else None
+
+    def _shaped(self) -> Offers:
+        model = self.model
         strongest = sorted(model.modes, key=lambda x: -x.energy)[:_LOOSENED]
         trials = [
             ("change the shape", _loosened(model, x)) for x in strongest if is_restless(x, model)
         ]
-        if beats := find_beats(spectrum, model.all_modes):
-            trials.append(("add beats", _with_beats(model, beats)))
         # What a changing shape leaves would pass for a voice, so that change goes first.
-        reshaped = any(x.score > model.score for name, x in trials if name == "change the shape")
-        if not reshaped and (pitch := find_pitch(spectrum, _courses(model))):
-            trials += _with_voices(model, pitch)
+        reshaped = any(x.score > model.score for _, x in trials)
+        if self._beats:
+            trials.append(("add beats", self._with_beats))
+        if not reshaped and (pitch := self._pitch):
+            trials.append(("add a voice", alone := self._with_voice))
+            if not _courses(model) and (pair := _with_duet(model, pitch, _courses(alone)[-1])):
+                trials.append(("add two voices", pair))
         yield from trials
         # The level of any sharp wave repeats, and so does that of its leftovers.
         shaped = [x for _, trial in trials if trial.score > model.score for x in trial.varied]
         if not any(
             x.mode.energy > x.energy / 4 and x.harmonics > PURE for x in (*shaped, *model.varied)
         ):
-            for course in find_knocks(model.linear, model.samples.span, _sharp_periods(model)):
+            for course in self._knocks:
                 yield "add knocks", _with(model, Changing.knocking(course), 2)
-    for bump, promise in find_bumps(model.linear) if rhythms else ():
-        if promise > faint_price(bump.rate, bump.power, model.varied):
-            yield "add a rhythm", _with(model, bump, 1)
 
+    @cached_property
+    def _spectrum(self) -> Spectrum:
+        return _spectrum(self.model)
 
-def has_spikes(model: Model) -> bool:
-    """A score test: whether the residual has beats or knocks."""
-    if not model.base.learning:
-        return False
-    return bool(
-        spikiest_band(_spectrum(model), ())
-        or any(find_knocks(model.linear, model.samples.span, _sharp_periods(model)))
-    )
+    @cached_property
+    def _beats(self) -> Beats | None:
+        return find_beats(self._spectrum, self.model.all_modes)
+
+    @cached_property
+    def _pitch(self) -> Pitch | None:
+        model, spectrum = self.model, self._spectrum
+        if (usual := usual_period(spectrum, _courses(model))) is None:
+            return None
+        power = sum_of_squares(spectrum.samples.values) / model.samples.times.size
+        if trace_price(TURN / usual, power, model.waves):
+            return None
+        pitch = find_pitch(spectrum, _courses(model), usual)
+        price = model.least_price(TURN / usual, power)
+        return pitch if pitch and pitch.promise > price else None
+
+    @cached_property
+    def _knocks(self) -> list[Course]:
+        model = self.model
+        return list(find_knocks(model.linear, model.samples.span, _sharp_periods(model)))
+
+    @cached_property
+    def _with_beats(self) -> Model:
+        """Beats that keep their length or that stretch, whichever a first mean shape fits."""
+        beats = self._beats
+        assert beats
+        number, ground = beats.band_rate * beats.course.period / TURN, self.model.ground()
+        courses = (replace(beats.course, rigid=x) for x in (True, False))
+        starts = [
+            Changing.along(x, int(3 * number) + 4, 0.75 / number).started(ground) for x in courses
+        ]
+        return _with(self.model, max(starts, key=lambda x: x[1])[0], _FIRST_ROUNDS - 1)
+
+    @cached_property
+    def _with_voice(self) -> Model:
+        assert self._pitch and self._pitch.course
+        alone = _with(self.model, Changing.along(self._pitch.course))
+        higher = _raised(alone.varied[-1])
+        return _with(self.model, Changing.along(higher)) if higher else alone
 
 
 def is_restless(mode: Oscillation, model: Model) -> bool:
     """A score test: whether a learned mode's shape changes."""
     if not mode.learned or mode.rate * mode.duration < TURN * _FEWEST_CYCLES:
+        return False
+    if model.linear.wander**2 * mode.duration < TRACE**2 * mode.energy:
         return False
     return unrest(mode, model.fit.residual, model.linear.noise.without_peaks()) > _RESTLESS
 
@@ -217,49 +296,16 @@ def _refitted(model: Model, place: int, state: State, rounds: int) -> Model:
     return model.with_varied([*model.varied[:place], new, *model.varied[place + 1 :]])
 
 
-def _with_beats(model: Model, beats: Beats) -> Model:
-    """Beats that keep their length or that stretch, whichever a first mean shape fits better."""
-    number, ground = beats.band_rate * beats.course.period / TURN, model.ground()
-    courses = (replace(beats.course, rigid=x) for x in (True, False))
-    starts = [
-        Changing.along(x, int(3 * number) + 4, 0.75 / number).started(ground) for x in courses
-    ]
-    return _with(model, max(starts, key=lambda x: x[1])[0], _FIRST_ROUNDS - 1)
-
-
-def plain_beats(model: Model) -> Model | None:
-    """The model with beats whose mean shape is most of the signal, so that no rival can win."""
-    beats = find_beats(_spectrum(model), model.all_modes) if model.base.learning else None
-    if beats is None or not beats.clear:
-        return None
-    trial = _with_beats(model, beats)
-    trace("add beats", trial, model)
-    mode = trial.varied[-1].mode
-    plain = mode.energy > sum_of_squares(model.linear.above(mode.rate / 2)) / 2
-    return trial.adopted() if plain and trial.score > model.score else None
-
-
-def _with_voices(model: Model, pitch: Pitch) -> Offers:
-    """One voice, and two if a second is heard between the harmonics of the first."""
-    assert pitch.course is not None
-    alone = _with(model, Changing.along(pitch.course))
-    if higher := _raised(alone.varied[-1]):
-        alone = _with(model, Changing.along(higher))
-    yield "add a voice", alone
-    if not _courses(model) and (pair := _with_duet(model, pitch, _courses(alone)[-1])):
-        yield "add two voices", pair
-
-
 def _with_duet(model: Model, pitch: Pitch, course: Course) -> Model | None:
     """Alone, a voice would change its shape to take in its neighbour. So two start as narrow combs,
     and each is looked for again with the other taken out.
     """
     other = find_pitch(_spectrum(_with(model, _narrow(course), 1)), [course])
-    if other is None or np.isfinite(other.periods).mean() < _TOGETHER:
+    if other is None or other.share_beside(pitch) < _TOGETHER:
         return None
-    pitch = find_pitch(_spectrum(model), (), pitch.usual) or pitch
+    pitch = find_pitch(_spectrum(model), (), pitch.usual, True) or pitch
     comb = _with(model, _narrow(pitch.course or course), 2)
-    other = find_pitch(_spectrum(comb), _courses(comb), other.usual) or other
+    other = find_pitch(_spectrum(comb), _courses(comb), other.usual, True) or other
     pitches = [pitch, other]
     for number, turn in enumerate((0, 0, 1)):
         pitches = list(sorted_out(*pitches)) if number == 1 else pitches
@@ -267,7 +313,7 @@ def _with_duet(model: Model, pitch: Pitch, course: Course) -> Model | None:
             return None
         comb = _with(model, _narrow(known), 2)
         pitches[turn] = (
-            find_pitch(_spectrum(comb), _courses(comb), pitches[turn].usual) or pitches[turn]
+            find_pitch(_spectrum(comb), _courses(comb), pitches[turn].usual, True) or pitches[turn]
         )
     pair, places = model, range(len(model.varied), len(model.varied) + 2)
     for own in sorted_out(*pitches):

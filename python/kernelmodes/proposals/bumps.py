@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,13 @@ _SCALES = (3, 1.0), (1, 0.4)
 class Found(NamedTuple):
     bump: Bump
     promise: float  # the most that it could gain
+
+    def is_new(self, refused: Sequence[Found]) -> bool:
+        """Whether none of those lay within a band of it, with over half of its promise."""
+        return not any(
+            abs(np.log2(x.bump.rate / self.bump.rate)) < 1 / 5 and 2 * x.promise > self.promise
+            for x in refused
+        )
 
 
 def find_bumps(noise: Regression) -> Iterator[Found]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -16,7 +16,7 @@ from ..model.noise import Noise
 from ..model.record import Samples
 from ..model.waveform import Waveform, from_series
 from ..spectrum.periodogram import Periodogram
-from .overtones import worthwhile
+from .overtones import most_gained, worthwhile
 
 # The harmonics that a first estimate sums, and the peaks that are ranked by that sum.
 _HARMONICS, _RANKED = 12, 64
@@ -48,6 +48,7 @@ class LineSearch:
     high: float
     ceiling: float  # the highest rate of a harmonic
     calendar: Sequence[float]  # rates that are likely beforehand
+    price: Callable[[float, float], float] | None = None  # the least, for a rate and a power
     white: bool = False  # whether to take the noise as white
 
     def offers(self) -> list[list[Peak]]:
@@ -150,20 +151,34 @@ class LineSearch:
             np.log(max(last - first, 1) * sums.step / cycle + 1), 1 + rates / cycle / 4
         )
         best = np.argsort(needed - scores)[:_RANKED]
-        reach = round(cycle / sums.step)
-        peaks: list[Peak] = []
-        for i in best[scores[best] > needed[best] / 2]:
-            top = tops[i]
-            level = sizes[max(top - reach, 0)] + sizes[top + reach] > 2 * _VALLEY * sizes[top]
+        best, reach = best[scores[best] > needed[best] / 2], round(cycle / sums.step)
+        if self.samples.even and not decay:
             # Gaps, a decay, and the trend near a few cycles fill a line's valleys too.
-            if level and self.samples.even and not decay and top > 4 * reach:
-                continue
-            before, here, after = sizes[top - 1 : top + 2]
-            shift = (after - before) / (2 * (2 * here - before - after)) if after else -0.25
-            if scores[i] > needed[i] or (self.waveform is None and len(peaks) < _RIVALS**2):
-                peak = self._peak(sums, float((top + shift) * sums.step), decay)
-                peaks.append(replace(peak, score=peak.score - needed[i]))
+            sides = sizes[np.maximum(tops[best] - reach, 0)] + sizes[tops[best] + reach]
+            best = best[(sides <= 2 * _VALLEY * sizes[tops[best]]) | (tops[best] <= 4 * reach)]
+        faint = (np.arange(best.size) < _RIVALS**2) & (self.waveform is None)
+        best = best[(scores[best] > needed[best]) | faint]
+        before, here, after = (sizes[tops[best] + i] for i in (-1, 0, 1))
+        shifts = np.where(after, (after - before) / (2 * (2 * here - before - after)), -0.25)
+        rates, needed = (tops[best] + shifts.astype(float)) * sums.step, needed[best]
+        hopeful = self._most(sums, rates, decay) > needed
+        peaks: list[Peak] = []
+        for rate, price in zip(rates[hopeful].tolist(), needed[hopeful].tolist(), strict=True):
+            peak = self._peak(sums, rate, decay)
+            peaks.append(Peak(peak.line, peak.score - price, peak.height))
         return sorted((x for x in peaks if x.score > 0), key=lambda x: -x.score)
+
+    def _most(self, sums: Periodogram, rates: Array, decay: float) -> Array:
+        """For all at once, a bound on the scores of `_peak`, less their prices as guests."""
+        rates = np.outer(rates, np.arange(1, (_HARMONICS if self.waveform is None else 1) + 1))
+        spectrum = self._noise.spectrum(rates)
+        scores = np.abs(sums.at(rates)) ** 2 * spectrum / self._count(decay)
+        scores[:, 1:] *= rates[:, 1:] <= self.ceiling
+        most = scores[:, 0] + most_gained(scores[:, 1:])
+        if self.price is not None:
+            powers = 2 * (scores * spectrum).sum(1) / self._count(decay)
+            most -= [self.price(*x) for x in zip(rates[:, 0], powers, strict=True)]
+        return most
 
     def _peak(self, sums: Periodogram, rate: float, decay: float) -> Peak:
         count = int(np.clip(self.ceiling / rate, 1, _HARMONICS)) if self.waveform is None else 1

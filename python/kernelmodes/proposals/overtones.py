@@ -45,13 +45,22 @@ def is_faint_below(sizes: Array, step: int) -> bool:
     return own > _DWARFS**2 * (float((sizes**2).sum()) - own)
 
 
+def most_gained(scores: Array) -> Array:
+    """For rows of the scores of all overtones, what `worthwhile` would find if none were barred."""
+    return np.cumsum(np.maximum(_gains(scores), -SKIP_PRICE), axis=1).max(1, initial=0)
+
+
+def _gains(scores: Array) -> Array:
+    return scores - 1 - np.log(np.maximum(scores, 1)) - HARMONIC_PRICE
+
+
 def worthwhile(scores: Array, sizes: Array, fixed: Array) -> tuple[Array, float]:
     """Which harmonics pay their way, besides the `fixed` ones, and about what evidence they add.
 
     A score is the log likelihood that a harmonic would gain. Its size is unknown, which costs
     1 + log score of that.
     """
-    gains = scores - 1 - np.log(np.maximum(scores, 1)) - HARMONIC_PRICE
+    gains = _gains(scores)
     kept = (gains > -SKIP_PRICE) | fixed
     last = int(np.flatnonzero(fixed)[-1])
     reached = last

@@ -37,6 +37,8 @@ _VOICED = 0.13
 # A window lasts four frames. A jump costs what a clear voice gains in half of one, and a silence as
 # much; a glide of an octave costs a little less.
 _GLIDE, _JUMP = 0.01, 0.6
+# A voice that scores 0.4 above that stands up to 10 dB out of the rest, gaining 1.2 nats a sample.
+_NATS = 3
 # Frames 26 dB below the mean hold too little of a mode to matter, and count half.
 _QUIET = 0.05
 # A voice lasts for two windows, or it cannot be told from the ringing of one blow.
@@ -44,7 +46,7 @@ _FEWEST = 2 * _CYCLES
 # Two voices a fifth apart pass for one an octave below. A clear comb's score is lost that far off.
 _STRAYING = 0.25
 # Pitches within a third of a semitone are one.
-_SAME = 0.02
+_SEMITONE, _SAME = np.log(2) / 12, 0.02
 # Frames whose spectra are held at once.
 _BATCH = 2048
 
@@ -56,10 +58,23 @@ class Pitch:
     hop: float
     periods: Array
     span: float
+    promise: float = 0.0  # about the most that a voice along it could gain
 
     @property
     def usual(self) -> float:
         return float(np.nanmedian(self.periods))
+
+    @property
+    def notes(self) -> int:
+        """How many stretches lie between its jumps and silences."""
+        held = np.abs(np.diff(np.log(self.periods))) < _SEMITONE
+        return int(np.count_nonzero(np.diff(runs(held)) * _HOP > _FEWEST))
+
+    def share_beside(self, other: Pitch) -> float:
+        """That of the record in which it sounds, and not within a semitone of the other."""
+        places = np.rint(np.arange(self.periods.size) * self.hop / other.hop).astype(int)
+        ratios = self.periods / other.periods[np.minimum(places, other.periods.size - 1)]
+        return float(np.mean(np.isfinite(self.periods) & ~(np.abs(np.log(ratios)) < _SEMITONE)))
 
     @cached_property
     def course(self) -> Course | None:
@@ -79,15 +94,16 @@ class Pitch:
 
 
 def find_pitch(
-    spectrum: Spectrum, known: Sequence[Course] = (), usual: float | None = None
-) -> Pitch | None:
-    """That of the clearest voice but the `known` ones.
+    spectrum: Spectrum, known: Sequence[Course] = (), usual: float | None = None,
+    among: bool = False,
+) -> Pitch | None:  # fmt: skip
+    """That of the clearest voice but the `known` ones, or of one with about that `usual` period.
 
-    If it is one of several, `usual` is about its period, and it is kept from straying to another.
+    If it is `among` others, it is kept from straying to them.
     """
-    windows, among = range(_SHORTEST, int(np.log2(spectrum.span / 3)) + 1), usual is not None
-    if not windows or (usual := usual or _usual_period(spectrum, windows, known)) is None:
+    if (usual := usual or usual_period(spectrum, known)) is None:
         return None
+    windows = _windows(spectrum)
     middle = np.log2(_CYCLES * usual)
     windows = range(
         max(windows[0], int(middle - _RANGE)), min(windows[-1], int(middle + _RANGE) + 1) + 1
@@ -105,12 +121,20 @@ def find_pitch(
     table = np.concatenate(gains) * heard[:, None] - _VOICED
     table -= among * _STRAYING * np.log2(np.maximum(periods[near] / usual, 1)) ** 2
     path = kernels.best_pitches(table, _GLIDE, _JUMP * (1 + among), _JUMP / 2 * (1 + among))
-    pitch = Pitch(_HOP * usual, np.append(periods[near], np.nan)[path], spectrum.span)
+    clarity = float(table[np.arange(path.size), path][path >= 0].sum())
+    periods = np.append(periods[near], np.nan)[path]
+    pitch = Pitch(_HOP * usual, periods, spectrum.span, _NATS * _HOP * usual * clarity)
     return pitch if pitch.course else None
 
 
-def _usual_period(spectrum: Spectrum, windows: range, known: Sequence[Course]) -> float | None:
+def _windows(spectrum: Spectrum) -> range:
+    return range(_SHORTEST, int(np.log2(spectrum.span / 3)) + 1)
+
+
+def usual_period(spectrum: Spectrum, known: Sequence[Course]) -> float | None:
     """The median of the frames' best periods, each counted by its clarity and its size."""
+    if not (windows := _windows(spectrum)):
+        return None
     times = spectrum.samples.times
     times = times[((np.arange(_LOOKS) + 0.5) / _LOOKS * times.size).astype(int)]
     scores, powers, periods = _table(spectrum, windows, times)

@@ -92,7 +92,7 @@ def _evened(power: Array, times: Array, modes: Sequence[Oscillation]) -> Array:
 
 def _folded(power: Array, times: Array, mode: Oscillation) -> tuple[Array, Array]:
     """Each time's place in the mode's cycle, and the mean power at each place."""
-    places = (mode.at(times)[1] / TURN % 1 * _PHASES).astype(int).clip(0, _PHASES - 1)
+    places = np.floor(mode.phase_at(times) * (_PHASES / TURN)).astype(int) % _PHASES
     counts = np.maximum(np.bincount(places, minlength=_PHASES), 1)
     return places, np.bincount(places, power, _PHASES) / counts
 

@@ -17,6 +17,8 @@ USUAL_ALPHA = 25.0
 MIN_CYCLES = 5
 # Noise exceeds three times its mean energy in one look of twenty.
 PEAK_LEVEL = 3.0
+# Noise passes this level in one of an octave's sixteen bins in a quarter of the looks.
+_ABOVE = 4
 # With the median over two octaves, this many looks give the background to about 8%.
 _LOOKS = 64
 # The lower quartile of an exponential distribution, over its mean.
@@ -67,10 +69,14 @@ class Spectrum:
         self.levels = [values.astype(np.float32)]
         for _ in range(self.octaves - 2):
             self.levels.append(kernels.halve(self.levels[-1], threads()))
+        self._energies: dict[float, Array] = {}
         self._surveys: dict[float, tuple[Array, Array]] = {}
 
-    def peaks(self, alpha: float, least_amplitude: float) -> Peaks:
-        """All peaks above the background and above `least_amplitude`, by time."""
+    def peaks(self, alpha: float, least_amplitude: float, skipped: int = 0) -> Peaks:
+        """All peaks above the background and above `least_amplitude`, by time.
+
+        The top octaves may be `skipped`.
+        """
         background = self.background(alpha)
         thresholds = np.maximum(PEAK_LEVEL * background, least_amplitude**2)
         # The top octaves are most of the work. Beside a strong ridge, quiet ones are passed over.
@@ -78,7 +84,7 @@ class Spectrum:
         if least_amplitude > 0.02 * self.loudest > 0:
             heard = self._survey(USUAL_ALPHA)[0][:, -1] > (1.5 * least_amplitude) ** 2
             first = max(0, int(heard.argmax()) - 2) // _bins(USUAL_ALPHA)
-        bins = _bins(alpha)
+        bins, first = _bins(alpha), max(first, skipped)
         table = kernels.find_peaks(
             self.levels,
             alpha,
@@ -99,6 +105,14 @@ class Spectrum:
         octave to each side ignores steady ones, and follows any rising or falling noise spectrum.
         """
         return self._survey(alpha)[1]
+
+    def octave_energies(self) -> tuple[Array, Array, Array]:
+        """Each octave's lowest rate, the mean excess of its highest peak, and its background."""
+        energy, background = self._looked(USUAL_ALPHA), self.background(USUAL_ALPHA)
+        above = np.maximum(energy - _ABOVE * background[:, None], 0)
+        excess = above.reshape(self.octaves, -1, _LOOKS).max(1).mean(1)
+        rates = np.pi / 2.0 ** np.arange(1, self.octaves + 1)
+        return rates, excess, background.reshape(self.octaves, -1).mean(1)
 
     def white_noise(self, alpha: float) -> float:
         """The variance of white noise with the background's level in the top two octaves."""
@@ -174,14 +188,19 @@ class Spectrum:
         bins = _bins(alpha)
         return np.pi * np.exp2(-(np.arange(first * bins, last * bins) + 0.5) / bins)
 
+    def _looked(self, alpha: float) -> Array:
+        if alpha not in self._energies:
+            self._energies[alpha] = kernels.survey(
+                self.levels, alpha, _bins(alpha), 0, self.octaves, self._looks, threads()
+            )
+        return self._energies[alpha]
+
     def _survey(self, alpha: float) -> tuple[Array, Array]:
+        """The energies of each bin in rising order, and the background."""
         if alpha not in self._surveys:
             bins, rates = _bins(alpha), self._rates(alpha, 0, self.octaves)
-            energy = kernels.survey(
-                self.levels, alpha, bins, 0, self.octaves, self._looks, threads()
-            )
+            energy = np.sort(self._looked(alpha), axis=1)
             # White noise has energy in proportion to the bandwidth.
-            energy.sort(axis=1)
             density = energy[:, _LOOKS // 4] / (_QUARTILE * rates)
             self._surveys[alpha] = energy, _running_median(density, bins) * rates
         return self._surveys[alpha]

@@ -48,10 +48,12 @@ def needed_evidence(spectrum: Spectrum) -> float:
     return float(np.log(spectrum.span)) + 5
 
 
-def find_tracks(spectrum: Spectrum, alpha: float, least_amplitude: float) -> list[Track]:
+def find_tracks(
+    spectrum: Spectrum, alpha: float, least_amplitude: float, skipped: int = 0
+) -> list[Track]:
     """The tracks that noise cannot explain, strongest first."""
     needed = needed_evidence(spectrum)
-    peaks = spectrum.peaks(alpha, least_amplitude)
+    peaks = spectrum.peaks(alpha, least_amplitude, skipped)
     segments = segments_of(peaks, _SEGMENT_EVIDENCE * needed, needed)
     strong = segments.reach(_GROUPED, needed)
     joined, alone = group(segments[strong])
