@@ -53,18 +53,25 @@ void less_rows(Array out, const py::sequence& given, const Array& weights, int t
   without_gil([&] { subtract_rows(rows, view(weights), into, threads); });
 }
 
-Array products(const py::sequence& given, const ArrayOf<Index>& edges, int threads) {
+Array products(const py::sequence& given, const ArrayOf<Index>& edges, double scale,
+               const Array& old, const ArrayOf<Index>& places, int threads) {
   std::vector<Array> parts;
   const std::vector<const double*> rows = rows_of(given, parts);
   const Span<const Index> cuts = view(edges);
   require(!rows.empty() && cuts.size > 1 && cuts[0] >= 0 &&
               cuts[cuts.size - 1] <= parts[0].shape(2) && std::is_sorted(cuts.begin(), cuts.end()),
           "edges must rise within the rows");
+  const KnownProducts known{view(old), old.ndim() == 3 ? old.shape(2) : 0, view(places)};
+  require((known.places.size == 0 || known.places.size == size_of(rows)) &&
+              known.products.size == (cuts.size - 1) * known.size * known.size &&
+              std::all_of(known.places.begin(), known.places.end(),
+                          [&](Index place) { return place < known.size; }),
+          "give each row a place among the known products of every band");
   Array out({cuts.size - 1, size_of(rows), size_of(rows)});
   const Vector into = output(out);
   const Index blocks = parts[0].shape(1);
   const Index length = parts[0].shape(2);
-  without_gil([&] { band_products(rows, blocks, length, cuts, into, threads); });
+  without_gil([&] { band_products(rows, blocks, length, cuts, scale, known, into, threads); });
   return out;
 }
 

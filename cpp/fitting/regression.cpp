@@ -1,7 +1,9 @@
 #include "fitting/regression.hpp"
 
 #include <Eigen/Cholesky>
+#include <array>
 #include <cmath>
+#include <numeric>
 
 #include "native/simd.hpp"
 
@@ -14,46 +16,82 @@ using Eigen::VectorXd;
 // Products of rows are rounded to about this share of their size.
 constexpr double kRounding = 1e-13;
 
-// Adds the products of four rows with one, over [first, last).
-void add_products(const double* const* rows, const double* other, Index first, Index last,
-                  double* out, Index count) {
-  std::array<const double*, 4> own{};
-  for (Index k = 0; k < 4; ++k) own[k] = rows[std::min(k, count - 1)];
-  std::array<Pack, 4> sums{Pack(0.0), Pack(0.0), Pack(0.0), Pack(0.0)};
-  Index i = first;
-  for (; i + kLanes <= last; i += kLanes) {
-    const Pack factor = load(other + i);
-#pragma GCC unroll 4
-    for (Index k = 0; k < 4; ++k) sums[k] = xsimd::fma(load(own[k] + i), factor, sums[k]);
+// A tile of products fills the vector registers, and loads each value once for several of them.
+constexpr Index kHigh = 4;
+constexpr Index kWide = 2;
+using Tile = std::array<std::array<double, kWide>, kHigh>;
+
+Tile tile_of(const std::array<const double*, kHigh>& rows,
+             const std::array<const double*, kWide>& others, Index first, Index last) {
+  std::array<Pack, kHigh * kWide> sums;
+  sums.fill(Pack(0.0));
+  Index at = first;
+  for (; at + kLanes <= last; at += kLanes) {
+    const std::array factors{load(others[0] + at), load(others[1] + at)};
+#pragma GCC unroll 8
+    for (Index k = 0; k < kHigh * kWide; ++k) {
+      sums[k] = xsimd::fma(load(rows[k / kWide] + at), factors[k % kWide], sums[k]);
+    }
   }
-  for (Index k = 0; k < count; ++k) {
-    out[k] += xsimd::reduce_add(sums[k]);
-    for (Index j = i; j < last; ++j) out[k] += own[k][j] * other[j];
+  Tile tile{};
+  for (Index i = 0; i < kHigh; ++i) {
+    for (Index j = 0; j < kWide; ++j) {
+      tile[i][j] = xsimd::reduce_add(sums[i * kWide + j]);
+      for (Index n = at; n < last; ++n) tile[i][j] += rows[i][n] * others[j][n];
+    }
+  }
+  return tile;
+}
+
+// sums(i, j) += row_i · row_j over [first, last), for the first columns and all i from j on.
+void add_products(const std::vector<const double*>& rows, Index first, Index last, MatrixXd& sums) {
+  const auto row = [&](Index i) { return rows[std::min(i, sums.rows() - 1)]; };
+  for (Index j = 0; j < sums.cols(); j += kWide) {
+    for (Index i = j; i < sums.rows(); i += kHigh) {
+      const Tile tile =
+          tile_of({row(i), row(i + 1), row(i + 2), row(i + 3)}, {row(j), row(j + 1)}, first, last);
+      for (Index a = 0; a < std::min(kHigh, sums.rows() - i); ++a) {
+        for (Index b = 0; b < std::min(kWide, sums.cols() - j); ++b) {
+          sums(i + a, j + b) += tile[a][b];
+        }
+      }
+    }
   }
 }
 
 }  // namespace
 
 void band_products(const std::vector<const double*>& rows, Index blocks, Index length,
-                   Span<const Index> edges, Vector out, int threads) {
+                   Span<const Index> edges, double scale, const KnownProducts& known, Vector out,
+                   int threads) {
   const Index size = size_of(rows);
-  const bool small = size * size * blocks * length < 64 * kGrain;
+  const auto is_new = [&](Index i) { return known.places.size == 0 || known.places[i] < 0; };
+  std::vector<Index> order(size);
+  std::iota(order.begin(), order.end(), 0);
+  const Index fresh = std::stable_partition(order.begin(), order.end(), is_new) - order.begin();
+  std::vector<const double*> ordered(size);
+  for (Index i = 0; i < size; ++i) ordered[i] = rows[order[i]];
+  const bool small = size * fresh * blocks * length < 64 * kGrain;
   parallel_for(edges.size - 1, small ? 1 : threads, [&](Index task) {
     const Index band = edges.size - 2 - task;  // the widest first
-    Eigen::Map<MatrixXd> products(&out[band * size * size], size, size);
-    products.setZero();
+    MatrixXd sums = MatrixXd::Zero(size, fresh);
     for (Index start = 0; start < blocks * length; start += length) {
-      for (Index at = start + edges[band]; at < start + edges[band + 1]; at += kRun) {
-        const Index last = std::min(at + kRun, start + edges[band + 1]);
-        for (Index i = 0; i < size; i += 4) {
-          const Index count = std::min<Index>(4, size - i);
-          for (Index j = 0; j < i + count; ++j) {
-            add_products(&rows[i], rows[j], at, last, &products(i, j), count);
-          }
-        }
+      for (Index at = start + edges[band]; at < start + edges[band + 1]; at += 2 * kRun) {
+        add_products(ordered, at, std::min(at + 2 * kRun, start + edges[band + 1]), sums);
       }
     }
-    for (Index j = 1; j < size; ++j) products.col(j).head(j) = products.row(j).head(j).transpose();
+    Eigen::Map<MatrixXd> products(&out[band * size * size], size, size);
+    for (Index j = 0; j < fresh; ++j) {
+      for (Index i = j; i < size; ++i) {
+        products(order[i], order[j]) = products(order[j], order[i]) = scale * sums(i, j);
+      }
+    }
+    for (Index j = fresh; j < size; ++j) {
+      const double* old =
+          &known.products[(band * known.size + known.places[order[j]]) * known.size];
+      for (Index i = fresh; i < size; ++i)
+        products(order[i], order[j]) = old[known.places[order[i]]];
+    }
   });
 }
 
@@ -89,10 +127,15 @@ Regression regress(ConstVector products, const Bands& bands, ConstVector values,
   double noise_prior = 0;  // the evidence of the last fit of the noise, less its likelihood
   for (int pass = 0;; ++pass) {
     MatrixXd sum = MatrixXd::Zero(size + 1, size + 1);
-    for (Index b = 0; b < count; ++b) sum += std::exp(-out.logs[b]) * band(b);
+    for (Index b = 0; b < count; ++b) {  // Only lower triangles are read, as these can be large.
+      const double scale = std::exp(-out.logs[b]);
+      for (Index j = 0; j <= size; ++j) {
+        sum.col(j).tail(size + 1 - j) += scale * band(b).col(j).tail(size + 1 - j);
+      }
+    }
     MatrixXd normal = sum.topLeftCorner(size, size);
     normal.diagonal() = normal.diagonal() * (1 + kRounding) + precision;
-    const VectorXd pull = sum.col(size).head(size) - precision.cwiseProduct(value);
+    const VectorXd pull = sum.row(size).head(size).transpose() - precision.cwiseProduct(value);
     const Eigen::LDLT<MatrixXd> factor(normal);
     out.step = factor.solve(pull);
     out.covariance = factor.solve(MatrixXd::Identity(size, size));
@@ -101,12 +144,18 @@ Regression regress(ConstVector products, const Bands& bands, ConstVector values,
     double cost = precision.dot((value + out.step).cwiseAbs2()) +
                   (factor.vectorD().array().abs() / precision.array()).log().sum();
     for (Index b = 0; b < count; ++b) {
-      const double left = weights.dot(band(b) * weights);
+      double left = band(b)(size, size);
+      double taken = 0;
+      for (Index j = 0; j < size; ++j) {
+        const auto below = band(b).col(j).tail(size - j);
+        left += weights[j] * (band(b)(j, j) * weights[j] + 2 * below.dot(weights.tail(size - j)));
+        taken += band(b)(j, j) * out.covariance(j, j) +
+                 2 * below.head(size - j - 1).dot(out.covariance.col(j).tail(size - j - 1));
+      }
       out.energies[b] = std::max(left, kRounding * band(b)(size, size));
       out.energies[b] += bands.floor * bands.counts[b];
       const double scale = std::exp(-out.logs[b]);
       cost += bands.counts[b] * out.logs[b] + out.energies[b] * scale;
-      const double taken = band(b).topLeftCorner(size, size).cwiseProduct(out.covariance).sum();
       free[b] = std::max(bands.counts[b] - taken * scale, bands.counts[b] / 1000);
     }
     const double before = out.evidence;

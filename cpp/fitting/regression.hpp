@@ -12,11 +12,20 @@
 
 namespace kernelmodes {
 
-// out[b] = the matrix of Σ row_i · row_j over the places edges[b] to edges[b + 1] of every block.
+// Products that need not be summed again: bands × size × size, and each row's place among them.
+// A negative place, or none, is that of a new row.
+struct KnownProducts {
+  ConstVector products;
+  Index size = 0;
+  Span<const Index> places;
+};
+
+// out[b] = the matrix of scale · Σ row_i · row_j over edges[b] to edges[b + 1] of every block.
 //   rows  each holds `blocks` blocks of `length` numbers
 //   out   bands × rows × rows
 void band_products(const std::vector<const double*>& rows, Index blocks, Index length,
-                   Span<const Index> edges, Vector out, int threads);
+                   Span<const Index> edges, double scale, const KnownProducts& known, Vector out,
+                   int threads);
 
 // out -= Σ weights[i] · rows[i], for as many rows as there are weights.
 void subtract_rows(const std::vector<const double*>& rows, ConstVector weights, Vector out,

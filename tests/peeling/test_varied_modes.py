@@ -33,7 +33,7 @@ def test_each_kind_is_one_mode(family, seed):
     assert_solved(solved(family(seed)), family(seed))
 
 
-@pytest.mark.parametrize("seed", [0, 2, 3])
+@pytest.mark.parametrize("seed", [0, 2, 3, 8, 13])
 def test_every_beat_is_found_early_or_inverted(seed):
     scene = lifelike.uneven_beats(seed)
     result = solved(scene)
@@ -159,3 +159,30 @@ def test_the_picture_shows_changing_shapes_and_marks_beats():
     lines = {x.get_label(): x for panel in figure.axes[:4] for x in panel.lines}
     assert len(lines["beats"].get_xdata()) == scene.beats.size
     assert not np.array_equal(lines["shape 0"].get_ydata(), lines["shape 3"].get_ydata())
+
+
+@pytest.mark.parametrize(
+    ("seconds", "sharpness", "gap", "low", "high"),
+    [(32, 4, 0, 1.4, 2.8), (24, 0, 0.8, 1.4, 2.8), (16, 4, 0.8, 0.7, 1.4)],
+    ids=["crossed", "sawtooth, crossed, with a gap", "with a gap"],
+)
+def test_a_smooth_pulse_that_a_tone_disturbs_is_a_wave(seconds, sharpness, gap, low, high):
+    t = np.arange(seconds * 200) / 200
+    s = t / seconds
+    phases = 2 * np.pi * np.cumsum([2 + 0.15 * np.sin(6.4 * s), low + (high - low) * s], 1) / 200
+    pulse = np.exp(sharpness * (np.cos(phases[0]) - 1))
+    if not sharpness:
+        pulse = sum(np.sin(k * phases[0]) / k for k in range(1, 6)) / 2.5
+    modes = np.array([(2 + s) * (pulse - pulse.mean()), 0.7 * np.cos(phases[1])])
+    signal = modes.sum(0) + 2 * s**2 + np.random.default_rng(0).normal(0, 0.1, t.size)
+    known = (t <= 0.7 * seconds) | (t > 0.7 * seconds + gap)
+    result = km.decompose(np.where(known, signal, np.nan), 200)
+    assert len(result) == 2, result
+    np.testing.assert_array_less(errors(result.modes, modes, known), 0.03)
+
+
+def test_a_voice_that_crosses_another_mode_raises_a_doubt():
+    scene = lifelike.song(0)
+    rates = np.nanmean(scene.frequency) * np.exp(0.8 * (scene.t / scene.t[-1] - 0.5))
+    result = solved(scene, scene.signal + np.cos(2 * np.pi * np.cumsum(rates) / 8000))
+    assert any("cross" in x for x in result.doubts), result

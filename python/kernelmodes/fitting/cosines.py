@@ -14,7 +14,7 @@ import numpy as np
 
 from .._native import kernels, threads
 from .._native.transforms import transform
-from ..model.arrays import Array
+from ..model.arrays import EMPTY, Array
 
 # Up to here a transform of any length is quick. Longer ones are mirrored out, by a few percent at
 # most, to a length with small factors.
@@ -71,14 +71,19 @@ class Cosines:
             scaled[:, 0] = transform("idct", scaled[:, 0], norm="ortho")
         return self._along("idct", scaled).reshape(-1)[: self.count]
 
-    def products(self, parts: Sequence[Array]) -> Array:
-        """For each band, the matrix of the products of all transformed rows."""
-        sums = kernels.band_products(parts, self._edges, threads())
-        if self.blocks > 1:
+    def products(
+        self, parts: Sequence[Array], known: Array = EMPTY, places: Array = EMPTY
+    ) -> Array:
+        """For each band, the matrix of the products of all transformed rows.
+
+        Those of two rows with `places` of 0 or more are copied from there in `known`.
+        """
+        scale, slow = self.count / self.size, self._slow_edges.size - 1
+        sums = kernels.band_products(parts, self._edges, scale, known[slow:], places, threads())
+        if slow:
             means = [x[:, None, :, 0] for x in parts]
-            sums = np.concatenate([kernels.band_products(means, self._slow_edges, 1), sums])
-        if self.size > self.count:
-            sums *= self.count / self.size
+            first = kernels.band_products(means, self._slow_edges, scale, EMPTY, EMPTY, 1)
+            sums = np.concatenate([first, sums])
         return sums
 
     def _along(self, name: str, rows: Array) -> Array:

@@ -25,6 +25,7 @@ from ..model.record import Samples
 from ..model.trend import Step, less_steps
 from .cosines import Cosines, cosines_for
 from .lines import ELBOW_PRECISION, LinePosterior, crowding, line_prior, moved, rate_place
+from .rows import Rows
 
 # The faintest mode that is looked for, relative to the signal's RMS: 20 bits of range.
 FAINTEST = 1e-6
@@ -47,6 +48,8 @@ _STRETCH, _STRETCHES = 32, 512
 _LEVEL_STEPS = 0.1, 0.4, 1.6
 # Quantiles of the spacings: enough to see the gaps between nights of 100 samples.
 _SPACINGS = 64
+# Samples over which a gap is faded out: more than the filter that whitens a smooth noise is long.
+_TAPER = 64
 # A step that gains under this for each line is foreseen to a tenth of a nat. With no lines the fit
 # is linear, and one step is enough unless sums of squares lose half of their digits in it.
 _SETTLED, _DIGITS_KEPT = 0.25, 1e6
@@ -87,6 +90,10 @@ class Frame:
         return cosines_for(self.times.size)
 
     @cached_property
+    def rows(self) -> Rows:
+        return Rows(self.cosines)
+
+    @cached_property
     def spacings(self) -> Array:
         if self.times[-1] - self.times[0] == self.times.size - 1 and kernels.counts_up(
             self.times - self.times[0], threads()
@@ -103,6 +110,18 @@ class Frame:
     @cached_property
     def longest_gap(self) -> float:
         return float(np.diff(self.times).max()) if self.spacings.size > 1 else 1.0
+
+    @cached_property
+    def taper(self) -> Array | float:
+        """Weights that fall smoothly to 0 at the few gaps that the spacings do not show."""
+        if self.spacings.size == 1:
+            return 1.0
+        places = np.flatnonzero(np.diff(self.times) > 1.5 * self.spacings[-1]) + 0.5
+        if not places.size:
+            return 1.0
+        width, all_ = min(_TAPER, self.times.size / 20 / places.size), np.arange(self.times.size)
+        nearest = places[np.searchsorted((places[1:] + places[:-1]) / 2, all_)]
+        return np.sin(np.minimum(np.abs(all_ - nearest) / width, 1) * (np.pi / 2)) ** 4
 
     @cached_property
     def parabolas(self) -> Array:
@@ -325,15 +344,12 @@ def regress(
         fixed.append(cosines.of(times > np.array([x.time for x in steps])[:, None]))
     first = 3 + len(steps)
     for number in range(_ROUNDS):
-        rows = kernels.line_rows(
-            [x.mode for x in lines], frame.parabola(parabola), [x.harmonics for x in lines],
-            [(x.centre, x.reach, x.size, x.envelope) for x in lines], times,
-            less_steps(times, samples.values, steps), cosines.size, threads(),
-        )  # fmt: skip
-        parts = [*fixed, cosines.forward(rows)]
+        rest = samples.with_values(less_steps(times, samples.values, steps))
+        parts, products = frame.rows.of(fixed, lines, frame.parabola(parabola), rest)
         if weighted and noise is not None:
             parts = [_evened(x, cosines, noise, samples) for x in parts]
-        products = _widened(cosines.products(parts), cosines, spread)
+            products = cosines.products(parts)
+        products = _widened(products, cosines, spread)
         wander = _wander(products, cosines)
         floor = floor or _floor_for(cosines, products[:, -1, -1], wander)
         # A step's size is a priori about what it is found to be, like a line's.

@@ -129,10 +129,10 @@ class LinePosterior:
 
     @cached_property
     def margin(self) -> float:
-        """That of the whole line."""
-        pairs = slice(self._pairs)
-        weights = self.values[pairs]
-        gain = float(weights @ np.linalg.solve(self.covariance[pairs, pairs], weights)) / 2
+        """That of the whole line. A change of its envelope cannot stand in for its weights."""
+        own = np.arange(self.values.size) != self._pairs
+        weights = np.where(np.arange(self.values.size) < self._pairs, self.values, 0)[own]
+        gain = float(weights @ np.linalg.solve(self.covariance[own][:, own], weights)) / 2
         return gain - self._volume
 
     @cached_property

@@ -192,8 +192,8 @@ def peel_channels(
     doubts = []
     if grown == _ROUNDS:
         doubts.append(
-            f"The search stopped after {_ROUNDS} beams, and weaker modes may be left. "
-            "Give a frequency_range."
+            f"The search stopped after {_ROUNDS} mixtures of the channels, and weaker modes may be "
+            "left. Give a frequency_range."
         )
     noises = {i: noise_of(x) for i, x in state.left.items()}
     modes = [_finished(x, state, noises) for x in state.sources]

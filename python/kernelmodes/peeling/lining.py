@@ -50,19 +50,23 @@ SAME = 0.2
 
 def new_lines(
     model: Model, refused: list[Peak], rounds: int = 3, band: tuple[float, float] | None = None,
-    rival: Model | None = None, most: int = MOST_MODES,
+    rival: Model | None = None, most: int = MOST_MODES, bar: Model | None = None,
 ) -> Model | None:  # fmt: skip
     """The model with the lines that a few searches find, or None.
 
     A cluster may look worse than one wobbling wave until all of it is there, so it is offered
-    whole.
+    whole. The search ends when it is far behind a `rival`. Lines that are far below a `bar` are not
+    even given their best forms.
     """
     best, most = None, min(MOST_MODES, len(model.modes) + most)
     for _ in range(rounds):
         room = min(most - len(model.modes), _room(model), 2 * len(model.lines) + 6)
         offers = _offers(model, band, refused, room) if room > 0 else []
         trials = sorted((_with_new(model, [x.line for x in own]) for own in offers), key=_by_score)
-        trials = sorted([*(_formed(x, model) for x in trials[:2]), *trials[2:]], key=_by_score)
+        gain = max((x.linear.evidence - model.linear.evidence for x in trials), default=0)
+        if bar is not None and advantage(bar, model) > rounds * _HOPE * max(gain, 0):
+            break
+        trials = sorted(_best_formed(trials, model), key=_by_score)
         if not trials or advantage(trials[0], model) <= SAME:
             refused += [x for own in offers for x in own]
             break
@@ -230,6 +234,16 @@ def _with_new(model: Model, new: Sequence[Line]) -> Model:
         if advantage(trial, model) <= SAME:
             return max((_with_new(model, [x]) for x in new[:_SINGLY]), key=lambda x: x.score)
     return trial
+
+
+def _best_formed(trials: Sequence[Model], model: Model) -> list[Model]:
+    """The first trial in its best form, and the second too if that could make it the better."""
+    formed = [_formed(x, model) for x in trials[:1]]
+    for second in trials[1:2]:
+        gain = max(second.linear.evidence - model.linear.evidence, 0)
+        hopeful = (1 + _HOPE) * gain + _FORM > advantage(formed[0], model)
+        formed.append(_formed(second, model) if hopeful else second)
+    return [*formed, *trials[2:]]
 
 
 def _formed(trial: Model, model: Model) -> Model:

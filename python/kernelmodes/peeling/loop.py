@@ -8,6 +8,7 @@ from itertools import chain
 
 from ..fitting.evidence import FAINTEST
 from ..fitting.joint import Fit
+from ..model.oscillation import less
 from ..proposals.bumps import Found
 from ..proposals.lines import Peak
 from ..proposals.ridges.track import Track
@@ -45,6 +46,7 @@ class Memory:
     peaks: list[Peak] = field(default_factory=list)
     bumps: list[Found] = field(default_factory=list)
     refusals: float = 0
+    rival: Model | None = None  # the end of another run, which this one must overtake
     latest: tuple[Model, Model | None] | None = None  # a model, and that with new waves
 
     def waves_for(self, model: Model, ridges: Ridges | None = None) -> Model | None:
@@ -101,8 +103,19 @@ def _finished(model: Model) -> Model:
     if len(best.waves) < len(model.waves) and advantage(best, model) < 0:
         whole = pruned(refined(model, False)).adopted()
         best = whole if advantage(whole, best) > 0 else best
+        if len(best.waves) < len(model.waves) and advantage(best, model) < -REFIT_SCATTER:
+            best = _with_supple_trend(model)
     trace("refined", best, model)
     return best
+
+
+def _with_supple_trend(model: Model) -> Model:
+    """The waves as they are: with more freedom, one would take in more than it can pay for."""
+    model = replace(model, base=replace(model.base, supple=True))
+    stage = replace(model.stage, slowest=min(x.rate for x in model.all_modes))
+    rest = less(model.fit.samples, model.waves)
+    trend = stage.settle(Fit.of(rest, (), model.fit.trend))[0].trend
+    return model.with_waves(replace(Fit.of(model.fit.samples, model.waves, trend), settled=True))
 
 
 def _best_addition(model: Model, memory: Memory) -> Model | None:
@@ -133,7 +146,10 @@ def _additions(model: Model, memory: Memory) -> Iterator[tuple[str, Model | None
     new = waves.waves[len(model.waves) :] if waves is not None and lead > 0 else ()
     # Lines would win by explaining other parts too. They are offered in the place of waves later.
     if not new or lead < _CLEAR or min(x.rate * x.duration for x in new) < _FEW:
-        yield "add lines", new_lines(model, memory.peaks, rival=waves if new else None)
+        yield (
+            "add lines",
+            new_lines(model, memory.peaks, rival=waves if new else None, bar=memory.rival),
+        )
         if model.base.options.whole:
             yield "add a step", new_step(model)
     for change in loosenings(model):

@@ -16,6 +16,8 @@ from .trace import trace
 # Refitted noise shrinks a wave's gain to about its logarithm, so one that gains this many times its
 # price against fixed noise needs no closer look.
 _SURE = 30
+# The margins of lines are good to a few nats, unless they miss by this many or far more.
+_MISJUDGED = 20
 
 
 def pruned(model: Model, waves: bool = True, before: Model | None = None) -> Model:
@@ -26,11 +28,32 @@ def pruned(model: Model, waves: bool = True, before: Model | None = None) -> Mod
     """
     while (trial := _lighter(model, waves, before)) is not None:
         trace("    prune", trial, model)
-        if advantage(trial, model) <= 0 and model.prices.max(initial=0) < priors.NEVER:
+        if (lead := advantage(trial, model)) <= 0 and model.prices.max(initial=0) < priors.NEVER:
+            if lead < -_MISJUDGED and _spare(model, trial):
+                continue
             break
         if (model := trial) is before:
             break
     return model
+
+
+def _spare(model: Model, trial: Model) -> bool:
+    """Remember that the crowded lines which the trial lacks are needed, and say if there are any.
+
+    A margin lets all neighbours move as far as their rows foresee, which in a crowd they cannot.
+    """
+    rates = np.array([x.rate for x in model.lines])
+    lost = {
+        _key(x) for x in model.lines
+        if all(abs(x.rate - y.rate) * x.reach > 1 for y in trial.lines)
+        and np.count_nonzero(np.abs(rates - x.rate) * x.reach < 2 * np.pi) > 1
+    } - model.base.refused  # fmt: skip
+    model.base.refused.update(lost)
+    return bool(lost)
+
+
+def _key(line: Line) -> tuple[str, int]:
+    return "drop", round(line.rate * line.span / np.pi)
 
 
 def _lighter(model: Model, with_waves: bool, before: Model | None) -> Model | None:
@@ -45,6 +68,9 @@ def _lighter(model: Model, with_waves: bool, before: Model | None) -> Model | No
         ]
     )
     margins[count:] += np.log(max(len(model.lines), 1)) - model.prices[count : margins.size]
+    for i, line in enumerate(model.lines, count):
+        if _key(line) in model.base.refused and margins[i] > -_MISJUDGED:
+            margins[i] = 0
     margins[[i for i in model.guessed if i is not None and i < margins.size]] = np.inf
     # Neighbours may each be needless only because the other is there, so the worst goes first.
     rates = np.array([x.rate for x in model.modes])

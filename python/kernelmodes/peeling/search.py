@@ -15,7 +15,7 @@ import numpy as np
 
 from ..fitting.changing import Changing
 from ..fitting.harmonics import sharpness
-from ..model.arrays import Array
+from ..model.arrays import TURN, Array
 from ..model.options import Options
 from ..model.oscillation import Oscillation
 from ..model.record import Samples
@@ -43,6 +43,9 @@ _NEAR = 0.1
 # A residual below this share of the signal may have no noise, and then gains grow from step to
 # step.
 _CLEAN = 0.03
+# Beats that each gain this much are timed by themselves. Fainter ones may owe their uneven times to
+# noise or to another mode, and be a wave.
+_PLAIN_BEAT = 25
 # A tone with a hundredth of its energy in overtones has this RMS harmonic.
 _PLAIN = 1.015
 
@@ -64,12 +67,13 @@ def _best(first: Model) -> Model:
     if not may_vary(first):
         return _last(steady)
     fork, ahead, tried = _first_fork(first, memory)
+    # Gaps break ridges, so a lost wave says nothing there of what lines would gain.
+    if fork is not None and ahead is first and memory.latest and not first.samples.even:
+        ahead = next(steady, first)
+        steady = chain([ahead], steady)
+        fork = fork if advantage(fork, first) > advantage(ahead, first) / _HOPE else None
     if fork is not None:
-        # Gaps break ridges, so a lost wave says nothing there of what lines would gain.
-        if ahead is first and memory.latest and not first.samples.even:
-            ahead = next(steady, first)
-            steady = chain([ahead], steady)
-        return _raced(_varied_from(fork, tried), steady, first, ahead)
+        return _raced(_varied_from(fork, tried), steady, memory, first, ahead)
     last = _last(steady)
     if is_exact(last):
         return last
@@ -83,14 +87,18 @@ def _first_fork(first: Model, memory: Memory) -> tuple[Model | None, Model, bool
 
     Also whether varied modes have been tried with no others beside them.
     """
-    ridges, signs = None, Signs(first)
+    ridges, beats, signs = None, None, Signs(first)
     if first.base.learning:
-        if plain := signs.plain_beats():
-            return plain, first, True
+        if beats := signs.clear_beats():
+            cycles = (own := beats.all_modes[-1]).rate * own.duration / TURN
+            if advantage(beats, first) > _PLAIN_BEAT * cycles:
+                return beats, first, True
         if (ridges := Ridges(first)).are_brief and (plain := signs.plain_voice()):
             return plain, first, True
     waves = memory.waves_for(first, ridges)
     ahead = waves if waves is not None and advantage(waves, first) > 0 else first
+    if beats and advantage(beats, ahead) > 0:
+        return beats, ahead, True
     if not (first.base.learning and _is_troubled(ahead)):
         return None, ahead, False
     fork = _best_offer(signs, ahead)
@@ -108,23 +116,27 @@ def _varied_from(fork: Model, tried: bool) -> Model:
     return model if again is model else _last(steps(again, Memory(True)))
 
 
-def _raced(varied: Model, steady: Iterator[Model], before: Model, ahead: Model) -> Model:
+def _raced(
+    varied: Model, steady: Iterator[Model], memory: Memory, before: Model, ahead: Model
+) -> Model:
     """The better of a finished run and the steady one, which will go from `before` to `ahead`."""
-    voices = sum(isinstance(x.state, Changing) and not x.mode.timed for x in varied.varied)
+    shaped = [x.mode for x in varied.varied if isinstance(x.state, Changing)]
+    voices = sum(not x.timed for x in shaped)
     # A voice can hold several steady modes, and without noise a late step can outweigh all others.
     tones = any(isinstance(x.state, Changing) and x.harmonics < PURE for x in varied.varied)
     doubtful, reached = varied.linear.wander < _CLEAN or voices > 1 or tones, before
     near = _NEAR * advantage(varied, before)
+    memory.rival = None if doubtful else varied
     while advantage(varied, ahead) <= max(near, _HOPE * advantage(ahead, before)) or (
         len(ahead.modes) <= _SEVERAL
         and (
-            (voices and ahead.waves and not _is_broken(ahead))
+            (shaped and ahead.waves and not _is_broken(ahead))
             or (doubtful and len(ahead.modes) <= 2 * len(varied.all_modes))
         )
     ):
         if (ahead := next(steady, reached)) is reached:
             return _better(varied, ahead)
-        idle = advantage(ahead, reached) < _IDLE * advantage(varied, ahead)
+        idle = max(advantage(ahead, reached), 0) < _IDLE * advantage(varied, ahead)
         if idle and not doubtful and len(ahead.waves) >= len(reached.waves):
             break
         before, reached = reached, ahead

@@ -103,7 +103,7 @@ class Signs:
         """A score test: whether the residual has beats or knocks."""
         return self.model.base.learning and bool(spikiest_band(self._spectrum, ()) or self._knocks)
 
-    def plain_beats(self) -> Model | None:
+    def clear_beats(self) -> Model | None:
         """The model with beats that are mostly their mean shape, so that no other kind suits."""
         if self._beats is None or not self._beats.clear:
             return None
@@ -214,7 +214,8 @@ def steadyings(model: Model) -> Iterator[Change]:
     """
     for place, own in enumerate(model.varied, len(model.modes)):
         rest = [x for x in model.varied if x is not own]
-        if model.prices[place] > _NEEDLESS * own.price:
+        needless = model.base.supple and model.margin(place) < 0
+        if needless or model.prices[place] > _NEEDLESS * own.price:
             yield Change("drop", [own.mode], partial(model.with_varied, rest))
         if isinstance(own.state, Bump):
             near = [

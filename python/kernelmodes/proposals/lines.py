@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -35,6 +36,8 @@ _FEW_CYCLES = 8
 _DYING = 3
 # Decays that are tried, in e-folds over the record. A window twice too long loses a ninth.
 _DECAYS = 4, 16, 64, 256
+
+_ECHOES: WeakKeyDictionary[Frame, dict[float, float]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +102,12 @@ class LineSearch:
 
     @cached_property
     def _echo(self) -> float:
-        return 0.0 if self.samples.even else _echo(self.fit.frame, self.samples.span, self.high)
+        if self.samples.even:
+            return 0.0
+        known = _ECHOES.setdefault(self.fit.frame, {})
+        if self.high not in known:
+            known[self.high] = _echo(self.fit.frame, self.samples.span, self.high)
+        return known[self.high]
 
     @cached_property
     def _pull(self) -> Array:
@@ -107,7 +115,8 @@ class LineSearch:
         if self.white:  # The parabola was fitted for another noise.
             times = self.samples.times
             pull -= np.polynomial.Polynomial.fit(times, pull, 2)(times)
-        return pull
+        # The noise is tied across gaps. Where it is smooth, any line would gain by its jumps there.
+        return pull * self.fit.frame.taper
 
     @cached_property
     def _steady(self) -> Periodogram:
@@ -243,7 +252,6 @@ def _apart(peaks: list[Peak], cycle: float, echo: float) -> list[Peak]:
     return kept
 
 
-@lru_cache(maxsize=1)
 def _echo(frame: Frame, span: float, high: float) -> float:
     """The highest peak that a constant has at these times, beyond its own side lobes."""
     sums = Periodogram(Samples(frame.times, np.ones(frame.times.size), span), high)
