@@ -2,11 +2,19 @@
 #include <benchmark/benchmark.h>
 
 #include <cmath>
+#include <memory>
 #include <thread>
 
+#include "fitting/changes.hpp"
 #include "fitting/joint.hpp"
+#include "fitting/knocks.hpp"
+#include "fitting/lines.hpp"
+#include "fitting/regression.hpp"
+#include "fitting/track.hpp"
+#include "model/cycles.hpp"
 #include "model/model.hpp"
 #include "paper/microlocal.hpp"
+#include "proposals/pitch.hpp"
 #include "spectrum/gabor.hpp"
 #include "spectrum/search.hpp"
 #include "spectrum/squeeze.hpp"
@@ -137,7 +145,7 @@ void microlocal(benchmark::State& state, Index degree) {
   const Numbers phase = record.at_samples(record.model.terms[1].phase);
   Numbers amplitude(mesh.nodes.size()), correction(amplitude), variance(amplitude);
   measure(state, [&] {
-    fit_microlocal(record.samples(), phase, mesh.windows(), degree,
+    fit_microlocal(record.samples(), phase, mesh.windows(), {}, degree,
                    {amplitude, correction, variance}, record.threads);
   });
 }
@@ -218,6 +226,153 @@ void peaks(benchmark::State& state) {
   });
 }
 
+// The rows of the three modes, taken as lines, and those of the residual.
+struct LineRows {
+  static constexpr Index kRows = 10;
+
+  explicit LineRows(const Record& record)
+      : frames(kRates.size(), {record.times.back() / 2, record.times.back() / 2}),
+        values(kRows * record.count) {
+    fill(record);
+  }
+
+  void fill(const Record& record) {
+    line_rows(record.model, frames, record.samples(), record.count, values, record.threads);
+  }
+
+  std::vector<LineFrame> frames;
+  Numbers values;
+};
+
+void rows_of_lines(benchmark::State& state) {
+  const Record record(state);
+  LineRows rows(record);
+  measure(state, [&] { rows.fill(record); });
+}
+
+void products(benchmark::State& state) {
+  constexpr Index kBands = 32;
+  const Record record(state);
+  const LineRows lines(record);
+  std::vector<const double*> rows;
+  for (Index i = 0; i < LineRows::kRows; ++i) rows.push_back(&lines.values[i * record.count]);
+  std::vector<Index> edges;
+  for (Index b = 0; b <= kBands; ++b) edges.push_back(b * record.count / kBands);
+  Numbers out(kBands * rows.size() * rows.size());
+  measure(state, [&] { band_products(rows, 1, record.count, edges, 1, {}, out, record.threads); });
+}
+
+// A voice of 64 samples a cycle, with 24 harmonics.
+struct Cycles {
+  static constexpr Index kPeriod = 64;
+
+  explicit Cycles(const Record& record)
+      : nodes{record.count / kPeriod + 2, 24},
+        places(tabulate(record.count, [](double t) { return t / kPeriod; })),
+        ones(record.count, 1),
+        sums(2 * nodes.count * nodes.harmonics),
+        gram(2 * nodes.count),
+        firsts(std::make_unique<bool[]>(nodes.count)) {
+    firsts[0] = true;
+    sum(record);
+  }
+
+  void sum(const Record& record) {
+    sum_cycles(record.values, ones, places, nodes, false, sums, gram, record.threads);
+  }
+  ConstVector some_ones(Index count) const { return {ones.data(), count}; }
+
+  Nodes nodes;
+  Numbers places, ones, sums, gram;
+  std::unique_ptr<bool[]> firsts;
+};
+
+void cycle_sums(benchmark::State& state) {
+  const Record record(state);
+  Cycles cycles(record);
+  measure(state, [&] { cycles.sum(record); });
+}
+
+void cycle_values(benchmark::State& state) {
+  const Record record(state);
+  const Cycles cycles(record);
+  Numbers out(record.count);
+  measure(state,
+          [&] { add_cycles(cycles.sums, cycles.nodes, cycles.places, 1, out, record.threads); });
+}
+
+void changes(benchmark::State& state) {
+  const Record record(state);
+  const Cycles cycles(record);
+  const auto [count, harmonics, turn] = cycles.nodes;
+  const Numbers none(cycles.sums.size()), steps{6, 3, 1.7};
+  const ChangeProblem problem{cycles.sums,
+                              none,
+                              cycles.some_ones(count * harmonics),
+                              cycles.gram,
+                              cycles.some_ones(count),
+                              cycles.some_ones(count),
+                              {cycles.firsts.get(), count}};
+  Numbers means(none), freedom(count * harmonics), divergences(harmonics), innovations(3 * count);
+  const Numbers zeros(harmonics);
+  measure(state, [&] {
+    Numbers variances(zeros), speeds(zeros);
+    fit_changes(problem, steps, {variances, speeds, means, freedom, divergences, innovations},
+                record.threads);
+  });
+}
+
+void track(benchmark::State& state) {
+  const Record record(state);
+  const Cycles cycles(record);
+  const Index count = cycles.nodes.count;
+  const Track track{{record.values.data(), count},
+                    cycles.some_ones(count),
+                    cycles.some_ones(count),
+                    {cycles.firsts.get(), count},
+                    2};
+  measure(state, [&] { benchmark::DoNotOptimize(smooth_track(track, 0)); });
+}
+
+std::vector<float> powers_of(const Record& record) {
+  std::vector<float> powers;
+  for (const double value : record.values) powers.push_back(static_cast<float>(value * value + 1));
+  return powers;
+}
+
+void knocks(benchmark::State& state) {
+  constexpr Index kBins = 20;
+  constexpr Index kPhases = 16;
+  const Record record(state);
+  const std::vector<float> powers = powers_of(record);
+  std::vector<Index> phases, cycles;
+  for (Index j = 0; j < record.count / kBins; ++j) {
+    phases.push_back(j % kPhases);
+    cycles.push_back(j / kPhases);
+  }
+  measure(state, [&] {
+    std::vector<float> steady(kBins, 1), ringing(kBins, 1);
+    Numbers profile(kPhases, 1), heights(cycles.back() + 1, 1), shares(heights);
+    fit_knocks({powers, phases, cycles}, 8, {steady, ringing, profile, heights, shares},
+               record.threads);
+  });
+}
+
+// Frames of 250 bins, each scored by 96 combs.
+void pitches(benchmark::State& state) {
+  constexpr Index kBins = 250;
+  constexpr Index kCombs = 96;
+  const Record record(state);
+  const std::vector<float> magnitudes = powers_of(record), teeth(kBins * kCombs, 0.1F);
+  std::vector<Index> ends, path(record.count / kBins);
+  for (Index c = 0; c < kCombs; ++c) ends.insert(ends.end(), {2, kBins - c});
+  std::vector<float> scores(path.size() * kCombs);
+  measure(state, [&] {
+    comb_scores(magnitudes, {teeth, ends, kBins}, scores, record.threads);
+    best_pitches(scores, {0.01, 0.6, 0.3}, path);
+  });
+}
+
 void by_size_and_threads(benchmark::internal::Benchmark* family) {
   const int cores = kHasOpenMP ? std::max<int>(1, std::thread::hardware_concurrency()) : 1;
   family->ArgsProduct({{10'000, 100'000, 1'000'000}, benchmark::CreateRange(1, cores, 2)});
@@ -235,6 +390,14 @@ BENCHMARK(subtraction)->Name("subtract_model")->Apply(by_size_and_threads);
 BENCHMARK(joint)->Name("joint_step")->Apply(by_size_and_threads);
 BENCHMARK(halving)->Name("halve")->Apply(by_size_and_threads);
 BENCHMARK(peaks)->Name("find_peaks")->Apply(by_size_and_threads);
+BENCHMARK(rows_of_lines)->Name("line_rows")->Apply(by_size_and_threads);
+BENCHMARK(products)->Name("band_products")->Apply(by_size_and_threads);
+BENCHMARK(cycle_sums)->Name("sum_cycles")->Apply(by_size_and_threads);
+BENCHMARK(cycle_values)->Name("add_cycles")->Apply(by_size_and_threads);
+BENCHMARK(changes)->Name("fit_changes")->Apply(by_size_and_threads);
+BENCHMARK(track)->Name("smooth_track")->Apply(by_size_and_threads);
+BENCHMARK(knocks)->Name("fit_knocks")->Apply(by_size_and_threads);
+BENCHMARK(pitches)->Name("comb_scores_and_best_pitches")->Apply(by_size_and_threads);
 
 }  // namespace
 }  // namespace kernelmodes

@@ -149,3 +149,36 @@ def test_a_track_of_steady_jitter_is_the_dense_smoother():
     expected = np.linalg.solve(np.eye(300) + 0.09 / usual * steps.T @ steps, noisy)
     assert usual == pytest.approx(0.01, rel=0.6)
     assert np.std(values - expected) < 0.015
+
+
+@pytest.mark.parametrize("bins", [1, 9, 33])
+def test_knock_variances_are_the_plain_updates_on_any_number_of_threads(bins):
+    rng = np.random.default_rng(bins)
+    cycles, phases = np.divmod(np.arange(3000), 16)
+    truth = 1 + np.outer(
+        np.exp(-phases / 3) * rng.uniform(1, 9, 188)[cycles], rng.uniform(1, 4, bins)
+    )
+    powers = (truth * rng.exponential(size=truth.shape)).astype(np.float32)
+    first = np.full(bins, 2.0), np.ones(bins), np.ones(16)
+    steady, ringing, profile, heights = (*(x.copy() for x in first), np.ones(188))
+
+    def parts():
+        own = np.outer(profile[phases] * heights[cycles], ringing)
+        return 1 / (own + steady), own / (own + steady), powers / (own + steady)
+
+    for _ in range(3):
+        inverse, share, surprise = parts()
+        steady *= (surprise * inverse).sum(0) / inverse.sum(0)
+        ringing *= (surprise * share).sum(0) / share.sum(0)
+        _, share, surprise = parts()
+        profile *= np.bincount(phases, (surprise * share).sum(1)) / np.bincount(
+            phases, share.sum(1)
+        )
+        _, share, surprise = parts()
+        shares = np.bincount(cycles, share.sum(1))
+        heights = (2 + heights * np.bincount(cycles, (surprise * share).sum(1))) / (2 + shares)
+    found, on_two = (kernels.fit_knocks(powers, phases, cycles, *first, 2, 3, n) for n in (1, 2))
+    wanted = steady, ringing, profile, heights, shares
+    for own, other, expected in zip(found, on_two, wanted, strict=True):
+        np.testing.assert_allclose(own, expected, rtol=1e-4)
+        np.testing.assert_array_equal(own, other)

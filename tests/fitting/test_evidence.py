@@ -125,6 +125,34 @@ def test_a_line_and_a_parabola_are_fitted_exactly():
     assert (line.rate, line.size, line.shift) == pytest.approx((0.3, 0.8, 1.0), abs=1e-8)
 
 
+@pytest.mark.parametrize("count", [301, 70_001])
+def test_known_products_are_copied_and_new_ones_summed(count):
+    cosines = Cosines(count)
+    rows = cosines.of(np.random.default_rng(0).standard_normal((13, count)))
+    known, order = cosines.products([rows[:9]]), np.array([4, 12, 0, 8, 9, 7, 10, 2, 11])
+    found = cosines.products([rows[order]], known, np.where(order < 9, order, -1))
+    np.testing.assert_allclose(found, cosines.products([rows[order]]), rtol=1e-12, atol=1e-9)
+    flat = rows[order].reshape(order.size, -1)
+    np.testing.assert_allclose(found.sum(0), flat @ flat.T * count / cosines.size, atol=1e-7)
+
+
+def test_kept_rows_give_the_fit_of_new_ones():
+    rng = np.random.default_rng(0)
+    t = np.arange(2000.0)
+    lines = [
+        Line(1999, 1000, 1000, 0.2 + 0.01 * i, NAMED["cosine"], False, size, rng.uniform(0, 6))
+        for i, size in enumerate(rng.uniform(0.05, 0.5, 10))
+    ]
+    values = total([x.mode for x in lines], None, t) + rng.normal(0, 0.2, t.size)
+    samples = Samples(t, values, 1999, True)
+    most = regress(Frame(t, 4.0), samples, lines[:-1], (), np.zeros(3), floor=1e-8)
+    kept = most.again(samples, lines=[lines[-1], *most.lines])
+    new = regress(Frame(t, 4.0), samples, kept.lines, (), kept.parabola, kept.noise, 1e-8)
+    assert kept.evidence == pytest.approx(new.evidence, abs=0.3)
+    for one, other, posterior in zip(kept.lines, new.lines, new.posteriors, strict=True):
+        assert abs(one.rate - other.rate) < 0.1 * posterior.rate_std
+
+
 def test_a_changing_level_is_found():
     counts = np.full(40, 50.0)
     truth = np.where(np.arange(40) < 20, 0.0, 3.0)

@@ -74,6 +74,8 @@ class Line:
         phases = self.shift + self.rate * (centres(0, stop, 1) - self.centre)
         piece = Piece(Curve(0, stop, self.size * sizes), Curve(0, stop, phases))
         vars(piece)["rate"] = self.rate
+        if self.envelope == Envelope.STEADY:
+            vars(piece)["weight"] = self.size**2 * stop
         return Oscillation((piece,), self.waveform, self.learned)
 
 

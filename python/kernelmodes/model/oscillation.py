@@ -67,6 +67,8 @@ class Oscillation:
     @cached_property
     def rate(self) -> float:
         """The mean of dθ/dt, weighted by amplitude², in radians per tick."""
+        if len(self.pieces) == 1:
+            return self.pieces[0].rate
         weights = [piece.weight + np.finfo(float).tiny for piece in self.pieces]
         return sum(w * p.rate for w, p in zip(weights, self.pieces, strict=True)) / sum(weights)
 

@@ -219,9 +219,10 @@ def _alphas(spectrum: Spectrum, stage: Stage) -> Iterator[float]:
     yield stage.alpha
     if not stage.options.alpha:
         best = max(spectrum.best_alpha(), 2 * USUAL_ALPHA)
-        yield from dict.fromkeys(
-            [best, min(best, 4 * USUAL_ALPHA), 2 * USUAL_ALPHA, USUAL_ALPHA / 2]
-        )
+        longer = dict.fromkeys([best, min(best, 4 * USUAL_ALPHA), 2 * USUAL_ALPHA])
+        # Even a quick ridge needs a few windows of two α/ω each.
+        yield from (x for x in longer if 4 * x < spectrum.span)
+        yield USUAL_ALPHA / 2
 
 
 def _is_whole(track: Track, span: float) -> bool:

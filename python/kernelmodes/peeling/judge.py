@@ -134,6 +134,15 @@ class Model:
 
     def margin(self, place: int) -> float:
         """How much lower the score would be without that mode, if no other took over its part."""
+        if place not in self._margins:
+            self._margins[place] = self._margin(place)
+        return self._margins[place]
+
+    @cached_property
+    def _margins(self) -> dict[int, float]:
+        return {}
+
+    def _margin(self, place: int) -> float:
         if place >= len(self.modes):
             own = self.varied[place - len(self.modes)]
             without = self.with_varied([x for x in self.varied if x is not own])

@@ -66,17 +66,18 @@ class Memory:
 
 
 def steps(model: Model, memory: Memory) -> Iterator[Model]:
-    """Ever better models. The last is finished."""
-    finished = False
+    """Ever better models. The last is finished, unless it is far behind a rival."""
+    start, finished = model, False
     passes = most = 0  # those that found no further mode, and the most modes so far
     while passes < _MENDING_PASSES:
         old, count = model.all_modes, len(model.all_modes)
         passes, most = passes + (count <= most), max(most, count)
-        if better := (
-            _first_accepted(chain(straightenings(model), steadyings(model)), model, memory)
-            or _best_addition(model, memory)
-            or _first_accepted(mendings(model), model, memory)
-        ):
+        better = _first_accepted(chain(straightenings(model), steadyings(model)), model, memory)
+        better = better or _best_addition(model, memory)
+        # Mending never doubles what the modes have gained, unless there is no noise.
+        if not better and memory.rival and advantage(memory.rival, model) > advantage(model, start):
+            return
+        if better := better or _first_accepted(mendings(model), model, memory):
             # Nothing more is tried on waves that leave nothing, so their floor can wait.
             done = better.waves and is_exact(better) and not any(straightenings(better))
             model, finished = better if done else better.adopted(), False

@@ -400,15 +400,13 @@ def _sidebands(modes: Sequence[Oscillation], stage: Stage) -> list[int]:
     for i, carrier in enumerate(modes):
         offsets = rates - carrier.rate
         above = np.flatnonzero((offsets > 0) & (offsets < stage.band * carrier.rate * 0.6))
-        for j in above.tolist():
-            k = int(np.abs(offsets + offsets[j]).argmin())
-            alike = max(sizes[j], sizes[k]) < 3 * min(sizes[j], sizes[k])
-            if k == i or not alike or abs(offsets[k] + offsets[j]) > offsets[j] / 10:
-                continue
-            places = offsets / offsets[j]
-            strangers = (np.abs(places - np.rint(places)) > 0.1) & (np.abs(places) < 3)
-            if np.any(sizes[strangers] > min(sizes[j], sizes[k]) / 4):
-                continue
+        places = offsets / offsets[above, None]
+        below = np.abs(places + 1).argmin(1)
+        less, more = np.sort([sizes[above], sizes[below]], axis=0)
+        strangers = (np.abs(places - np.rint(places)) > 0.1) & (np.abs(places) < 3)
+        mirrored = (np.abs(places + 1).min(1) <= 0.1) & (more < 3 * less)
+        mirrored &= (sizes * strangers).max(1) <= less / 4
+        for j, k in zip(above[mirrored].tolist(), below[mirrored].tolist(), strict=True):
             upper = Path.of(modes[j])
             turn = np.exp(1j * (upper.phase + _phase(modes[k], upper) - 2 * _phase(carrier, upper)))
             mean = turn.mean() * _weight(modes[j]) * _weight(modes[k]) / _weight(carrier) ** 2

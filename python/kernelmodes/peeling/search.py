@@ -102,7 +102,8 @@ def _first_fork(first: Model, memory: Memory) -> tuple[Model | None, Model, bool
     if not (first.base.learning and _is_troubled(ahead)):
         return None, ahead, False
     fork = _best_offer(signs, ahead)
-    if ahead.waves and (more := _best_offer(Signs(ahead), fork, False)) is not fork:
+    close = ahead.waves and advantage(fork, ahead) < advantage(ahead, first)
+    if close and (more := _best_offer(Signs(ahead), fork, False)) is not fork:
         # A small addition to the waves can wait for the end of the steady run.
         fork = more if advantage(more, ahead) > _IDLE * advantage(ahead, first) else fork
     return None if fork is ahead else fork, ahead, True
