@@ -122,10 +122,11 @@ def shaped(model: Model) -> Model:
 
 
 def new_step(model: Model) -> Model | None:
-    step = best_step(model.linear)
-    return (
-        None if step is None else pruned(model.with_lines(model.lines, [*model.linear.steps, step]))
-    )
+    """None if there is no sign of one, or if the level comes back: a step then leaves more."""
+    if (step := best_step(model.linear)) is None:
+        return None
+    trial = model.with_lines(model.lines, [*model.linear.steps, step])
+    return pruned(trial) if trial.linear.wander < model.linear.wander else None
 
 
 def as_lines(model: Model, waves: Sequence[Oscillation]) -> Model | None:
@@ -215,7 +216,10 @@ def _is_same(peak: Peak, refused: Peak) -> bool:
 
 def _may_be_stiffness(peak: Peak, model: Model) -> bool:
     path = priors.Path.of(peak.line.mode)
-    return any(priors.may_be_stiffness(path, x, model.base) for x in model.waves)
+    waits = any(priors.may_be_stiffness(path, x, model.base) for x in model.waves)
+    if waits and peak.score > _FORM / 2:
+        model.base.waiting.append(peak.score)
+    return waits
 
 
 def _with_new(model: Model, new: Sequence[Line]) -> Model:

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
+import numpy as np
+
 from ..fitting.evidence import FAINTEST
 from ..fitting.joint import Fit
 from ..model.oscillation import less
@@ -34,6 +36,10 @@ _MOST_REFUSALS = 24
 _CLEAR = 100
 # A ridge of fewer radians than this is under five windows long, and may be anything.
 _FEW = 125
+# The price of supple curves is an estimate, which may be too high by this many nats a sample.
+_OVERPRICED = 0.005
+# A noise that changes by less than a fifth in every band has laid nothing bare.
+_SAME_NOISE = 0.2
 
 
 @dataclass
@@ -88,9 +94,23 @@ def steps(model: Model, memory: Memory) -> Iterator[Model]:
         else:
             if not model.base.supple and model.minds_stiffness:
                 memory.tracks.clear()
-            model, finished = _finished(refreshed(model, True)), True
+            before, model, finished = model, _finished(refreshed(model, True)), True
+            if _is_searched(model, before):
+                memory.is_new(_search_of(model), model)
         yield model
     yield replace(refined(model), settled=False)
+
+
+def _search_of(model: Model) -> Change:
+    return Change(f"add beside {len(model.linear.steps)} steps", model.all_modes, lambda: None)
+
+
+def _is_searched(model: Model, before: Model) -> bool:
+    """Whether supple waves leave the noise that stiff ones did, and nothing has waited for them."""
+    if model.lines or model.base.waiting or len(model.all_modes) != len(before.all_modes):
+        return False
+    same = np.abs(model.linear.noise.logs - before.linear.noise.logs).max() < _SAME_NOISE
+    return bool(same and model.linear.wander > priors.LEAST_FAULT)
 
 
 def is_exact(model: Model) -> bool:
@@ -104,14 +124,17 @@ def _finished(model: Model) -> Model:
     if len(best.waves) < len(model.waves) and advantage(best, model) < 0:
         whole = pruned(refined(model, False)).adopted()
         best = whole if advantage(whole, best) > 0 else best
-        if len(best.waves) < len(model.waves) and advantage(best, model) < -REFIT_SCATTER:
-            best = _with_supple_trend(model)
+    # Without noise, the judge's floor hides what closer curves gain.
+    noisy, loss = model.linear.wander > priors.LEAST_FAULT, advantage(model, best)
+    allowed = _OVERPRICED * model.samples.times.size * (len(best.waves) == len(model.waves))
+    if noisy and model.waves and loss > allowed + REFIT_SCATTER:
+        best = _with_supple_trend(model)
     trace("refined", best, model)
     return best
 
 
 def _with_supple_trend(model: Model) -> Model:
-    """The waves as they are: with more freedom, one would take in more than it can pay for."""
+    """The waves as they are: with more freedom, they take in more than they can pay for."""
     model = replace(model, base=replace(model.base, supple=True))
     stage = replace(model.stage, slowest=min(x.rate for x in model.all_modes))
     rest = less(model.fit.samples, model.waves)
@@ -133,13 +156,12 @@ def _best_addition(model: Model, memory: Memory) -> Model | None:
 
 def _additions(model: Model, memory: Memory) -> Iterator[tuple[str, Model | None]]:
     """Rival ways to explain more. They are compared, as each may gain from the same part."""
-    again = not memory.is_new(Change("add", model.all_modes, lambda: None), model)
-    if is_exact(model) or (again and not model.linear.steps):
+    if not memory.is_new(_search_of(model), model) or is_exact(model):
         return
     weakest = min((x.energy / x.duration for x in model.waves), default=0)
     if not model.base.supple and model.linear.wander**2 < priors.TRACE**2 * weakest:
         return  # Stiff curves miss more than that, so it can wait.
-    if memory.varying and not again:
+    if memory.varying:
         yield from Signs(model).offers(memory.bumps)
     waves = memory.waves_for(model) if memory.has_patience(model) else None
     yield "add waves", waves

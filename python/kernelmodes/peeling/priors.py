@@ -172,6 +172,12 @@ def fault_price(guest: Oscillation | Varied, hosts: Sequence[Varied]) -> float:
     # Under so many cycles of a host, the base wanders. A few slow swings are part of that.
     few = max(1 - mode.rate * mode.duration / TURN / _SWINGS, 0)
     prices = [0.0, *(few * x.price for x in _hosts(np.inf, hosts) if x is not guest)]
+    prices.append(faint_price(0, power, [x for x in hosts if x is not guest]))
+    for host in () if isinstance(guest, Varied) else _hosts(np.inf, hosts):
+        # A far slower wave has harmonics wherever the host has faults.
+        among = squares[int(1.5 * host.mode.rate / mode.rate) + 1 :]
+        if mode.learned and 3 * mode.rate < host.mode.rate and np.count_nonzero(among) > 2:
+            prices.append(faint_price(np.inf, power * among.sum() / squares.sum(), [host]))
     for host in (x for x in hosts if x.mode.timed and not mode.timed):
         # Odd beats that come every second or third time are the heart's own, however large.
         ends = np.ravel([(x.start, x.stop) for x in mode.pieces])
@@ -208,8 +214,12 @@ def _ends(host: Varied) -> tuple[float, float]:
 
 
 def faint_price(rate: float, power: float, hosts: Sequence[Varied]) -> float:
-    """The first of those prices: see `guest_price`."""
-    sizes = [(x.price, _FAULT**2 * x.power / (power + 1e-300)) for x in _hosts(rate, hosts)]
+    """The first of those prices: see `guest_price`. Below a host, only traces of it pay."""
+    above = _hosts(rate, hosts)
+    sizes = [
+        (x.price, (_FAULT if x in above else TRACE) ** 2 * x.power / (power + 1e-300))
+        for x in _hosts(np.inf, hosts)
+    ]
     return max([0.0, *(price * float(np.log(max(ratio, 1))) / 4 for price, ratio in sizes)])
 
 

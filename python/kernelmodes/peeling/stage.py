@@ -41,6 +41,7 @@ class Stage:
     calendar: tuple[float, ...] = ()  # the rates of the days, weeks and years that it could hold
     spacing: float = 1.0  # the usual one in ticks, which is less where samples come in bursts
     refused: set[object] = field(default_factory=set)  # the changes that have been tried in vain
+    waiting: list[float] = field(default_factory=list)  # promises put off until curves are supple
     supple: bool = False
     slowest: float = np.inf  # the rate of an oscillation that the trend must leave alone
 
