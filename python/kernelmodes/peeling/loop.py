@@ -126,8 +126,8 @@ def _finished(model: Model) -> Model:
         best = whole if advantage(whole, best) > 0 else best
     # Without noise, the judge's floor hides what closer curves gain.
     noisy, loss = model.linear.wander > priors.LEAST_FAULT, advantage(model, best)
-    allowed = _OVERPRICED * model.samples.times.size * (len(best.waves) == len(model.waves))
-    if noisy and model.waves and loss > allowed + REFIT_SCATTER:
+    allowed = REFIT_SCATTER + _OVERPRICED * model.samples.times.size
+    if noisy and model.waves and loss > allowed * (len(best.waves) == len(model.waves)):
         best = _with_supple_trend(model)
     trace("refined", best, model)
     return best
