@@ -113,6 +113,8 @@ class Model:
         )
         guests: list[Oscillation | Varied] = [*self.modes, *self.varied]
         prices = prices + np.array([priors.fault_price(x, self.varied) for x in guests])
+        if guests:
+            prices[np.argmax([x.energy for x in guests])] += priors.FIRST_PRICE
         prices[[i for i in self.guessed if i is not None]] = 0  # The user knows better.
         own = [
             _wave_price(x, self.linear.noise, self.samples)

@@ -24,6 +24,8 @@ NEVER = 1e12
 # A mode's size is anywhere from the faintest that N samples show to some tens of times the noise,
 # which is about this many e-folds for each of log N.
 _SIZES = 1.6
+# Even a record that is brought to be decomposed may hold no mode. Its strongest pays for that.
+FIRST_PRICE = 1.0
 # Most lines are steady: one in three slopes, and one in seven decays.
 ENVELOPE_PRICES = {Envelope.STEADY: 0.0, Envelope.SLOPED: 1.0, Envelope.DECAYING: 2.0}
 # Of the lines in a record that is kept by the calendar, this share has one of its periods.
@@ -85,7 +87,10 @@ class Path(NamedTuple):
 
 
 def shape_price(mode: Oscillation) -> float:
-    """A learned waveform has few harmonics, few holes among them, and a strong fundamental."""
+    """A learned waveform has few harmonics, few holes among them, and a strong fundamental.
+
+    A harmonic that towers over the rest, as a day does in a week, is a mode of its own.
+    """
     sizes = np.abs(series_of(mode.waveform))
     if not mode.learned or sizes.size == 2:
         return 0.0
@@ -93,7 +98,10 @@ def shape_price(mode: Oscillation) -> float:
     if not is_series(harmonics):
         return NEVER
     holes = harmonics[-1] - len(harmonics)
-    lead = _LEAD_POWER * float(np.log(sizes.argmax()))
+    top = int(sizes.argmax())
+    lead = _LEAD_POWER * float(np.log(top))
+    if towers(sizes[1:], top, sizes[top]):  # It would be a source that never slips in any cycle.
+        lead += _CYCLE * top * mode.rate * mode.duration / TURN
     return HARMONIC_PRICE * (len(harmonics) - 1) + SKIP_PRICE * holes + lead
 
 

@@ -46,6 +46,8 @@ _CLEAN = 0.03
 # Beats that each gain this much are timed by themselves. Fainter ones may owe their uneven times to
 # noise or to another mode, and be a wave.
 _PLAIN_BEAT = 25
+# Above this RMS harmonic the fundamental is too faint for a ridge. In a gap, beats lose their count.
+_SPIKY = 4
 # A tone with a hundredth of its energy in overtones has this RMS harmonic.
 _PLAIN = 1.015
 
@@ -91,7 +93,8 @@ def _first_fork(first: Model, memory: Memory) -> tuple[Model | None, Model, bool
     if first.base.learning:
         if beats := signs.clear_beats():
             cycles = (own := beats.all_modes[-1]).rate * own.duration / TURN
-            if advantage(beats, first) > _PLAIN_BEAT * cycles:
+            spiky = first.samples.even and sharpness(own.waveform) > _SPIKY
+            if spiky and advantage(beats, first) > _PLAIN_BEAT * cycles:
                 return beats, first, True
         if (ridges := Ridges(first)).are_brief and (plain := signs.plain_voice()):
             return plain, first, True
@@ -131,7 +134,7 @@ def _raced(
     while advantage(varied, ahead) <= max(near, _HOPE * advantage(ahead, before)) or (
         len(ahead.modes) <= _SEVERAL
         and (
-            (shaped and ahead.waves and not _is_broken(ahead))
+            (shaped and ahead.modes and not _is_broken(ahead))
             or (doubtful and len(ahead.modes) <= 2 * len(varied.all_modes))
         )
     ):
@@ -154,7 +157,10 @@ def _last(models: Iterator[Model]) -> Model:
 
 
 def _is_broken(model: Model) -> bool:
-    return any(x.duration < 0.9 * model.samples.span for x in model.waves)
+    """Whether a wave is absent at a tenth of the samples."""
+    ends = ([(x.start, x.stop) for x in wave.pieces] for wave in model.waves)
+    times = model.samples.times
+    return any(np.diff(times.searchsorted(x)).sum() < 0.9 * times.size for x in ends)
 
 
 def _is_troubled(model: Model) -> bool:

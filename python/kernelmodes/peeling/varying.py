@@ -227,7 +227,7 @@ def steadyings(model: Model) -> Iterator[Change]:
             yield Change("free a tone", [own.mode], partial(_freed, model, own))
         if isinstance(own.state, Changing) and len(own.mode.pieces) == 1:
             changes = np.mean((own.values - total([own.mode], None, model.samples.times)) ** 2)
-            if (changes < _HARDLY * own.power or own.harmonics < PURE) and own.state.is_smooth:
+            if (changes < _LENT * own.power or own.harmonics < PURE) and own.state.is_smooth:
                 yield Change("make a wave", [own.mode], partial(_steadied, model, own, rest))
 
 
