@@ -37,8 +37,6 @@ _FIRST_STEPS, _LATER_STEPS = np.array([6.0, 3.0, 1.7]), np.array([2.0])
 _DEGREES = 3
 # Neighbouring harmonics share what lies halfway between them, and both would take all of it.
 _DAMPING = 0.8
-# A period that changes by more than this from one cycle to the next has jumped.
-_JUMP = 0.05
 # A glide of this much a cycle is as quick as a wide vibrato, and doubles a shape's usual changes.
 _GLIDE = 0.005
 # The harmonics of beats go in groups that end at this one and at its square. Each group is blind to
@@ -99,10 +97,9 @@ class Changing:
         return Oscillation(tuple(pieces), waveform, True, self.course.timed, True)
 
     @property
-    def is_smooth(self) -> bool:
-        """Whether a wave's curves, with a knot in two cycles, could follow its course."""
-        bends = np.abs(np.diff(self.course.nodes, 2)) / self.course.period
-        return bool(bends.max(initial=0) < _JUMP)
+    def bend(self) -> float:
+        """The greatest change of its period from one cycle to the next, as a share."""
+        return float(np.abs(np.diff(self.course.nodes, 2)).max(initial=0)) / self.course.period
 
     @property
     def curves_price(self) -> float:

@@ -179,7 +179,7 @@ def promises(track: Track, model: Model, refused: Sequence[Track]) -> bool:
     own = track[:: 1 + track.times.size // 48]
     path = priors.Path(own.times, own.amplitudes, own.phases, own.rates)
     if any(priors.may_be_stiffness(path, x, model.base) for x in model.waves):
-        model.base.waiting.append(promise)
+        model.base.waiting.append(float(promise))
         return False
     price = max(
         (priors.guest_price(path, x, model.base) for x in model.modes[:MOST_WAVES]), default=0

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..fitting.evidence import FAINTEST
 from ..fitting.joint import Fit
+from ..model.arrays import Array
 from ..model.oscillation import less
 from ..proposals.bumps import Found
 from ..proposals.lines import Peak
@@ -110,7 +111,7 @@ def _is_searched(model: Model, before: Model) -> bool:
     if model.lines or model.base.waiting or len(model.all_modes) != len(before.all_modes):
         return False
     same = np.abs(model.linear.noise.logs - before.linear.noise.logs).max() < _SAME_NOISE
-    return bool(same and model.linear.wander > priors.LEAST_FAULT)
+    return bool(same) and _is_noisy(model)
 
 
 def is_exact(model: Model) -> bool:
@@ -124,11 +125,12 @@ def _finished(model: Model) -> Model:
     if len(best.waves) < len(model.waves) and advantage(best, model) < 0:
         whole = pruned(refined(model, False)).adopted()
         best = whole if advantage(whole, best) > 0 else best
-    # Without noise, the judge's floor hides what closer curves gain.
-    noisy, loss = model.linear.wander > priors.LEAST_FAULT, advantage(model, best)
-    allowed = REFIT_SCATTER + _OVERPRICED * model.samples.times.size
-    if noisy and model.waves and loss > allowed * (len(best.waves) == len(model.waves)):
-        best = _with_supple_trend(model)
+    # The judge misses what closer curves gain without noise, and what first weights gain in bursts.
+    lost, loss = len(best.waves) < len(model.waves), advantage(model, best)
+    allowed = 0 if lost else REFIT_SCATTER + _OVERPRICED * model.samples.times.size
+    if model.waves and loss > allowed and _is_noisy(model):
+        fair = lost or model.samples.scales.size or _bursts(model) is None
+        best = _with_supple_trend(model) if fair else best
     trace("refined", best, model)
     return best
 
@@ -216,14 +218,22 @@ def refined(model: Model, trim: bool = True) -> Model:
     model = _supple(replace(model, base=replace(model.base, supple=True)), fit)
     if not model.waves or is_exact(model):
         return model
-    noisy = model.linear.wander > priors.LEAST_FAULT  # Else a loud stretch is a fault of the fit.
-    bursts = model.linear.bursts(min(x.rate for x in model.waves) / 2) if noisy else None
+    bursts = _bursts(model)
     if bursts is None and not model.linear.level[0]:
         return model
     weighted = model.weighted(model.linear.level[1] if bursts is None else bursts)
     weighted = _supple(weighted, weighted.fit)
     trace("weighted", weighted, model)
     return weighted if bursts is not None or advantage(weighted, model) > -REFIT_SCATTER else model
+
+
+def _is_noisy(model: Model) -> bool:
+    return model.linear.wander > priors.LEAST_FAULT
+
+
+def _bursts(model: Model) -> Array | None:
+    """The noise's levels if it has any. With no noise, a loud stretch is a fault of the fit."""
+    return model.linear.bursts(min(x.rate for x in model.waves) / 2) if _is_noisy(model) else None
 
 
 def _supple(model: Model, fit: Fit) -> Model:

@@ -46,7 +46,7 @@ _CLEAN = 0.03
 # Beats that each gain this much are timed by themselves. Fainter ones may owe their uneven times to
 # noise or to another mode, and be a wave.
 _PLAIN_BEAT = 25
-# Above this RMS harmonic the fundamental is too faint for a ridge. In a gap, beats lose their count.
+# Above this RMS harmonic the fundamental is too faint for a ridge. Beats lose count in a gap.
 _SPIKY = 4
 # A tone with a hundredth of its energy in overtones has this RMS harmonic.
 _PLAIN = 1.015
@@ -105,7 +105,9 @@ def _first_fork(first: Model, memory: Memory) -> tuple[Model | None, Model, bool
     if not (first.base.learning and _is_troubled(ahead)):
         return None, ahead, False
     fork = _best_offer(signs, ahead)
-    close = ahead.waves and advantage(fork, ahead) < advantage(ahead, first)
+    # Several whole waves may be what one voice has taken together.
+    several = len(ahead.waves) > 1 and not _is_broken(ahead)
+    close = several or (ahead.waves and advantage(fork, ahead) < advantage(ahead, first))
     if close and (more := _best_offer(Signs(ahead), fork, False)) is not fork:
         # A small addition to the waves can wait for the end of the steady run.
         fork = more if advantage(more, ahead) > _IDLE * advantage(ahead, first) else fork

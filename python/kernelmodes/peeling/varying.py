@@ -51,6 +51,9 @@ _NEEDLESS = 2
 _LOOSENED = 3
 # Harmonics with under this share of a voice's energy may be all that noise has lent it.
 _LENT = 0.03
+# A period that changes by less than these shares a cycle suits stiff curves, or supple ones: the
+# second is a vibrato of a quarter, once in eight cycles.
+_GENTLE, _SWIFT = 0.05, 0.2
 # Up to this many notes may be as many modes, each of which starts or stops.
 _NOTES = 4
 # A second voice that sounds for less of the record than this is added alone, later.
@@ -227,14 +230,18 @@ def steadyings(model: Model) -> Iterator[Change]:
             yield Change("free a tone", [own.mode], partial(_freed, model, own))
         if isinstance(own.state, Changing) and len(own.mode.pieces) == 1:
             changes = np.mean((own.values - total([own.mode], None, model.samples.times)) ** 2)
-            if (changes < _LENT * own.power or own.harmonics < PURE) and own.state.is_smooth:
+            if own.state.bend < _GENTLE and (changes < _LENT * own.power or own.harmonics < PURE):
                 yield Change("make a wave", [own.mode], partial(_steadied, model, own, rest))
+            elif own.state.bend < _SWIFT and changes < _HARDLY / 10 * own.power:
+                supple = replace(model, base=replace(model.base, supple=True))
+                yield Change("make a wave", [own.mode], partial(_steadied, supple, own, rest))
 
 
 def _steadied(model: Model, own: Varied, rest: Sequence[Varied]) -> Model:
     """The others first take back what it has taken of them."""
     (piece,), series = own.mode.pieces, series_of(own.mode.waveform)
     intervals = 1 + int(piece.rate * (piece.stop - piece.start) / model.base.alpha)
+    intervals *= 1 + model.base.supple
     piece = Piece(piece.amplitude.coarsened(intervals), piece.phase.coarsened(intervals))
     if own.harmonics < PURE:
         series = np.trim_zeros(series * (np.abs(series) == np.abs(series).max()), "b")
