@@ -8,26 +8,19 @@ from itertools import chain
 
 import numpy as np
 
-from ..fitting.evidence import FAINTEST
-from ..fitting.joint import Fit
-from ..model.arrays import Array
-from ..model.oscillation import less
 from ..proposals.bumps import Found
 from ..proposals.lines import Peak
 from ..proposals.ridges.track import Track
 from . import priors
 from .adding import Ridges, new_waves
 from .change import Change
-from .extent import fit_supports
 from .judge import REFIT_SCATTER, Model, advantage
 from .lining import SAME, new_lines, new_step
 from .mending import loosenings, mendings, straightenings
-from .pruning import pruned
+from .polishing import is_exact, is_noisy, polished, refined
 from .trace import trace
 from .varying import Signs, disturbs, refreshed, steadyings
 
-# The last fit ends when a round gains less than a hundredth of the misfit, or after this many.
-_LAST_ROUNDS = 30
 # Passes that only mend the modes already found. A few do nearly all that can be done.
 _MENDING_PASSES = 24
 # Each mending costs about as much as finding a mode. After this many in vain, the rest would be
@@ -37,8 +30,6 @@ _MOST_REFUSALS = 24
 _CLEAR = 100
 # A ridge of fewer radians than this is under five windows long, and may be anything.
 _FEW = 125
-# The price of supple curves is an estimate, which may be too high by this many nats a sample.
-_OVERPRICED = 0.005
 # A noise that changes by less than a fifth in every band has laid nothing bare.
 _SAME_NOISE = 0.2
 
@@ -95,7 +86,7 @@ def steps(model: Model, memory: Memory) -> Iterator[Model]:
         else:
             if not model.base.supple and model.minds_stiffness:
                 memory.tracks.clear()
-            before, model, finished = model, _finished(refreshed(model, True)), True
+            before, model, finished = model, polished(refreshed(model, True)), True
             if _is_searched(model, before):
                 memory.is_new(_search_of(model), model)
         yield model
@@ -111,37 +102,7 @@ def _is_searched(model: Model, before: Model) -> bool:
     if model.lines or model.base.waiting or len(model.all_modes) != len(before.all_modes):
         return False
     same = np.abs(model.linear.noise.logs - before.linear.noise.logs).max() < _SAME_NOISE
-    return bool(same) and _is_noisy(model)
-
-
-def is_exact(model: Model) -> bool:
-    """Whether the residual is too small to hold the faintest mode that is looked for."""
-    return model.linear.wander < model.base.faintest / 3 + FAINTEST / 4
-
-
-def _finished(model: Model) -> Model:
-    """The refined model, with its waves left whole if joining them was an error."""
-    best = pruned(refined(model)).adopted()
-    if len(best.waves) < len(model.waves) and advantage(best, model) < 0:
-        whole = pruned(refined(model, False)).adopted()
-        best = whole if advantage(whole, best) > 0 else best
-    # The judge misses what closer curves gain without noise, and what first weights gain in bursts.
-    lost, loss = len(best.waves) < len(model.waves), advantage(model, best)
-    allowed = 0 if lost else REFIT_SCATTER + _OVERPRICED * model.samples.times.size
-    if model.waves and loss > allowed and _is_noisy(model):
-        fair = lost or model.samples.scales.size or _bursts(model) is None
-        best = _with_supple_trend(model) if fair else best
-    trace("refined", best, model)
-    return best
-
-
-def _with_supple_trend(model: Model) -> Model:
-    """The waves as they are: with more freedom, they take in more than they can pay for."""
-    model = replace(model, base=replace(model.base, supple=True))
-    stage = replace(model.stage, slowest=min(x.rate for x in model.all_modes))
-    rest = less(model.fit.samples, model.waves)
-    trend = stage.settle(Fit.of(rest, (), model.fit.trend))[0].trend
-    return model.with_waves(replace(Fit.of(model.fit.samples, model.waves, trend), settled=True))
+    return bool(same) and is_noisy(model)
 
 
 def _best_addition(model: Model, memory: Memory) -> Model | None:
@@ -208,39 +169,3 @@ def _needed(trial: Model, model: Model) -> float:
         return REFIT_SCATTER
     # Waves settle to a hundredth of the misfit, of which a few tenths are left to gain.
     return REFIT_SCATTER + model.samples.times.size / 1000
-
-
-def refined(model: Model, trim: bool = True) -> Model:
-    """The same modes with supple curves, each as long as it lasts."""
-    fit = model.fit
-    if trim and model.waves:
-        fit = fit_supports(fit, model.stage, model.base.options.guesses is not None)
-    model = _supple(replace(model, base=replace(model.base, supple=True)), fit)
-    if not model.waves or is_exact(model):
-        return model
-    bursts = _bursts(model)
-    if bursts is None and not model.linear.level[0]:
-        return model
-    weighted = model.weighted(model.linear.level[1] if bursts is None else bursts)
-    weighted = _supple(weighted, weighted.fit)
-    trace("weighted", weighted, model)
-    return weighted if bursts is not None or advantage(weighted, model) > -REFIT_SCATTER else model
-
-
-def _is_noisy(model: Model) -> bool:
-    return model.linear.wander > priors.LEAST_FAULT
-
-
-def _bursts(model: Model) -> Array | None:
-    """The noise's levels if it has any. With no noise, a loud stretch is a fault of the fit."""
-    return model.linear.bursts(min(x.rate for x in model.waves) / 2) if _is_noisy(model) else None
-
-
-def _supple(model: Model, fit: Fit) -> Model:
-    # Lines and waves are fitted in turn, while that takes a tenth off the residual.
-    while True:
-        before = model.linear.wander
-        model = model.with_waves(model.stage.settle(fit, _LAST_ROUNDS, 0.01)[0]).adopted()
-        if not (model.lines and model.waves) or model.linear.wander > 0.9 * before:
-            return model
-        fit = model.fit

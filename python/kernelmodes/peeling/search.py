@@ -24,7 +24,8 @@ from .clicks import lone_spikes, outliers, without
 from .hints import GUESS_ERROR
 from .judge import Model, advantage
 from .lining import search, shaped
-from .loop import Memory, is_exact, refined, steps
+from .loop import Memory, steps
+from .polishing import is_exact, refined
 from .regroup import regroup
 from .stage import Stage
 from .trace import trace
