@@ -181,6 +181,28 @@ def test_a_smooth_pulse_that_a_tone_disturbs_is_a_wave(seconds, sharpness, gap, 
     np.testing.assert_array_less(errors(result.modes, modes, known), 0.03)
 
 
+@pytest.mark.parametrize("seed", [10, 29], ids=["at half the rate", "between overtones"])
+def test_a_steady_tone_beside_a_changing_shape_stays_a_line(seed):
+    assert_solved(solved(lifelike.changing_shape(seed)), lifelike.changing_shape(seed))
+
+
+def test_a_sawtooth_with_gaps_keeps_its_count_of_cycles():
+    t = np.arange(1600)
+    mode = sum(np.sin(k * 0.047 * t) / k for k in range(1, 9))
+    known = (np.abs(t[:, None] - [300, 790, 1270]) > 28).all(1)
+    result = km.decompose(
+        np.where(known, mode + np.random.default_rng(0).normal(0, 0.03, 1600), np.nan)
+    )
+    assert len(result) == 1, result
+    assert errors(result.modes, mode[None], known)[0] < 0.02
+
+
+def test_a_looped_song_is_one_mode():
+    signal = np.tile(lifelike.song(0).signal, 10)
+    result = km.decompose(signal + np.random.default_rng(0).normal(0, 0.01, signal.size), 8000)
+    assert len(result) == 1, result
+
+
 def test_a_voice_that_crosses_another_mode_raises_a_doubt():
     scene = lifelike.song(0)
     rates = np.nanmean(scene.frequency) * np.exp(0.8 * (scene.t / scene.t[-1] - 0.5))

@@ -230,9 +230,12 @@ def steadyings(model: Model) -> Iterator[Change]:
             yield Change("free a tone", [own.mode], partial(_freed, model, own))
         if isinstance(own.state, Changing) and len(own.mode.pieces) == 1:
             changes = np.mean((own.values - total([own.mode], None, model.samples.times)) ** 2)
-            if own.state.bend < _GENTLE and (changes < _LENT * own.power or own.harmonics < PURE):
+            bend, pure = own.state.bend, own.harmonics < PURE
+            if pure:
+                yield Change("make a line", [own.mode], partial(_straightened, model, own, rest))
+            if bend < _GENTLE and (pure or changes < _LENT * own.power):
                 yield Change("make a wave", [own.mode], partial(_steadied, model, own, rest))
-            elif own.state.bend < _SWIFT and changes < _HARDLY / 10 * own.power:
+            elif bend < _SWIFT and changes < _HARDLY / 10 * own.power and not own.mode.timed:
                 supple = replace(model, base=replace(model.base, supple=True))
                 yield Change("make a wave", [own.mode], partial(_steadied, supple, own, rest))
 
@@ -249,6 +252,14 @@ def _steadied(model: Model, own: Varied, rest: Sequence[Varied]) -> Model:
     wave = Oscillation((piece,), from_series(series), True)
     model = refreshed(model.with_lines(model.lines, None, [*model.waves, wave]))
     return refreshed(pruned(model.with_waves(model.stage.settle(model.fit)[0])))
+
+
+def _straightened(model: Model, own: Varied, rest: Sequence[Varied]) -> Model:
+    """A line in the place of a voice with no overtones, whose course may have slipped in places."""
+    model = model.with_varied(rest)
+    rate = own.mode.rate * (1 + int(own.state.powers.argmax()))
+    line = search(model).strongest(rate * (1 - _GENTLE), rate * (1 + _GENTLE))
+    return refreshed(pruned(model.with_lines([*model.lines, line])))
 
 
 def _freed(model: Model, own: Varied) -> Model | None:
