@@ -127,8 +127,9 @@ def _raced(
     varied: Model, steady: Iterator[Model], memory: Memory, before: Model, ahead: Model
 ) -> Model:
     """The better of a finished run and the steady one, which will go from `before` to `ahead`."""
-    shaped = [x.mode for x in varied.varied if isinstance(x.state, Changing)]
-    voices = sum(not x.timed for x in shaped)
+    changing = [x for x in varied.varied if isinstance(x.state, Changing)]
+    voices = sum(not x.mode.timed for x in changing)
+    shaped = voices or any(x.mode.energy > x.energy / 2 for x in changing)  # Knocks are no waves.
     # A voice can hold several steady modes, and without noise a late step can outweigh all others.
     tones = any(isinstance(x.state, Changing) and x.harmonics < PURE for x in varied.varied)
     doubtful, reached = varied.linear.wander < _CLEAN or voices > 1 or tones, before
