@@ -90,10 +90,11 @@ void sum_cycles(ConstVector values, ConstVector weights, ConstVector places, Nod
     for (Index j = begin; j < end; ++j) {
       std::fill(packs.begin(), packs.end(), Pack(0.0));
       std::array<Pack, 3> products{Pack(0.0), Pack(0.0), Pack(0.0)};
-      const auto [first, last] = between(places, j, nodes);
+      const std::pair<Index, Index> range = between(places, j, nodes);
+      const Index last = range.second;
       // Two packs go side by side, as each waits for its own recurrence. That is linear, so it runs
       // on the values themselves.
-      for (Index i = first; i < last; i += 2 * kLanes) {
+      for (Index i = range.first; i < last; i += 2 * kLanes) {
         const auto start = [&](Index at) {
           const Index count = std::max<Index>(last - at, 0);
           const Pack place = some(places.data + std::min(at, last), count);

@@ -8,6 +8,7 @@ from itertools import chain
 
 import numpy as np
 
+from ..fitting.rows import row_count
 from ..proposals.bumps import Found
 from ..proposals.lines import Peak
 from ..proposals.ridges.track import Track
@@ -155,8 +156,8 @@ def _first_accepted(changes: Iterator[Change], model: Model, memory: Memory) -> 
 
 
 def _cost(model: Model) -> float:
-    """Of one try. Fitting sixteen lines again takes about as long as settling a wave."""
-    return 1 + len(model.lines) / 16
+    """Of one try. Fitting the rows of sixteen tones takes about as long as settling a wave."""
+    return 1 + sum(map(row_count, model.lines)) / 48
 
 
 def _needed(trial: Model, model: Model) -> float:
