@@ -5,7 +5,7 @@ import pytest
 
 import kernelmodes as km
 import lifelike
-from signals import errors
+from signals import ecg, errors
 
 
 def solved(scene, signal=None, **options):
@@ -195,6 +195,13 @@ def test_a_sawtooth_with_gaps_keeps_its_count_of_cycles():
     )
     assert len(result) == 1, result
     assert errors(result.modes, mode[None], known)[0] < 0.02
+
+
+def test_the_sidebands_of_breathing_stay_with_a_long_heartbeat():
+    case, _ = ecg(seconds=1200)
+    result = km.decompose(case.signal, t=case.t)
+    assert len(result) == 1, result
+    assert errors(result.modes, case.modes)[0] < 0.06
 
 
 def test_a_looped_song_is_one_mode():

@@ -303,6 +303,11 @@ def refreshed(model: Model, last: bool = False) -> Model:
         trial = _refitted(trial, place, state, _LATER_ROUNDS)
     if trial is not model:
         trace("   refresh", trial, model)
+    if last and trial is not model and advantage(trial, model) <= 0:
+        # What stood in for their changes now pays as a leftover, and goes in the same step.
+        prices = zip(trial.varied, trial.prices[len(trial.modes) :], strict=True)
+        needed = [x for x, price in prices if price <= _NEEDLESS * x.price]
+        trial = trial.with_varied(needed) if len(needed) < len(trial.varied) else trial
     return trial.adopted() if trial is not model and advantage(trial, model) > 0 else model
 
 
