@@ -147,12 +147,12 @@ def _marks(cell: str) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_marks(cell))
+    return is_usual_number(cell) or bool(_marks(cell))
 
 
 def is_usual_number(cell: str) -> bool:
     """Whether it is a number, and not spelt as labels also are: 50%, $5, (1), 2-, 1,23,456."""
-    return any(pattern.fullmatch(cell) for pattern in _USUAL.values())
+    return bool(_USUAL["."].fullmatch(cell) or _USUAL[","].fullmatch(cell))
 
 
 def _proven(cells: Iterable[str]) -> Iterator[str]:

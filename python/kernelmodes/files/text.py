@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from itertools import islice
 from pathlib import Path
 
@@ -94,18 +95,23 @@ def _find_separator(lines: Iterable[str], choices: Choices) -> str:
     sample = list(islice(filled, _SAMPLE_ROWS))
     if not sample:
         raise ValueError("The file holds no data. Give a table with one row per sample.")
-    tables: dict[str, list[Row]] = {separator: [] for separator in (*_SEPARATORS, NONE)}
-    for separator, rows in tables.items():
+
+    @cache
+    def rows(separator: str) -> list[Row]:
+        found: list[Row] = []
         # The sample may end inside quotes; if the file does too, that is reported later.
         with suppress(ValueError):
-            rows.extend(rows_of(sample, separator))
+            found.extend(rows_of(sample, separator))
+        return found
 
     def divides(separator: str) -> bool:
-        rows = body(tables[separator])
-        return sum(len(cells) > 1 for cells in rows) > len(rows) / 2
+        if separator != SPACES and not any(separator in x for x in sample):
+            return False
+        typical = body(rows(separator))
+        return sum(len(cells) > 1 for cells in typical) > len(typical) / 2
 
     def digits_understood(separator: str) -> int:
-        values = (cell for _, cells in tables[separator] for cell in cells if is_value(cell))
+        values = (cell for _, cells in rows(separator) for cell in cells if is_value(cell))
         return sum(map(str.isdecimal, "".join(values)))
 
     def hides_a_value(cell: str) -> bool:
@@ -114,14 +120,14 @@ def _find_separator(lines: Iterable[str], choices: Choices) -> str:
     for separator in "\t;|":
         if divides(separator):
             return separator
-    # Spaces that leave a cell such as "EST,3.2" are those within a date.
-    spaced = body(tables[SPACES])
-    if divides(",") and sum(any(map(hides_a_value, x)) for x in spaced) > len(spaced) / 2:
-        return ","
-    # So are those in a table whose header has a name for each cell between commas, and no space.
+    # Spaces are within cells if the header has a name for each cell between commas, and no space.
     names = sample[0].strip().split(",")
-    fits = len(names) > 1 and {len(x) for x in body(tables[","])} == {len(names)}
+    fits = len(names) > 1 and {len(x) for x in body(rows(","))} == {len(names)}
     if fits and not any(" " in x or is_value(x) for x in names):
+        return ","
+    # So are those that leave a cell such as "EST,3.2".
+    spaced = body(rows(SPACES))
+    if divides(",") and sum(any(map(hides_a_value, x)) for x in spaced) > len(spaced) / 2:
         return ","
     # Commas and spaces also occur inside numbers, dates and remarks.
     best = max([*filter(divides, (",", SPACES)), NONE], key=digits_understood)
@@ -131,8 +137,8 @@ def _find_separator(lines: Iterable[str], choices: Choices) -> str:
     # Every line is like 316,1: two whole numbers, or one with a decimal comma.
     if choices.decimal:
         return NONE if choices.decimal == "," else ","
-    above = [x for _, x in tables[","] if not any(is_value(c) or is_missing(c) for c in x)]
-    pairs = body(tables[","])
+    above = [x for _, x in rows(",") if not any(is_value(c) or is_missing(c) for c in x)]
+    pairs = body(rows(","))
     if any(len(pair) == 1 for pair in pairs) or (above and len(above[-1]) == 1):
         return NONE
     if above or len({pair[0] for pair in pairs}) == len(pairs):  # a header, or times

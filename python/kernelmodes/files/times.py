@@ -175,11 +175,11 @@ def _packed(column: Column, numbers: Array) -> Times | None:
 
 def _check_not_disguised(column: Column, numbers: Array) -> None:
     """Refuse numbers such as 1958.12, 1959.01 or 991231, 000101, whose steps are even as dates."""
-    some = numbers[:_DISGUISE_ROWS]
+    some, largest = numbers[:_DISGUISE_ROWS], numbers.max()
     if some.min() < 0:
         return
     for pattern, whole, decimals in _DISGUISES:
-        if numbers.max() >= 10**whole:
+        if largest >= 10**whole:
             continue
         width = whole + bool(decimals) + decimals
         cells = [f"{x:0{width}.{decimals}f}" for x in some]
