@@ -98,6 +98,21 @@ def test_a_comma_in_a_setting_marks_thousands_only_of_hertz(load, line, fs):
     assert load(f"# {line}\n" + rows("{x}")).fs == pytest.approx(fs)
 
 
+@pytest.mark.parametrize(
+    ("rate", "mark", "fs", "other"),
+    [("44.100", ".", 44_100, 44.1), ("44.100", ",", 44_100, 44.1), ("44,100", ",", 44_100, 44.1),
+     ("2.048", ".", 2048, 2.048), ("48.000", ",", 48_000, 48), ("48,000", ".", 48_000, 48),
+     ("250.000", ".", 250, 250_000), ("128,000", ",", 128, 128_000), ("12.500", ".", 12.5, 12_500)],
+)  # fmt: skip
+def test_three_digits_after_a_mark_give_the_likely_rate_and_name_the_other(
+    load, rate, mark, fs, other
+):
+    recording = load(f"# Sample rate: {rate} Hz\nv\n" + f"0{mark}25\n1{mark}5\n" * 9)
+    assert recording.fs == fs
+    assert f"as {fs} Hz" in recording.notes[-1]
+    assert f"give --fs {other})" in recording.notes[-1]
+
+
 @pytest.mark.parametrize("head", ["Gain,5\n", "Model,A1\nSample rate,250\n"])
 def test_a_setting_just_above_the_values_is_no_sample(load, head):
     np.testing.assert_array_equal(load(head + rows(",{x}")).signal, X)

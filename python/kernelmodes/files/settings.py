@@ -33,22 +33,26 @@ _SETTING = re.compile(
 _PER_SAMPLE = re.compile(rf"{_NUMBER} ?(?:(?P<after>\w+)/sample|samples/s)")
 
 
-def stated_rate(lines: Iterable[str], notes: list[str]) -> float | None:
-    """The rate in Hz, if the lines agree on one."""
-    if not (found := stated_rates(lines)):
+def stated_rate(lines: Iterable[str], mark: str, notes: list[str]) -> float | None:
+    """The rate in Hz, if the lines agree on one. `mark` is the data's decimal mark."""
+    if not (found := stated_rates(lines, mark)):
         return None
-    rate, words = found[0]
+    rate, words, other_reading = found[0]
     # A rate and its step may both be stated, each rounded to three digits or more.
-    if other := next((said for x, said in found if abs(x / rate - 1) > 0.01), None):
+    if other := next((said for x, said, _ in found if abs(x / rate - 1) > 0.01), None):
         notes.append(f"two rates are stated, {words!r:.60} and {other!r:.60}; give --fs to use one")
         return None
-    notes.append(f"the sampling rate from {words!r:.60}")
+    note = f"the sampling rate from {words!r:.60}"
+    if other_reading:
+        role = "marks thousands" if other_reading > rate else "is decimal"
+        note += f", as {rate:g} Hz (if its mark {role}, give --fs {other_reading:g})"
+    notes.append(note)
     return rate
 
 
-def stated_rates(lines: Iterable[str]) -> list[tuple[float, str]]:
-    """Each rate in Hz, and the words that state it. Without a unit, they mean Hz or seconds."""
-    found: list[tuple[float, str]] = []
+def stated_rates(lines: Iterable[str], mark: str = ".") -> list[tuple[float, str, float | None]]:
+    """Each rate in Hz, its words, and any other reading. With no unit, they mean Hz or seconds."""
+    found = []
     for line in (x.replace("mHz", "millihz").lower() for x in lines):
         if match := _PER_SAMPLE.search(line):
             unit, is_rate = match["after"] or "hz", not match["after"]
@@ -59,18 +63,21 @@ def stated_rates(lines: Iterable[str]) -> list[tuple[float, str]]:
         else:
             continue
         digits = re.sub(r"\D", "", match["grouped"] or "") or match["number"]
-        number = _number(digits, in_hertz=_RATES.get(unit) == 1)
+        number, other = float(digits.replace(",", ".")), None
+        if _RATES.get(unit) == 1 and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
+            whole = round(1000 * number)
+            grouped = _is_grouped(whole, foreign=mark not in digits)
+            number, other = (whole, number) if grouped else (number, whole)
         words = " ".join(match[0].split()).strip(',;"')
         whole_step = unit in _STEPS and not match.groupdict().get("more")
         if 0 < number < float("inf") and (is_rate or whole_step):
-            found.append((number * _RATES[unit] if is_rate else 1 / number / _STEPS[unit], words))
+            rate = number * _RATES[unit] if is_rate else 1 / number / _STEPS[unit]
+            found.append((float(rate), words, other))
     return found
 
 
-def _number(text: str, in_hertz: bool) -> float:
-    """Nobody samples at 44,100 Hz or 1,024 Hz and means a fraction. But 1,000 ms is one."""
-    if in_hertz and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
-        whole = int(text.replace(",", ""))
-        if any(whole % usual == 0 for usual in (100, 1024, 11_025)):
-            return whole
-    return float(text.replace(",", "."))
+def _is_grouped(whole: int, foreign: bool) -> bool:
+    """Nobody samples at 44.100 Hz or 1,024 Hz and means a fraction. A round 8.000 or 2,500 may be
+    one, unless its mark is `foreign` to the data's decimals."""
+    usual = whole % 11_025 == 0 or (whole % 1024 == 0 and whole % 100 != 0)
+    return usual or (foreign and whole % 100 == 0)

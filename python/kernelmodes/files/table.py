@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,17 +52,21 @@ def recording_of(table: Table, choices: Choices, notes: list[str]) -> Recording:
             "or a pattern such as %d/%m/%Y."
         )
 
+    @cache
+    def mark(column: Column) -> str:
+        return choices.decimal or decimal_mark(column, table.columns, table.comma_likely)
+
     def numbers(column: Column) -> Array:
-        mark = choices.decimal or decimal_mark(column, table.columns, table.comma_likely)
-        return parse_numbers(column, mark)
+        return parse_numbers(column, mark(column))
 
     times, values, others = _roles(table.columns, choices, numbers, notes)
     signal = mark_gaps(numbers(values), choices.missing, notes)
     notes.append(f"values from {values}")
     fs = choices.fs
     counted = times is not None and choices.time_column is None and _is_counter(times)
-    if fs is None and (times is None or counted) and (fs := stated_rate(table.settings, notes)):
-        times = None
+    if fs is None and (times is None or counted):
+        fs = stated_rate(table.settings, mark(values), notes)
+        times = None if fs else times
     if times is not None and fs is None:
         t, signal = _timed(times, signal, others, choices, numbers, notes)
         return Recording(signal, None, t, values.name, times.name, tuple(notes))
