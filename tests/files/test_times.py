@@ -237,7 +237,12 @@ def test_with_a_row_to_each_year_a_month_is_a_finding(load):
 @pytest.mark.parametrize("bare", [False, True])
 @pytest.mark.parametrize(
     ("start", "step", "form"),
-    [("10:00", 1, "%H%M%S"), ("23:58", 1, "%H%M%S"), ("00:00", 600, "%H%M"), ("09:00", 60, "%H%M")],
+    [
+        ("10:00", 1, "%H%M%S"),
+        ("09:00", 60, "%H%M%S"),
+        ("00:00", 300, "%H%M"),
+        ("09:00", 60, "%H%M"),
+    ],
 )
 def test_a_clock_without_colons_is_not_taken_for_numbers(load, start, step, form, bare):
     cells = stamps(f"2020-01-01 {start}", 200, f"{step}s", form)
@@ -245,6 +250,94 @@ def test_a_clock_without_colons_is_not_taken_for_numbers(load, start, step, form
     with pytest.raises(ValueError, match=f"time of day or a number. Give --date-format {form} or"):
         load(content)
     assert steps(load(content, date_format=form)) == {step}
+
+
+@pytest.mark.parametrize("spell", [str, float, lambda x: f"{float(x):g}"])
+@pytest.mark.parametrize(("step", "count"), [(60, 200), (600, 60), (1800, 24)])
+def test_a_clock_with_a_point_is_hours_or_minutes(load, step, count, spell):
+    cells = [spell(x) for x in stamps("2020-01-01 09:00", count, f"{step}s", "%H.%M")]
+    with pytest.raises(ValueError, match=r"%H\.%M, --date-format %M\.%S or --date-format numbers"):
+        load(table(cells))
+    assert steps(load(table(cells), date_format="%H.%M")) == {step}
+    assert steps(load(table(cells), date_format="%M.%S")) == {step / 60}
+    assert steps(load(table(cells, "Time (hh.mm)"))) == {step}
+    assert steps(load(table(cells, "mm.ss"))) == {step / 60}
+
+
+def test_a_duration_with_a_point_may_pass_a_day(load):
+    content = table([f"{n // 60}.{n % 60:02}" for n in range(0, 4200, 15)])
+    with pytest.raises(ValueError, match="time of day or a number"):
+        load(content)
+    assert steps(load(content, date_format="%H.%M")) == {900}
+
+
+@pytest.mark.parametrize("form", ["%H.%M", "%H%M"])
+def test_a_long_gap_does_not_hide_a_clock(load, form):
+    cells = stamps("2020-01-01 09:00", 500, "min", form)
+    with pytest.raises(ValueError, match="time of day or a number"):
+        load(table(cells[:100] + cells[300:]))
+
+
+@pytest.mark.parametrize(
+    ("form", "step"), [("%H.%M", 60), ("%H%M", 600), ("%H%M", 3600), ("%H%M%S", 1)]
+)
+def test_numbers_that_start_again_at_midnight_are_a_clock(load, form, step):
+    recording = load(table(stamps("2020-01-01 23:58", 200, f"{step}s", form)))
+    assert steps(recording) == {step}
+    assert f"times like {form}" in recording.notes[-1]
+
+
+def test_a_clock_with_a_point_is_joined_to_its_date(load):
+    true = pd.date_range("2020-01-30 09:00", periods=400, freq="10min")
+    recording = load(table(true.strftime("%d.%m.%Y,%H.%M"), "date,time"))
+    np.testing.assert_array_equal(recording.t, true.to_numpy())
+
+
+def test_a_month_that_lost_its_last_zero_is_october(load):
+    cells = [float(x) for x in stamps("1990", 30, "MS", "%Y.%m")]
+    months = np.arange("1990-01", "1992-07", dtype="M8[M]")
+    np.testing.assert_array_equal(load(table(cells), date_format="%Y.%m").t, months)
+
+
+@pytest.mark.parametrize(("name", "form"), [("week", "%G%V"), ("time", "%G%V"), ("date", "%G.%V")])
+@pytest.mark.parametrize("step", ["7D", "14D", "28D"])
+def test_years_with_their_weeks_are_mondays(load, name, form, step):
+    true = pd.date_range("2013-06-03", periods=200, freq=step)
+    recording = load(table(true.strftime(form), name))
+    np.testing.assert_array_equal(recording.t, true.to_numpy())
+    assert "YYYYWW, ISO weeks" in recording.notes[-1]
+
+
+def test_a_name_says_that_they_are_weeks_if_new_year_is_missing(load):
+    cells = [*range(201_820, 201_840), *range(201_920, 201_940)]
+    assert steps(load(table(cells, "week"))) == {7 * 86_400, 33 * 7 * 86_400}
+
+
+def test_weeks_start_on_sunday_if_2014_has_53(load):
+    cells = [*range(201_420, 201_454), *range(201_501, 201_553), *range(201_601, 201_620)]
+    recording = load(table(cells, "week"))
+    assert (recording.t[0], steps(recording)) == (np.datetime64("2014-05-11"), {7 * 86_400})
+
+
+@pytest.mark.parametrize("form", ["%Y%W", "%Y%U"])
+def test_weeks_that_count_from_zero_need_their_pattern(load, form):
+    content = table(stamps("2019-06-01", 100, "7D", form), "week")
+    with pytest.raises(ValueError, match=r"a year and a week.*%Y%W or %Y%U"):
+        load(content)
+    assert steps(load(content, date_format=form)) == {7 * 86_400}
+
+
+@pytest.mark.parametrize(
+    ("name", "t"),
+    [
+        ("week", range(202_001, 202_053)), ("time", range(201_901, 202_100)),
+        ("time", range(200_001, 210_001, 50)), ("time", np.arange(60) / 100),
+        ("time", np.arange(40) / 2), ("time", np.arange(300) / 100),
+        ("Time (s)", np.r_[:60, 100:160, 200:260]), ("Time (s)", np.r_[:60, 100:160] / 100),
+    ],
+)  # fmt: skip
+def test_counts_that_look_like_weeks_or_a_clock_stay_numbers(load, name, t):
+    assert list(load(table(t, name)).t) == list(t)
 
 
 @pytest.mark.parametrize("t", [range(60), range(0, 2400, 50), [*range(50), *range(100, 150)]])

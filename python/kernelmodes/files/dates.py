@@ -164,11 +164,14 @@ def _turns(steps: Array) -> Array:  # steps in turns
 def parse_pattern(column: Column, pattern: str) -> Array:
     """Dates in the form of a `strptime` pattern."""
     cells, codes = distinct(column.cells)
+    # strptime ignores a week that has no weekday, so it is given the first.
+    weekly = re.search("%[UVW]", pattern) and not re.search("%[aAuwdj]", pattern)
+    weekday = (" 7" if "%U" in pattern else " 1") * bool(weekly)
     dates = []
-    for i, cell in enumerate(_with_zeros(cells, pattern)):
+    for i, cell in enumerate(with_zeros(cells, pattern)):
         try:
             with warnings.catch_warnings(action="ignore"):  # that a pattern has no year
-                date = datetime.datetime.strptime(cell, pattern)
+                date = datetime.datetime.strptime(cell + weekday, pattern + " %u" * bool(weekly))
             dates.append(date.replace(tzinfo=None) - (date.utcoffset() or datetime.timedelta()))
         except (ValueError, OverflowError, re.error):
             problem = f"does not fit --date-format {pattern!r}. Correct one of them."
@@ -176,8 +179,15 @@ def parse_pattern(column: Column, pattern: str) -> Array:
     return np.array(dates, "datetime64[us]")[codes]
 
 
-def _with_zeros(cells: list[str], pattern: str) -> list[str]:
-    """Digits that were kept as a number have lost their first zeros: 110 is 01:10, not 11:00."""
+def with_zeros(cells: list[str], pattern: str) -> list[str]:
+    """Digits that were kept as a number have lost zeros: 110 is 01:10, and 9.5 is 09:50."""
+    if re.fullmatch(r"%[HMY]\.%[MSm]", pattern):
+        cells = [x.replace(",", ".") for x in cells]
+        tails = {x.partition(".")[2] for x in cells}
+        # Where 9.10 is written, 9.1 has lost nothing.
+        lost = any(x[:1] in ("", "0") for x in tails) and not any(x[1:] == "0" for x in tails)
+        parts = (x.partition(".") for x in cells)
+        return [f"{whole}.{tail:0<2}" for whole, _, tail in parts] if lost else cells
     if not re.fullmatch("%[dmyHM](?:%[dmyYHMS])+", pattern):
         return cells
     width = len(pattern) + 2 * pattern.count("%Y")

@@ -48,6 +48,10 @@ def with_time_of_day(times: Column, others: list[Column]) -> tuple[Column, list[
         return times, []
     by_place = {x.number - times.number: x for x in others}
     place = next((i for i in (1, -1) if i in by_place and by_place[i].holds(dates.is_clock)), 0)
+    if not place and times.repeats and 1 in by_place and _is_dotted_clock(by_place[1]):
+        colons = pc.replace_substring_regex(by_place[1].cells, "[.,]", ":")
+        raw, name = _joined(" ", times.cells, colons), f"{times.name} {by_place[1].name}"
+        return replace(times, name=name, raw=raw), [by_place[1]]
     if place:
         parts = [times, by_place[place]]
         if (half := by_place.get(place + 1)) and half.holds(lambda x: x.upper() in ("AM", "PM")):
@@ -58,6 +62,13 @@ def with_time_of_day(times: Column, others: list[Column]) -> tuple[Column, list[
     if times.repeats and (fields := _fields(others, *_CLOCK)):
         return _stamped(times.cells, [times, *fields], 1), fields
     return times, []
+
+
+def _is_dotted_clock(column: Column) -> bool:
+    """Whether it is times such as 09.58, and not decimal hours such as 9.50."""
+    named = is_time_name(column.name) or "h.mm" in folded(column.name)
+    dotted = all(re.fullmatch(r"[0-2]?\d[.,][0-5]\d", x) for x in column.sample)
+    return named and dotted and any(int(x[-2:]) % 25 for x in column.sample)
 
 
 def by_month(columns: list[Column]) -> list[Column] | None:

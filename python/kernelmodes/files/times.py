@@ -16,7 +16,7 @@ from ..model.arrays import Array
 from . import dates
 from .cells import Column, is_number
 from .dates import Times
-from .names import is_year_name, time_unit
+from .names import folded, is_year_name, time_unit
 
 FORMS = (*dates.ORDERS, "spreadsheet", "unix", "years", "numbers")
 YEARS = "decimal years"
@@ -38,8 +38,13 @@ _MOSTLY = 0.9
 _DISGUISES = (
     ("%Y.%m", 4, 2), ("%m.%Y", 2, 4), ("%Y%j", 7, 0),
     ("%y%m%d", 6, 0), ("%d%m%y", 6, 0), ("%m%d%y", 6, 0), ("%d%m%Y", 8, 0), ("%m%d%Y", 8, 0),
-    ("%H%M", 4, 0), ("%H%M%S", 6, 0),
+    ("%H%M", 4, 0), ("%H%M%S", 6, 0), ("%H.%M", 2, 2),
 )  # fmt: skip
+_CLOCK_NAMES = {
+    "hhmmss": "%H%M%S", "hhmm": "%H%M", "h.mm": "%H.%M", "m.ss": "%M.%S",
+}  # fmt: skip
+# The day on which each kind of week starts. Week 1 is the one that holds 4 January.
+_WEEKS = {"ISO weeks": "Mon", "weeks from Sunday": "Sun"}
 # Rows enough for daily dates to pass a new year, where such numbers jump.
 _DISGUISE_ROWS = 400
 
@@ -66,7 +71,7 @@ def parse_times(column: Column, form: str | None, numbers: Numbers) -> Times:
     if not column.holds(is_number):
         return dates.parse_dates(column, form)
     t = numbers(column)
-    return _packed(column, t) or _counted(column, t)
+    return _packed(column, t) or _disguised(column, t) or _weeks(column, t) or _counted(column, t)
 
 
 def spreadsheet_times(days: Array) -> Array:
@@ -98,9 +103,15 @@ def _by_pattern(column: Column, pattern: str) -> Times:
     try:
         t = dates.parse_pattern(column, pattern)
     except ValueError:
-        if pattern not in ("%H:%M", "%M:%S") or not column.holds(dates.is_clock):
+        # A duration may pass 24 hours or 60 minutes.
+        if (form := pattern.replace(".", ":")) not in ("%H:%M", "%M:%S"):
             raise
-        found = dates.parse_clock(column, pattern)  # A duration may pass 24 hours or 60 minutes.
+        if form != pattern:
+            cells = dates.with_zeros(column.cells.to_pylist(), pattern)
+            column = replace(column, raw=pa.array([x.replace(".", ":") for x in cells]))
+        if not column.holds(dates.is_clock):
+            raise
+        found = dates.parse_clock(column, form)
         return found._replace(t=np.datetime64("1900", "us") + found.t.astype("timedelta64[us]"))
     if re.search("%[^HIMSfpz]", pattern):
         return Times(t, f"dates like {pattern}", "%z" not in pattern)
@@ -135,7 +146,6 @@ def _unix(column: Column, counts: Array) -> Times:
 
 def _counted(column: Column, t: Array) -> Times:
     """Numbers, unless their size and their name say that they count years or Unix time."""
-    _check_not_disguised(column, t)
     low, high, stated = t.min(), t.max(), time_unit(column.name)
     if _CALENDAR_YEARS[0] <= low and high <= _CALENDAR_YEARS[1]:
         if is_year_name(column.name):
@@ -173,36 +183,87 @@ def _packed(column: Column, numbers: Array) -> Times | None:
     return None
 
 
-def _check_not_disguised(column: Column, numbers: Array) -> None:
-    """Refuse numbers such as 1958.12, 1959.01 or 991231, 000101, whose steps are even as dates."""
+def _weeks(column: Column, numbers: Array) -> Times | None:
+    """Weeks such as 201952, 202001 as their first days. Within a year they are plain numbers."""
+    if _PACKED_YEARS[0] < numbers[0] < _PACKED_YEARS[1] and (numbers % 1).any():
+        numbers = np.round(100 * numbers, 6)  # 2019.52
+    if not 100 * _PACKED_YEARS[0] < numbers[0] < 100 * _PACKED_YEARS[1] or (numbers % 1).any():
+        return None
+    year, week = np.divmod(np.clip(numbers, 0, 1e6).astype(np.int64), 100)
+    named = np.ptp(year) > 0 and re.search("week|ww", folded(column.name))
+    if week.max() > 53 or not (named or _is_mended(numbers, 52.5 * year + week, slack=0.5)):
+        return None
+    fits = {}
+    for name, weekday in _WEEKS.items():
+        fourths = dates.calendar_days(np.array([year, year + 1]), np.array(1), np.array(4))
+        first, end = np.busday_offset(fourths, 0, "backward", weekday)
+        days = first + (7 * (week - 1)).astype("timedelta64[D]")
+        if ((first <= days) & (days < end)).all():
+            fits[name] = days.astype("datetime64[s]")
+    if not fits:
+        raise column.fault(
+            0,
+            "may be a year and a week, but not of ISO's calendar. Give --date-format %Y%W or %Y%U "
+            "if the weeks count from 0, or --date-format numbers, or --fs.",
+        )
+    # The two differ in which years have a week 53, and the wrong one leaves a week out.
+    name = min(fits, key=lambda name: np.ptp(fits[name]))
+    return Times(fits[name], f"YYYYWW, {name} (if not, give --date-format numbers)")
+
+
+def _disguised(column: Column, numbers: Array) -> Times | None:
+    """Numbers such as 1958.12, 1959.01 or 9.59, 10.00, whose steps are even as dates or as a
+    clock's times. They are refused, unless their name or a midnight says which clock it is."""
     some, largest = numbers[:_DISGUISE_ROWS], numbers.max()
     if some.min() < 0:
-        return
+        return None
+    # The numbers in "Time (s)" are no clock, but those in "Time (h)" may be.
+    counted = time_unit(column.name) not in (None, "hour", "minute")
     for pattern, whole, decimals in _DISGUISES:
-        if largest >= 10**whole:
+        clock = "%H" in pattern
+        if largest >= 10**whole or (clock and (counted or (decimals and not (some % 1).any()))):
             continue
         width = whole + bool(decimals) + decimals
         cells = [f"{x:0{width}.{decimals}f}" for x in some]
         if any(len(cell) != width or float(cell) != x for cell, x in zip(cells, some, strict=True)):
             continue
         try:
-            found = _by_pattern(replace(column, raw=pa.array(cells)), pattern).t
+            found = _by_pattern(replace(column, raw=pa.array(cells)), pattern)
         except ValueError:
             continue
-        if "%H" in pattern and not _steps_over_hundreds(some, found.astype(np.int64)):
-            continue
+        t, flags = found.t.astype(np.int64), f"--date-format {pattern}"
+        if clock and _is_mended(np.round(some * 10**decimals), t):
+            named = next((x for name, x in _CLOCK_NAMES.items() if name in folded(column.name)), "")
+            if named or found.form.endswith("every 24 h"):
+                return _by_pattern(column, named or pattern)
+            flags += ", --date-format %M.%S" * bool(decimals)
         # Months differ by a tenth; a new month or year makes the numbers jump far more. Numbers
         # that fall in order only as dates, such as 31012020, 01022020, are dates too.
-        if 2 * _unevenness(found.astype(np.int64)) < _unevenness(some):
-            remedy = f"Give --date-format {pattern} or --date-format numbers."
-            kind = "time of day" if "%H" in pattern else "date"
-            raise column.fault(0, f"may be a {kind} or a number. {remedy}")
+        elif clock or not 2 * _unevenness(t) < _unevenness(some):
+            continue
+        kind = "time of day" if clock else "date"
+        raise column.fault(
+            0, f"may be a {kind} or a number. Give {flags} or --date-format numbers."
+        )
+    return None
 
 
-def _steps_over_hundreds(numbers: Array, times: Array) -> bool:
-    """Whether 59 leads to 100 in a usual step. Any small numbers fit a clock, even with a gap."""
-    steps, over = np.abs(np.diff(times)), np.diff(numbers // 100) != 0
-    return bool(over.any() and np.median(steps[over]) <= 1.5 * np.median(steps))
+def _is_mended(digits: Array, times: Array, slack: float = 0) -> bool:
+    """Whether most steps into a new field, as from 59 to 100 or from 2359 to 0, are usual ones
+    only in `times`. Any small numbers fit a clock, even with a gap."""
+
+    def usual(steps: Array, slack: float = 0) -> Array:
+        typical = np.quantile(steps[steps != 0], 0.5, method="nearest") if steps.any() else 0
+        return np.abs(steps - typical) <= abs(typical) / 3 + slack
+
+    steps = np.diff(digits)
+    mended = usual(np.diff(times), slack) & ~usual(steps)
+    carries = [
+        np.diff(digits // 100) != 0,
+        np.diff(digits // 100**2) != 0,
+        steps * np.diff(times) < 0,
+    ]
+    return any(2 * mended[x].sum() > x.sum() for x in carries)
 
 
 def _unevenness(times: Array) -> float:
