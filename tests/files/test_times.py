@@ -29,6 +29,8 @@ def steps(recording):
         ("time", [f"{n // 60}:{n % 60:02}" for n in range(4000)], {"date_format": "%H:%M"}, 60),
         ("time", [f"{n // 60}:{n % 60:02}" for n in range(4000)], {}, 60),
         ("time", [f"{n // 60}:{n % 60:02}" for n in range(0, 2880, 15)], {}, 900),
+        ("time", [f"{n // 60}:{n % 60:02}" for n in range(2880)], {}, 60),
+        ("time", [f"{n // 60:02}:{n % 60:02}" for n in range(0, 2880, 2)], {}, 120),
         ("time", [f"{n // 60}:{n % 60}" for n in range(99)], {"date_format": "%H:%M"}, 60),
         ("time", ["59:58", "59:59", "1:00:00", "1:00:01"], {}, 1),
         ("time", stamps("2020", 400, "10min", "%H:%M"), {}, 600),
@@ -55,19 +57,30 @@ def test_the_steps_are_the_true_ones(load, name, cells, choices, step):
 
 
 @pytest.mark.parametrize(
-    ("scale", "form"), [(1, "unix"), *((10**n, x) for n in (3, 6, 9) for x in (None, "unix"))]
+    ("scale", "form"), [(1000, None), *((10**n, "unix") for n in (0, 3, 6, 9))]
 )
 def test_unix_times_come_in_any_unit(load, scale, form):
-    recording = load(table([(1_700_000_000 + 3 * n) * scale for n in range(9)]), date_format=form)
+    counts = [(1_700_000_000 + 3 * n) * scale for n in range(9)]
+    recording = load(table(counts, "timestamp"), date_format=form)
     assert (recording.t[0], steps(recording)) == (np.datetime64("2023-11-14T22:13:20"), {3})
 
 
-@pytest.mark.parametrize(("name", "scale"), [("timestamp", 1), ("time (s)", 1), ("t (ms)", 1000)])
-def test_unix_times_in_seconds_or_a_stated_unit_stay_numbers(load, name, scale):
+@pytest.mark.parametrize(
+    ("name", "scale"),
+    [
+        ("timestamp", 1),
+        ("time (s)", 1),
+        ("t (ms)", 1000),
+        ("time", 1000),
+        ("timestamp", 10**6),
+        ("t", 10**9),
+    ],
+)
+def test_other_unix_times_stay_numbers(load, name, scale):
     counts = (1_700_000_000 + 3 * np.arange(9)) * scale
     recording = load(table(counts, name))
     assert (recording.t.dtype, list(recording.t)) == (float, list(counts))
-    assert ("--date-format unix" in recording.notes[-1]) == (scale == 1)
+    assert ("--date-format unix" in recording.notes[-1]) == (name != "t (ms)")
 
 
 def test_a_count_in_a_stated_unit_is_not_unix_time_in_another(load):
@@ -142,6 +155,14 @@ def test_an_hour_missing_by_chance_is_no_change_if_another_year_has_it(load):
     assert steps(load(table(cells))) == {3600, 7200}
 
 
+@pytest.mark.parametrize(("count", "lost"), [(500, [30]), (7000, [])])
+def test_an_hour_lost_among_others_or_before_a_plain_autumn_is_a_gap(load, count, lost):
+    true = pd.date_range("2023-03-20", periods=count, freq="h").delete([*lost, 146])
+    recording = load(table(true.strftime("%F %R")))
+    np.testing.assert_array_equal(recording.t, true.to_numpy())
+    assert "--timezone" in recording.notes[-1]
+
+
 def test_a_name_that_says_utc_settles_the_zone(load):
     cells = stamps("2023-03-25", 300, "10min", "%F %R", "Europe/Paris")
     assert steps(load(table(cells, "Time (UTC)"))) == {600, 4200}
@@ -211,7 +232,7 @@ SECONDS = np.repeat(stamps("2023", 40, "s", "%F %T"), 2)
 @pytest.mark.parametrize(
     ("content", "choices", "message"),
     [
-        (table(stamps("2020", 999, "2s", "%M:%S")), {}, "'24:02' may be minutes.*%M:%S.*%H:%M"),
+        (table(stamps("2020", 1999, "s", "%M:%S")), {}, "'24:01' may be minutes.*%M:%S.*%H:%M"),
         (table(stamps("2020", 999, "10s", "%M:%S")), {}, "'24:10' may be minutes.*%M:%S.*%H:%M"),
         (table(np.repeat(stamps("2023", 40, "D", "%F"), 2)), {}, "another row.*--repeats"),
         (table(SECONDS, values=np.arange(80) / 99 + [0, 9] * 40), {}, "one series"),

@@ -121,7 +121,10 @@ def parse_clock(column: Column, form: str | None) -> Times:
     )
     if name == "hours:minutes" and form is None and not re.search("h:m|hour", column.name.lower()):
         minutes = since // (60 * _NANOSECONDS)
-        if (late := np.flatnonzero(minutes > 24 * 60)).size and _like_a_stopwatch(minutes):
+        late = np.flatnonzero(minutes > 24 * 60)
+        if late.size and _like_a_stopwatch(
+            minutes, padded=all(x.find(":") == 2 for x in column.sample)
+        ):
             raise column.fault(
                 late[0],
                 "may be minutes and seconds, or hours and minutes. "
@@ -131,13 +134,13 @@ def parse_clock(column: Column, form: str | None) -> Times:
     return past_midnight(Times(since.astype("timedelta64[ns]"), name), bool(by_minutes.all()))
 
 
-def _like_a_stopwatch(seconds: Array) -> bool:
-    """Whether it is read every few seconds within an hour, or starts again. A log in hours that
-    passes 24:00 never starts again, and seldom has a row more often than every five minutes."""
+def _like_a_stopwatch(seconds: Array, padded: bool) -> bool:
+    """Whether it starts again, or is read each second within an hour. Hours that pass 24:00 never
+    start again, and spreadsheets write them with no zero in front."""
     steps = np.diff(seconds)
     if steps.size and steps.min() <= 0 <= steps.max():
         return True
-    return bool(seconds.max() < 3600 and (not steps.size or np.median(np.abs(steps)) < 5))
+    return bool(padded and seconds.max() < 3600 and steps.size and np.median(np.abs(steps)) == 1)
 
 
 def past_midnight(times: Times, by_minutes: bool) -> Times:

@@ -151,9 +151,11 @@ def _counted(column: Column, t: Array) -> Times:
         if is_year_name(column.name):
             return _years(column, t)
         return Times(t, "numbers (if they are years, give --date-format years)")
-    # Seconds, and counts in a stated unit, give true frequencies as they are.
-    for count in () if stated else _UNIX_UNITS.values():
-        if count > 1 and is_recent(low / count) and is_recent(high / count):
+    # Counts give true frequencies as they are. Only a timestamp's milliseconds go without saying.
+    for unit, count in () if stated else _UNIX_UNITS.items():
+        if is_recent(low / count) and is_recent(high / count):
+            if unit != "ms" or "stamp" not in folded(column.name):
+                return Times(t, "numbers (if they are unix dates, give --date-format unix)")
             found = _unix(column, t)
             return found._replace(form=f"{found.form} (if not, give --date-format numbers)")
     for kind, (first, last) in _COUNTS.items():

@@ -19,9 +19,6 @@ _RULES = (
     "Europe/Moscow", "Asia/Jerusalem", "Asia/Tehran", "Africa/Cairo",
 )  # fmt: skip
 _HOUR, _NONE = np.timedelta64(3600, "s"), np.timedelta64(0, "s")
-# These rules skip 13 of a year's 8766 hours. With ten hours missing by accident, one falls on such
-# an hour in 1.5% of records; with more, one coincidence is no evidence.
-_FEW_GAPS = 10
 _SELDOM = 0.01  # Where a larger share of the steps skip an hour, the sampling is simply uneven.
 
 Place = Callable[[int], str]  # says where a row is, and what it holds
@@ -57,9 +54,10 @@ def steady(t: Array, name: str | None, place: Place, notes: list[str]) -> Array:
         notes.append(f"the clock changes as in {zone}, and is taken as the first row's throughout")
         return t - (ahead - ahead[0])
     gaps = np.flatnonzero((low <= steps - _HOUR) & (steps - _HOUR <= high))
-    for zone, hits, _ in _fitting(t, t[gaps] + steps[gaps] // 2, 1):
-        seldom = gaps.size - hits.size <= _SELDOM * steps.size
-        if seldom and (gaps.size <= _FEW_GAPS or hits.size > 1):
+    for zone, hits, ahead in _fitting(t, t[gaps] + steps[gaps] // 2, 1):
+        # One such hour may be lost by chance, if others are too, or if the clocks never went back.
+        alone = gaps.size == 1 and not (np.diff(ahead) < _NONE).any()
+        if alone or (hits.size > 1 and gaps.size - hits.size <= _SELDOM * steps.size):
             raise Refusal(
                 f"{place(gaps[hits[0]] + 1)} follows a missing hour, just when clocks went forward "
                 f"in {zone} and elsewhere. Give the file's zone with --timezone, or --timezone UTC "
