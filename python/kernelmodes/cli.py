@@ -8,6 +8,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
@@ -19,7 +20,7 @@ from .files.atomic import check_target
 from .files.lengths import length_of, times_after
 from .files.parts import Forecast, as_seconds, cells, coarsest, write_cycles, write_parts
 from .files.reading import FORMATS, read
-from .files.recording import Recording
+from .files.recording import Choices, Recording
 from .files.several import read_channels, read_mapped
 from .model.arrays import Array
 from .model.line import FEWEST_CYCLES
@@ -35,10 +36,7 @@ from .scale.long import decompose_long
 _FAILED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
 # A saved result under one of these extensions would pass for a file of another kind.
 _NOT_WRITTEN = {*FORMATS, ".tsv", ".txt", ".xls", ".json", ".h5", ".png", ".svg", ".pdf"} - {".npz"}
-_READING = (
-    "column", "time_column", "fs", "date_format", "decimal", "missing", "encoding", "variable",
-    "sheet", "member", "timezone", "repeats",
-)  # fmt: skip
+_READING = *(x.name for x in fields(Choices)), "member"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -64,21 +64,25 @@ def read_numbers(content: bytes, offset: int, separator: str, width: int) -> lis
     """The columns, if each line is a row of plain numbers. This takes half the time of text."""
     rest = _regular(content, offset, separator)[1:] if separator == SPACES else content
     end = len(rest) - 100 + len(rest[-100:].rjust(100).rstrip())  # before any last empty lines
-    names = [str(i) for i in range(width)]
+    rows = memoryview(rest)[offset * (separator != SPACES) : end]
     try:
-        columns = pyarrow.csv.read_csv(
-            pa.BufferReader(memoryview(rest)[offset * (separator != SPACES) : end]),
-            pyarrow.csv.ReadOptions(use_threads=False, column_names=names),
-            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.float64()), null_values=[]
-            ),
-        ).columns
+        columns = _parsed(rows, width, pa.float64(), delimiter=separator)
     except pa.ArrowInvalid:
         return None
     # Above 2⁵³, a whole number such as a time in nanoseconds has lost digits.
     exact = all(x.min() > -(2**53) and x.max() < 2**53 for c in columns for x in floats(c))
     return columns if exact else None
+
+
+def _parsed(content: bytes | memoryview, width: int, kind: Any, **options: Any) -> list[Any]:
+    names = [str(i) for i in range(width)]
+    return pyarrow.csv.read_csv(
+        pa.BufferReader(content),
+        # Rows are numbered only on one thread.
+        pyarrow.csv.ReadOptions(use_threads=False, column_names=names, block_size=_BLOCK_BYTES),
+        pyarrow.csv.ParseOptions(ignore_empty_lines=False, **options),
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, kind), null_values=[]),
+    ).columns
 
 
 def _regular(content: bytes, offset: int, separator: str) -> bytes:
@@ -92,12 +96,9 @@ def _regular(content: bytes, offset: int, separator: str) -> bytes:
         while b"  " in rest:
             rest = rest.replace(b"  ", b" ")
         return rest.replace(b"\n ", b"\n").replace(b" \n", b"\n")
-    if b'"' in rest:
-        rest = (
-            re.sub(rb'(?<=[\n%s]) +"' % separator.encode(), b'"', rest) if b' "' in rest else rest
-        )
-        rest = re.sub(rb'\n"" *(?=\n)', b"\nNA", rest) if separator == NONE else rest
-    return rest
+    if b'"' in rest and b' "' in rest:  # The first search is far the quicker.
+        rest = re.sub(rb'(?<=[\n%s]) +"' % separator.encode(), b'"', rest)
+    return re.sub(rb'\n"" *(?=\n)', b"\nNA", rest) if separator == NONE and b'"' in rest else rest
 
 
 def read_cells(
@@ -111,18 +112,9 @@ def read_cells(
         odd[row.number - 1] = row.text
         return "skip"
 
-    names = [str(i) for i in range(usual)]
+    options = {"newlines_in_values": b'"' in content, "invalid_row_handler": set_aside}
     try:
-        columns = pyarrow.csv.read_csv(
-            pa.BufferReader(content),
-            # Rows are numbered only on one thread.
-            pyarrow.csv.ReadOptions(use_threads=False, column_names=names, block_size=_BLOCK_BYTES),
-            pyarrow.csv.ParseOptions(
-                delimiter=separator, newlines_in_values=b'"' in content, ignore_empty_lines=False,
-                invalid_row_handler=set_aside,
-            ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        ).columns  # fmt: skip
+        columns = _parsed(content, usual, pa.string(), delimiter=separator, **options)
     except pa.ArrowInvalid:
         for _ in rows_of(lines_of(b"\n" * (start - 2) + content), separator):
             pass  # This names the line, if the cause is an unclosed quote.

@@ -61,9 +61,7 @@ def times_after(recording: Recording, length: float, step: float) -> Array:
         firsts, nexts = ((month + months * steps + x).astype("datetime64[D]") for x in (0, 1))
         within = t[-1] - month.astype("datetime64[D]")
         ends = t[-1].astype("datetime64[D]") + 1 == (month + 1).astype("datetime64[D]")
-        days = (
-            nexts - 1 if ends else np.minimum(firsts + within.astype("timedelta64[D]"), nexts - 1)
-        )
+        days = np.minimum(nexts if ends else firsts + within.astype("timedelta64[D]"), nexts - 1)
         return days + (t[-1] - t[-1].astype("datetime64[D]"))
     unit, per_second = ("us", 1e6) if step >= 1e-3 else ("ns", 1e9)
     return t[-1] + np.rint(step * per_second * steps).astype(f"timedelta64[{unit}]")

@@ -56,10 +56,8 @@ def in_order(
         how = "spread"
     if how == "mean":
         notes.append("the values of rows that share a time are averaged")
-        counts = np.add.reduceat(~np.isnan(signal), starts, dtype=float)
-        return t[starts], np.add.reduceat(np.nan_to_num(signal), starts) / np.where(
-            counts, counts, np.nan
-        )
+        sums, counts = np.add.reduceat([np.nan_to_num(signal), ~np.isnan(signal)], starts, axis=1)
+        return t[starts], sums / np.where(counts, counts, np.nan)
     if how == "spread" and starts.size > 1 and _rises(spread := _spread(t, starts)):
         notes.append("rows that share a time are spread evenly up to the next")
         return spread, signal

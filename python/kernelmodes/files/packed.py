@@ -57,9 +57,8 @@ def unpacked(
                 entries = [x for x in archive.infolist() if not _ASIDE.search(x.filename)]
                 entry = entries[choose([x.filename for x in entries], member, "--member", "file")]
                 binary = PurePosixPath(entry.filename).suffix.lower() in formats
-                check_size(
-                    entry.file_size, MAX_BYTES if binary else MAX_TEXT_BYTES, "bytes unpacked"
-                )
+                limit = MAX_BYTES if binary else MAX_TEXT_BYTES
+                check_size(entry.file_size, limit, "bytes unpacked")
                 notes.append(f"{entry.filename!r:.60} in the zip")
                 with archive.open(entry) as inner:
                     path = copy(inner, entry.filename)

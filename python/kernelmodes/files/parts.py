@@ -39,11 +39,8 @@ def write_parts(
         columns = [(axis, coarsest(both))]
     for i, (recording, (modes, trend, residual)) in enumerate(zip(recordings, parts, strict=True)):
         own = [(_signal_name(recording.name), recording.signal)]
-        own += [
-            *((f"mode_{k}", x) for k, x in enumerate(modes)),
-            ("trend", trend),
-            ("residual", residual),
-        ]
+        own += [(f"mode_{k}", x) for k, x in enumerate(modes)]
+        own += [("trend", trend), ("residual", residual)]
         if ahead:
             own = [(name, np.append(x, np.full(ahead, np.nan))) for name, x in own]
             rows = zip(("forecast", "forecast_std"), forecasts[i][1:], strict=True)
@@ -60,10 +57,7 @@ def write_cycles(path: Path, tables: Sequence[Sequence[dict[str, Array]]], chann
         for i, x in enumerate(own)
     ]
     names = ["channel"] * channels + ["mode", *_CYCLE_COLUMNS]
-    _write(
-        path,
-        [(x, as_seconds(np.concatenate([y[x] for y in rows] or [np.empty(0)]))) for x in names],
-    )
+    _write(path, [(x, np.concatenate([y[x] for y in rows] or [np.empty(0)])) for x in names])
 
 
 def _write(path: Path, columns: Sequence[tuple[str, Array]]) -> None:
@@ -102,12 +96,8 @@ def _times(recording: Recording) -> tuple[str, Array]:
     if t is None:
         index = np.arange(recording.signal.size)
         return ("sample", index) if recording.fs is None else ("time (s)", index / recording.fs)
-    if t.dtype.kind == "m":
-        return "time (s)", t / np.timedelta64(1, "s")
-    if t.dtype.kind == "M":
-        return "time", coarsest(t)
-    unit = stated_unit(recording)
-    return f"time ({unit})" if unit else "time", t
+    unit = "s" if t.dtype.kind == "m" else stated_unit(recording)
+    return f"time ({unit})" if unit else "time", coarsest(as_seconds(t))
 
 
 def cells(values: Array) -> list[str]:

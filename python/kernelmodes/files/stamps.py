@@ -48,10 +48,9 @@ def with_time_of_day(times: Column, others: list[Column]) -> tuple[Column, list[
         return times, []
     by_place = {x.number - times.number: x for x in others}
     place = next((i for i in (1, -1) if i in by_place and by_place[i].holds(dates.is_clock)), 0)
-    if not place and times.repeats and 1 in by_place and _is_dotted_clock(by_place[1]):
-        colons = pc.replace_substring_regex(by_place[1].cells, "[.,]", ":")
-        raw, name = _joined(" ", times.cells, colons), f"{times.name} {by_place[1].name}"
-        return replace(times, name=name, raw=raw), [by_place[1]]
+    if not place and times.repeats and (clock := by_place.get(1)) and _is_dotted_clock(clock):
+        raw = _joined(" ", times.cells, pc.replace_substring_regex(clock.cells, "[.,]", ":"))
+        return replace(times, name=f"{times.name} {clock.name}", raw=raw), [clock]
     if place:
         parts = [times, by_place[place]]
         if (half := by_place.get(place + 1)) and half.holds(lambda x: x.upper() in ("AM", "PM")):

@@ -87,10 +87,7 @@ def spreadsheet_times(days: Array) -> Array:
 def from_years(years: Array) -> Array:
     """Dates of decimal years, to the second: 2000.5 is the middle of the calendar year 2000."""
     whole = (np.floor(years) - 1970).astype(np.int64).astype("datetime64[Y]")
-    first, after = (
-        whole.astype("datetime64[s]"),
-        (whole + np.timedelta64(1, "Y")).astype("datetime64[s]"),
-    )
+    first, after = ((whole + np.timedelta64(n, "Y")).astype("datetime64[s]") for n in (0, 1))
     return first + np.round(years % 1 * (after - first).astype(float)).astype("timedelta64[s]")
 
 
