@@ -57,11 +57,11 @@ def times_after(recording: Recording, length: float, step: float) -> Array:
     months = round(step / _UNITS["mo"])
     if t.dtype.kind == "M" and months and abs(step / _UNITS["mo"] / months - 1) < 0.1:
         steps = np.arange(1, max(round(length / _UNITS["mo"] / months), 1) + 1)
-        month = t[-1].astype("datetime64[M]")
-        firsts, nexts = ((month + months * steps + x).astype("datetime64[D]") for x in (0, 1))
-        within = t[-1] - month.astype("datetime64[D]")
-        ends = t[-1].astype("datetime64[D]") + 1 == (month + 1).astype("datetime64[D]")
-        days = np.minimum(nexts if ends else firsts + within.astype("timedelta64[D]"), nexts - 1)
-        return days + (t[-1] - t[-1].astype("datetime64[D]"))
+        day, month = t[-1].astype("datetime64[D]"), t[-1].astype("datetime64[M]")
+        one = np.timedelta64(1, "D")
+        ahead = ((months * steps + x).astype("timedelta64[M]") for x in (0, 1))
+        firsts, nexts = ((month + x).astype("datetime64[D]") for x in ahead)
+        ends = (day + one).astype("datetime64[M]") != month
+        return np.minimum(nexts if ends else firsts + (day - month), nexts - one) + (t[-1] - day)
     unit, per_second = ("us", 1e6) if step >= 1e-3 else ("ns", 1e9)
     return t[-1] + np.rint(step * per_second * steps).astype(f"timedelta64[{unit}]")
