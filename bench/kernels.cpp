@@ -6,10 +6,10 @@
 #include <thread>
 
 #include "fitting/changes.hpp"
+#include "fitting/evidence.hpp"
 #include "fitting/joint.hpp"
 #include "fitting/knocks.hpp"
-#include "fitting/lines.hpp"
-#include "fitting/regression.hpp"
+#include "fitting/level.hpp"
 #include "fitting/track.hpp"
 #include "model/cycles.hpp"
 #include "model/model.hpp"
@@ -226,40 +226,74 @@ void peaks(benchmark::State& state) {
   });
 }
 
-// The rows of the three modes, taken as lines, and those of the residual.
-struct LineRows {
-  static constexpr Index kRows = 10;
+// Blocks of 10,000 samples at most, each in 32 bands.
+struct Transformed {
+  static constexpr Index kBands = 32;
 
-  explicit LineRows(const Record& record)
-      : frames(kRates.size(), {record.times.back() / 2, record.times.back() / 2}),
-        values(kRows * record.count) {
-    fill(record);
+  explicit Transformed(const Record& record)
+      : blocks(divide_up(record.count, 10'000)),
+        cosines(record.count, slow_edges(), edges(record.count / blocks)),
+        counts(cosines.bands(), static_cast<double>(record.count) / kBands),
+        octaves(tabulate(cosines.bands(), [](double b) { return std::log2((b + 1) / 11); })),
+        ones(cosines.bands(), 1),
+        row(record.values) {
+    if (blocks > 1) counts[0] = static_cast<double>(blocks);
+    cosines.forward({row.data()}, record.threads);
   }
 
-  void fill(const Record& record) {
-    line_rows(record.model, frames, record.samples(), record.count, values, record.threads);
+  std::vector<Index> slow_edges() const {
+    return blocks > 1 ? std::vector<Index>{0, blocks} : std::vector<Index>{0};
+  }
+  std::vector<Index> edges(Index length) const {
+    std::vector<Index> out{blocks > 1 ? 1 : 0};
+    for (Index b = 1; b <= kBands; ++b) out.push_back(b * length / kBands);
+    return out;
   }
 
-  std::vector<LineFrame> frames;
-  Numbers values;
+  Index blocks;
+  Cosines cosines;
+  Numbers counts, octaves, ones, row;
 };
 
-void rows_of_lines(benchmark::State& state) {
+void cosines(benchmark::State& state) {
   const Record record(state);
-  LineRows rows(record);
-  measure(state, [&] { rows.fill(record); });
+  Transformed own(record);
+  measure(state, [&] { own.cosines.forward({own.row.data()}, record.threads); });
 }
 
-void products(benchmark::State& state) {
-  constexpr Index kBands = 32;
+void level(benchmark::State& state) {
   const Record record(state);
-  const LineRows lines(record);
-  std::vector<const double*> rows;
-  for (Index i = 0; i < LineRows::kRows; ++i) rows.push_back(&lines.values[i * record.count]);
-  std::vector<Index> edges;
-  for (Index b = 0; b <= kBands; ++b) edges.push_back(b * record.count / kBands);
-  Numbers out(kBands * rows.size() * rows.size());
-  measure(state, [&] { band_products(rows, 1, record.count, edges, 1, {}, out, record.threads); });
+  const Transformed own(record);
+  const Numbers loudness(256, 1);
+  measure(state, [&] {
+    benchmark::DoNotOptimize(
+        fit_level(own.cosines, own.row.data(), own.ones, {loudness, 0, {}}, record.threads));
+  });
+}
+
+void surprises(benchmark::State& state) {
+  const Record record(state);
+  const Transformed own(record);
+  Numbers out(own.ones.size());
+  measure(state, [&] { own.cosines.surprises(own.row.data(), own.ones, out, record.threads); });
+}
+
+// The three modes, taken as lines.
+void lines(benchmark::State& state) {
+  const Record record(state);
+  Transformed own(record);
+  const Numbers spacings{1};
+  Frame frame(own.cosines, {record.times, own.counts, own.octaves, spacings, 8, 1e-13},
+              record.threads);
+  Linear start;
+  const double span = record.times.back();
+  for (const double rate : kRates) {
+    start.lines.push_back({span, span / 2, span / 2, rate, record.model.waveforms[0]});
+  }
+  measure(state, [&] {
+    Linear model = start;
+    frame.fit(record.samples(), model, {}, own.row.data(), record.threads);
+  });
 }
 
 // A voice of 64 samples a cycle, with 24 harmonics.
@@ -358,6 +392,17 @@ void knocks(benchmark::State& state) {
   });
 }
 
+// Frames of 256 samples, each half over the last.
+void short_spectra(benchmark::State& state) {
+  constexpr Index kSize = 256;
+  const Record record(state);
+  const std::vector<float> signal = powers_of(record), taper(kSize, 1);
+  std::vector<Index> starts;
+  for (Index at = 0; at < record.count; at += kSize / 2) starts.push_back(at);
+  std::vector<float> out(starts.size() * (kSize + 1));
+  measure(state, [&] { short_magnitudes(signal, starts, taper, out, record.threads); });
+}
+
 // Frames of 250 bins, each scored by 96 combs.
 void pitches(benchmark::State& state) {
   constexpr Index kBins = 250;
@@ -390,8 +435,11 @@ BENCHMARK(subtraction)->Name("subtract_model")->Apply(by_size_and_threads);
 BENCHMARK(joint)->Name("joint_step")->Apply(by_size_and_threads);
 BENCHMARK(halving)->Name("halve")->Apply(by_size_and_threads);
 BENCHMARK(peaks)->Name("find_peaks")->Apply(by_size_and_threads);
-BENCHMARK(rows_of_lines)->Name("line_rows")->Apply(by_size_and_threads);
-BENCHMARK(products)->Name("band_products")->Apply(by_size_and_threads);
+BENCHMARK(cosines)->Name("cosine_transform")->Apply(by_size_and_threads);
+BENCHMARK(level)->Name("fit_level")->Apply(by_size_and_threads);
+BENCHMARK(surprises)->Apply(by_size_and_threads);
+BENCHMARK(lines)->Name("fit_lines")->Apply(by_size_and_threads);
+BENCHMARK(short_spectra)->Name("short_magnitudes")->Apply(by_size_and_threads);
 BENCHMARK(cycle_sums)->Name("sum_cycles")->Apply(by_size_and_threads);
 BENCHMARK(cycle_values)->Name("add_cycles")->Apply(by_size_and_threads);
 BENCHMARK(changes)->Name("fit_changes")->Apply(by_size_and_threads);

@@ -1,79 +1,213 @@
-#include "fitting/lines.hpp"
-#include "fitting/regression.hpp"
+#include "fitting/evidence.hpp"
+
+#include <mutex>
+
+#include "fitting/level.hpp"
 #include "model.hpp"
 #include "spectrum/spread.hpp"
 
 namespace kernelmodes::bindings {
 namespace {
 
-// Each frame is (centre, reach, size, envelope).
-Array rows_of_lines(const py::sequence& modes, py::handle trend, const py::sequence& free_harmonics,
-                    const py::sequence& given, const Array& times, const Array& values,
-                    Index length, int threads) {
-  const Samples samples = samples_of(times, values);
-  Model model = to_model(modes, trend);
-  set_free_harmonics(model, free_harmonics);
-  require(
-      model.terms.size() == modes.size() && given.size() == modes.size() && length >= times.size(),
-      "give one piece and one frame for each line, and room for all samples");
-  std::vector<LineFrame> frames;
-  Index count = 1;
-  for (const Waveform& waveform : model.waveforms) {
-    const auto row = given[frames.size()].cast<py::tuple>();
-    frames.push_back({row[0].cast<double>(), row[1].cast<double>(), row[2].cast<double>(),
-                      static_cast<LineFrame::Envelope>(std::clamp(row[3].cast<int>(), 0, 2))});
-    count += row_count(waveform, frames.back());
-  }
-  Array out({count, length});
-  const Vector into = output(out);
-  without_gil([&] { line_rows(model, frames, samples, length, into, threads); });
+Cosines make_cosines(Index count, const ArrayOf<Index>& slow, const ArrayOf<Index>& quick) {
+  const auto rising = [](const ArrayOf<Index>& given) {
+    const Span<const Index> edges = view(given);
+    require(edges.size > 0 && edges[0] >= 0 && std::is_sorted(edges.begin(), edges.end()),
+            "edges must rise");
+    return std::vector<Index>(edges.begin(), edges.end());
+  };
+  const Index blocks = std::max<Index>(rising(slow).back(), 1);
+  const Index size = blocks * rising(quick).back();
+  require(slow.at(0) == 0 && quick.at(0) == (slow.size() > 1 ? 1 : 0) && count > 0 &&
+              count <= size && size <= 2 * count,
+          "the bands must cover the samples, and at most their mirror image");
+  return {count, rising(slow), rising(quick)};
+}
+
+const double* row_of(const Cosines& cosines, const Array& row) {
+  require(row.size() == cosines.size(), "give one transformed row");
+  return row.data();
+}
+
+Array transformed(const Cosines& cosines, const Array& values, int threads) {
+  require(values.size() == cosines.count(), "give a value for each sample");
+  Array out(cosines.size());
+  double* into = out.mutable_data();
+  without_gil([&] {
+    std::copy_n(values.data(), cosines.count(), into);
+    cosines.forward({into}, threads);
+  });
   return out;
 }
 
-// Each part is rows × blocks × length. `parts` keeps them alive.
-std::vector<const double*> rows_of(const py::sequence& given, std::vector<Array>& parts) {
-  std::vector<const double*> rows;
-  for (const auto& item : given) {
-    const Array& part = parts.emplace_back(item.cast<Array>());
-    require(part.ndim() == 3 && part.shape(1) == parts[0].shape(1) &&
-                part.shape(2) == parts[0].shape(2),
-            "the rows differ in shape");
-    for (Index i = 0; i < part.shape(0); ++i) rows.push_back(part.data(i));
-  }
-  return rows;
+Array transformed_back(const Cosines& cosines, const Array& row, const Array& factors,
+                       int threads) {
+  require(factors.size() == cosines.bands(), "give a factor for each band");
+  const double* from = row_of(cosines, row);
+  Array out(cosines.size());
+  double* into = out.mutable_data();
+  without_gil([&] { cosines.back(from, view(factors), into, threads); });
+  return out;
 }
 
-void less_rows(Array out, const py::sequence& given, const Array& weights, int threads) {
-  std::vector<Array> parts;
-  const std::vector<const double*> rows = rows_of(given, parts);
-  require(!rows.empty() && weights.size() <= size_of(rows) &&
-              out.size() == parts[0].shape(1) * parts[0].shape(2),
-          "give a row of the same length for each weight");
-  const Vector into = output(out);
-  without_gil([&] { subtract_rows(rows, view(weights), into, threads); });
-}
-
-Array products(const py::sequence& given, const ArrayOf<Index>& edges, double scale,
-               const Array& old, const ArrayOf<Index>& places, int threads) {
-  std::vector<Array> parts;
-  const std::vector<const double*> rows = rows_of(given, parts);
-  const Span<const Index> cuts = view(edges);
-  require(!rows.empty() && cuts.size > 1 && cuts[0] >= 0 &&
-              cuts[cuts.size - 1] <= parts[0].shape(2) && std::is_sorted(cuts.begin(), cuts.end()),
-          "edges must rise within the rows");
+// `old` and `places` are those of KnownProducts.
+Array products_of(const Cosines& cosines, const Array& given, const Array& old,
+                  const ArrayOf<Index>& places, int threads) {
+  require(given.ndim() == 2 && given.shape(1) == cosines.size(), "give transformed rows");
+  std::vector<const double*> rows(given.shape(0));
+  for (Index i = 0; i < size_of(rows); ++i) rows[i] = given.data(i);
   const KnownProducts known{view(old), old.ndim() == 3 ? old.shape(2) : 0, view(places)};
   require((known.places.size == 0 || known.places.size == size_of(rows)) &&
-              known.products.size == (cuts.size - 1) * known.size * known.size &&
+              known.products.size == cosines.bands() * known.size * known.size &&
               std::all_of(known.places.begin(), known.places.end(),
                           [&](Index place) { return place < known.size; }),
           "give each row a place among the known products of every band");
-  Array out({cuts.size - 1, size_of(rows), size_of(rows)});
+  Array out({cosines.bands(), size_of(rows), size_of(rows)});
   const Vector into = output(out);
-  const Index blocks = parts[0].shape(1);
-  const Index length = parts[0].shape(2);
-  without_gil([&] { band_products(rows, blocks, length, cuts, scale, known, into, threads); });
+  without_gil([&] { cosines.products(rows, known, into, threads); });
   return out;
 }
+
+Array surprises_of(const Cosines& cosines, const Array& row, const Array& variances, int threads) {
+  require(variances.size() == cosines.bands(), "give a variance for each band");
+  const double* from = row_of(cosines, row);
+  Array out(cosines.bands());
+  const Vector into = output(out);
+  without_gil([&] { cosines.surprises(from, view(variances), into, threads); });
+  return out;
+}
+
+// A row of variances and one of freedom, or nothing.
+Spread spread_of(const Array& rows, bool hasty, Index bins) {
+  if (rows.size() == 0) return {};
+  require(rows.size() == 2 * bins, "give the spread in every bin");
+  return {{rows.data(), bins}, {rows.data() + bins, bins}, hasty};
+}
+
+py::tuple level_of(const Cosines& cosines, const Array& left, const Array& factors,
+                   const Array& loudness, double floor, const Array& spread, bool hasty,
+                   int threads) {
+  require(factors.size() == cosines.bands() && loudness.size() > 0 &&
+              loudness.size() <= cosines.count(),
+          "give a factor for each band, and a loudness for each stretch");
+  const Stretches stretches{view(loudness), floor, spread_of(spread, hasty, loudness.size())};
+  const double* row = row_of(cosines, left);
+  const Variances found =
+      without_gil([&] { return fit_level(cosines, row, view(factors), stretches, threads); });
+  return py::make_tuple(found.evidence, to_array(found.logs));
+}
+
+Line to_line(py::handle given, double sharpness) {
+  const auto number = [&](const char* name) { return given.attr(name).cast<double>(); };
+  const auto envelope = std::clamp(given.attr("envelope").cast<int>(), 0, 2);
+  Line line{number("span"),
+            number("centre"),
+            number("reach"),
+            number("rate"),
+            to_waveform(given.attr("waveform")),
+            number("size"),
+            number("shift"),
+            static_cast<Line::Envelope>(envelope),
+            number("change"),
+            given.attr("pinned").cast<bool>(),
+            sharpness};
+  Waveform& waveform = line.waveform;
+  if (given.attr("learned").cast<bool>() && waveform.kind == Waveform::Kind::kFourier) {
+    for (Index k = 1; k <= waveform.harmonics(); ++k) {
+      if (waveform.weights[2 * k] != 0 || waveform.weights[2 * k + 1] != 0) {
+        waveform.free_harmonics.push_back(k);
+      }
+    }
+  }
+  return line;
+}
+
+// A frame with the arrays that it looks at.
+class OwningFrame {
+ public:
+  OwningFrame(const Cosines& cosines, const Array& times, const Array& counts, const Array& octaves,
+              const Array& spacings, double folds, double least_floor, int threads)
+      : arrays_{times, counts, octaves, spacings} {
+    require(times.size() == cosines.count() && counts.size() == cosines.bands() &&
+                octaves.size() == cosines.bands() && counts.size() > 1 && spacings.size() > 0,
+            "give a time for each sample, and a count and an octave for each of two bands or more");
+    const Frame::Axes axes{view(times),    view(counts), view(octaves),
+                           view(spacings), folds,        least_floor};
+    without_gil([&] { frame_ = std::make_unique<Frame>(cosines, axes, threads); });
+  }
+
+  py::tuple fit(const Array& values, const Array& scales, const py::sequence& lines,
+                double sharpness, const py::sequence& steps, const Array& parabola,
+                const Array& logs, double floor, const Array& spread, bool hasty, int threads) {
+    const Samples samples = samples_of(arrays_[0], values, scales);
+    const Index bands = arrays_[1].size();
+    require(parabola.size() == 3 && (logs.size() == 0 || logs.size() == bands),
+            "give three weights, and a log for each band or none");
+    Linear model{{}, {}, {parabola.at(0), parabola.at(1), parabola.at(2)}};
+    for (const auto& line : lines) model.lines.push_back(to_line(line, sharpness));
+    for (const auto& step : steps) {
+      model.steps.push_back({step.attr("time").cast<double>(), step.attr("size").cast<double>()});
+    }
+    const Conditions given{view(logs), floor, spread_of(spread, hasty, bands)};
+    Array left(frame().cosines().size());
+    double* into = left.mutable_data();
+    const Evidence found = without_gil([&] {
+      const std::scoped_lock alone(busy_);
+      return frame().fit(samples, model, given, into, threads);
+    });
+    py::list moved;
+    py::list posteriors;
+    for (Index i = 0; i < size_of(model.lines); ++i) {
+      const Line& line = model.lines[i];
+      const LinePosterior& own = found.posteriors[i];
+      const py::object weights =
+          line.is_learned() ? py::object(to_array(line.waveform.weights)) : py::none();
+      moved.append(py::make_tuple(line.rate, weights, line.size, line.shift, line.change));
+      posteriors.append(py::make_tuple(
+          Array({line.unknowns(), line.unknowns()}, own.covariance.data()), own.price, own.margin,
+          to_array(own.harmonic_margins), own.envelope_margin,
+          std::sqrt(std::abs(own.covariance(line.rate_place(), line.rate_place()))) / line.reach));
+    }
+    py::list sizes;
+    for (const Jump& step : model.steps) sizes.append(step.size);
+    return py::make_tuple(moved, sizes, posteriors,
+                          fields_of(found, Array(3, model.parabola.data()), left));
+  }
+
+  py::tuple judge(const Array& row, double floor, const Array& spread, bool hasty, int threads) {
+    const Conditions given{{}, floor, spread_of(spread, hasty, arrays_[1].size())};
+    const double* from = row_of(frame().cosines(), row);
+    const Evidence found =
+        without_gil([&] { return frame().judge(from, given, nullptr, nullptr, threads); });
+    return py::make_tuple(found.evidence, found.floor);
+  }
+
+  py::tuple refit(const Array& row, const Array& parabola, double floor, const Array& spread,
+                  bool hasty, int threads) {
+    require(parabola.size() == 3, "give three weights");
+    const Conditions given{{}, floor, spread_of(spread, hasty, arrays_[1].size())};
+    const double* from = row_of(frame().cosines(), row);
+    Array weights(3, parabola.data());
+    Array left(row.size());
+    const std::array into{left.mutable_data(), weights.mutable_data()};
+    const Evidence found =
+        without_gil([&] { return frame().judge(from, given, into[0], into[1], threads); });
+    return fields_of(found, weights, left);
+  }
+
+ private:
+  static py::tuple fields_of(const Evidence& found, const Array& parabola, const Array& left) {
+    return py::make_tuple(to_array(found.logs), parabola, to_array(found.step_margins), left,
+                          to_array(found.energies), found.evidence, found.floor,
+                          found.fitting_floor, found.wander);
+  }
+
+  Frame& frame() { return *frame_; }
+
+  std::array<Array, 4> arrays_;
+  std::unique_ptr<Frame> frame_;
+  std::mutex busy_;
+};
 
 py::tuple regression(const Array& sums, const Array& counts, const Array& places, double floor,
                      double slope, double bend, const Array& values, const Array& precisions) {
@@ -89,12 +223,21 @@ py::tuple regression(const Array& sums, const Array& counts, const Array& places
                         to_array(found.logs), found.evidence, found.gain);
 }
 
-py::tuple walk(const Array& energies, const Array& counts, double step) {
-  require(counts.size() > 0 && energies.size() == counts.size(), "give a count for each energy");
-  const Variances found =
-      fit_variances(view(energies), view(counts), walk_ties(counts.size(), step),
-                    rough_logs(view(energies), view(counts)));
-  return py::make_tuple(to_array(found.logs), found.evidence);
+Array shaped_like(const Array& other) {
+  return Array(std::vector<Index>(other.shape(), other.shape() + other.ndim()));
+}
+
+Array noise_octaves(const Array& rates, const Array& spacings) {
+  Array out = shaped_like(rates);
+  octaves_of(view(rates), view(spacings), output(out));
+  return out;
+}
+
+Array noise_at(const Array& rates, const Array& octaves, const Array& logs, const Array& spacings) {
+  require(octaves.size() > 0 && logs.size() == octaves.size(), "give a log for each octave");
+  Array out = shaped_like(rates);
+  NoiseSpectrum{view(octaves), view(logs), view(spacings)}.at(view(rates), output(out));
+  return out;
 }
 
 Array on_grid(const Array& times, const Array& values, double step, Index size) {
@@ -108,12 +251,24 @@ Array on_grid(const Array& times, const Array& values, double step, Index size) 
 }
 
 const Registration registration([](py::module_& module) {
-  module.def("line_rows", &rows_of_lines);
-  module.def("band_products", &products);
-  module.def("subtract_rows", &less_rows, py::arg("out").noconvert(), py::arg("parts"),
-             py::arg("weights"), py::arg("threads"));
+  py::class_<Cosines>(module, "Cosines", py::module_local())
+      .def(py::init(&make_cosines))
+      .def("forward", &transformed)
+      .def("back", &transformed_back)
+      .def("products", &products_of)
+      .def("surprises", &surprises_of)
+      .def("level", &level_of);
+  py::class_<OwningFrame>(module, "Frame", py::module_local())
+      .def(py::init<const Cosines&, const Array&, const Array&, const Array&, const Array&, double,
+                    double, int>(),
+           py::keep_alive<1, 2>())
+      .def("fit", &OwningFrame::fit)
+      .def("refit", &OwningFrame::refit)
+      .def("judge", &OwningFrame::judge);
+  module.attr("QUICK_MULTIPLE") = CosineTransform::kMultiple;
   module.def("regress", &regression);
-  module.def("fit_walk", &walk);
+  module.def("noise_octaves", &noise_octaves);
+  module.def("noise_at", &noise_at);
   module.def("spread", &on_grid);
 });
 

@@ -1,11 +1,37 @@
 #include "model.hpp"
 
+#include "model/term.hpp"
+
 namespace kernelmodes::bindings {
 namespace {
 
 std::vector<double> to_vector(py::handle values) {
   const auto array = values.cast<Array>();
   return {array.data(), array.data() + array.size()};
+}
+
+Term to_term(py::handle piece, Index waveform = 0) {
+  Term term{to_curve(piece.attr("amplitude")), to_curve(piece.attr("phase")), waveform};
+  require(term.amplitude.start == term.phase.start && term.amplitude.stop == term.phase.stop,
+          "a piece's amplitude and phase differ in range");
+  return term;
+}
+
+Array pieces_at(const py::sequence& pieces, const Array& times, int threads) {
+  std::vector<Term> terms;
+  for (const auto& piece : pieces) terms.push_back(to_term(piece));
+  Array out({Index{3}, times.size()});
+  const Vector into = output(out);
+  without_gil([&] { evaluate_terms(terms, view(times), into, threads); });
+  return out;
+}
+
+py::tuple outline_of(py::handle piece, int threads) {
+  const Term term = to_term(piece);
+  Array out({Index{3}, outline_size(term)});
+  const Vector into = output(out);
+  const Outline found = without_gil([&] { return trace_outline(term, into, threads); });
+  return py::make_tuple(out, found.weight, found.rate);
 }
 
 Array curve_at(py::handle given, const Array& times, int derivative, int threads) {
@@ -44,6 +70,8 @@ py::tuple less_model(const py::sequence& modes, py::handle trend, const Array& t
 
 const Registration registration([](py::module_& module) {
   module.def("curve_at", &curve_at);
+  module.def("pieces_at", &pieces_at);
+  module.def("outline", &outline_of);
   module.def("waveform_at", &waveform_at);
   module.def("model_into", &model_into, py::arg("modes"), py::arg("trend"), py::arg("times"),
              py::arg("scale"), py::arg("out").noconvert(), py::arg("threads"));
@@ -83,11 +111,7 @@ Model to_model(const py::sequence& modes, py::handle trend) {
   Model model;
   for (const auto& mode : modes) {
     for (const auto& piece : mode.attr("pieces")) {
-      model.terms.push_back({to_curve(piece.attr("amplitude")), to_curve(piece.attr("phase")),
-                             size_of(model.waveforms)});
-      const Term& term = model.terms.back();
-      require(term.amplitude.start == term.phase.start && term.amplitude.stop == term.phase.stop,
-              "a piece's amplitude and phase differ in range");
+      model.terms.push_back(to_term(piece, size_of(model.waveforms)));
     }
     model.waveforms.push_back(to_waveform(mode.attr("waveform")));
   }

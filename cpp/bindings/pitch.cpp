@@ -1,9 +1,19 @@
 #include "proposals/pitch.hpp"
 
 #include "arrays.hpp"
+#include "spectrum/fourier.hpp"
 
 namespace kernelmodes::bindings {
 namespace {
+
+ArrayOf<float> magnitudes_of(const ArrayOf<float>& signal, const ArrayOf<Index>& starts,
+                             const ArrayOf<float>& taper, int threads) {
+  require(signal.size() > 0 && taper.size() > 0, "the signal or the taper is empty");
+  ArrayOf<float> out({starts.size(), taper.size() + 1});
+  const Span<float> into = output(out);
+  without_gil([&] { short_magnitudes(view(signal), view(starts), view(taper), into, threads); });
+  return out;
+}
 
 ArrayOf<float> combs_scored(const ArrayOf<float>& magnitudes, const ArrayOf<float>& teeth,
                             const ArrayOf<Index>& ends, int threads) {
@@ -30,6 +40,7 @@ ArrayOf<Index> pitch_path(const ArrayOf<float>& gains, double glide, double jump
 }
 
 const Registration registration([](py::module_& module) {
+  module.def("short_magnitudes", &magnitudes_of);
   module.def("comb_scores", &combs_scored);
   module.def("best_pitches", &pitch_path);
 });

@@ -13,7 +13,7 @@ constexpr Index kBatch = 64;
 // That changes it by about (kGroup / interval)², and the right side not at all: the steps lead to
 // the same fit, at a third of the work.
 constexpr Index kGroup = 16;
-constexpr double kGroupedInterval = 20 * kGroup;
+constexpr double kGroupedInterval = 20 * kGroup;  // in mean spacings of the samples
 constexpr Index kGroupedRecord = 8 * kGrain;
 
 // out[k] += Σ a·b·rows[k] for k < kCount. A pack of `rows` stands for kPacks packs of a and b.
@@ -111,7 +111,7 @@ class Stretch {
       const Index first = curve.interval_of(from);
       // A curve's outermost B-splines are steep, and need every sample.
       const bool inner = first > 1 && curve.interval_of(to) + 2 < curve.intervals();
-      coarse_ = coarse_ && curve.step() >= kGroupedInterval * (inner ? 1 : 50);
+      coarse_ = coarse_ && curve.step() >= kGroupedInterval * spacing_ * (inner ? 1 : 50);
       curves_.push_back({&curve, size_of(part.rows) - first});
       part.rows.insert(part.rows.end(), rows.begin() + first,
                        rows.begin() + curve.interval_of(to) + kSupport);
@@ -160,7 +160,7 @@ class Stretch {
     for (; first < last; first += kRun) {
       const Index count = std::min(kRun, last - first);
       const double length = samples_.times[first + count - 1] - samples_.times[first];
-      const bool grouped = coarse_ && length < 1.1 * static_cast<double>(count);
+      const bool grouped = coarse_ && length < 1.1 * spacing_ * static_cast<double>(count);
       fill_rows(first, count, centre, half, grouped ? kSupport : kMoments);
       if (grouped) {
         fill_groups(count);
@@ -296,6 +296,8 @@ class Stretch {
   const Model& model_;
   Samples samples_;
   Part& part_;
+  double spacing_ = (samples_.times[samples_.times.size - 1] - samples_.times[0]) /
+                    static_cast<double>(samples_.times.size);
   bool coarse_ = samples_.times.size >= kGroupedRecord;
   std::vector<const Term*> terms_;
   std::vector<Active> curves_;

@@ -12,25 +12,6 @@
 
 namespace kernelmodes {
 
-// Products that need not be summed again: bands × size × size, and each row's place among them.
-// A negative place, or none, is that of a new row.
-struct KnownProducts {
-  ConstVector products;
-  Index size = 0;
-  Span<const Index> places;
-};
-
-// out[b] = the matrix of scale · Σ row_i · row_j over edges[b] to edges[b + 1] of every block.
-//   rows  each holds `blocks` blocks of `length` numbers
-//   out   bands × rows × rows
-void band_products(const std::vector<const double*>& rows, Index blocks, Index length,
-                   Span<const Index> edges, double scale, const KnownProducts& known, Vector out,
-                   int threads);
-
-// out -= Σ weights[i] · rows[i], for as many rows as there are weights.
-void subtract_rows(const std::vector<const double*>& rows, ConstVector weights, Vector out,
-                   int threads);
-
 struct Bands {
   ConstVector counts;  // of the values in each
   ConstVector places;  // rising, in octaves
@@ -47,7 +28,7 @@ struct Regression {
   double gain = 0;               // the part of it that the step brings
 };
 
-// `products` is from band_products, with the residual as the last row.
+// `products` is from Cosines::products, with the residual as the last row.
 Regression regress(ConstVector products, const Bands& bands, ConstVector values,
                    ConstVector precisions);
 

@@ -12,6 +12,26 @@ namespace {
 // A penalty may outweigh the data, or a gap may weaken it, by this much before double precision
 // leaves fewer than five digits in a step.
 constexpr double kWidestRatio = 1e10;
+// This share of the misfit is far less than one of 100,000 points adds to it.
+constexpr double kUnfelt = 1e-7;
+
+// The B-splines of one interval at a point, as they lie in the vector registers.
+constexpr Index kPacks = kSupport / kLanes;
+using Splines = std::array<Pack, kPacks>;
+
+Splines splines_of(const double* from) {
+  Splines out;
+  for (Index p = 0; p < kPacks; ++p) out[p] = load(from + p * kLanes);
+  return out;
+}
+
+void add_splines(const Splines& splines, double* into) {
+  for (Index p = 0; p < kPacks; ++p) store(into + p * kLanes, load(into + p * kLanes) + splines[p]);
+}
+
+void add_scaled(const Splines& splines, double factor, Splines& sum) {
+  for (Index p = 0; p < kPacks; ++p) sum[p] = xsimd::fma(splines[p], Pack(factor), sum[p]);
+}
 
 struct Candidate {
   Curve curve;
@@ -28,30 +48,11 @@ class Level {
   Level(const Points& points, double start, double stop, Index intervals)
       : points_(points), gram_(intervals + kDegree) {
     reference_.curve = {start, stop, std::vector<double>(intervals + kDegree), 1, 0};
-    const Curve& curve = reference_.curve;
-    basis_.reserve(points.times.size());
-    LocalMatrix block = LocalMatrix::Zero();
-    Index current = 0;
-    const double per_step = 1 / curve.step();
-    intervals_.reserve(points.times.size());
-    for (Index i = 0; i < size_of(points.times); ++i) {
-      const double place = (points.times[i] - start) * per_step;
-      const auto interval = std::clamp<Index>(static_cast<Index>(place), 0, intervals - 1);
-      if (interval != current) add_block(block, current);
-      if (points.weights[i] > 0) gap_ = std::max(gap_, interval - last_filled_);
-      if (points.weights[i] > 0) last_filled_ = interval;
-      current = interval;
-      intervals_.push_back(interval);
-      basis_.push_back(basis_at(place - static_cast<double>(interval)));
-      block.noalias() += (points.weights[i] * basis_.back()).lazyProduct(basis_.back().transpose());
-      weight_ += points.weights[i];
-    }
+    const Placed placed = place_points();
+    for (Index interval = 0; interval < intervals; ++interval) add_block(placed, interval);
     weight_ /= static_cast<double>(intervals);
-    add_block(block, current);
     gap_ = std::max(gap_, intervals - last_filled_);
-    settle();
-    basis_ = decltype(basis_)();  // Many levels are held at once, and only settle() needs these.
-    intervals_ = decltype(intervals_)();
+    settle(placed);
   }
 
   const Candidate& reference() const { return reference_; }
@@ -71,8 +72,7 @@ class Level {
     out.curve.order = order;
     out.curve.stiffness = stiffness;
     for (Index j = 0; j < size_of(gram_); ++j) {
-      const double ahead = gram_[j].dot(Eigen::Map<const Local>(step.data() + j));
-      out.misfit += step[j] * (2 * ahead - gram_[j][0] * step[j] - 2 * gradient_[j]);
+      out.misfit += change_of_misfit(step, j);
       out.curve.coefficients[j] += step[j];
     }
     factored.invert();
@@ -82,48 +82,113 @@ class Level {
   }
 
  private:
-  void add_block(LocalMatrix& block, Index interval) {
-    for (Index j = 0; j < kSupport; ++j) {
-      for (Index k = j; k < kSupport; ++k) gram_[interval + j][k - j] += block(k, j);
+  // Many levels are held at once, and only their first fit needs these.
+  struct Placed {
+    Eigen::Matrix<double, kSupport, Eigen::Dynamic> splines;  // at each point
+    std::vector<Index> firsts;                                // of each interval, and the end
+  };
+
+  Placed place_points() {
+    static const LocalMatrix kPowers = basis_polynomials(0, 1);
+    const Curve& curve = reference_.curve;
+    const Index count = size_of(points_.times);
+    Placed out{{kSupport, count}, std::vector<Index>(curve.intervals() + 1)};
+    const double per_step = 1 / curve.step();
+    const Index last = curve.intervals() - 1;
+    Index interval = 0;
+    for (Index i = 0; i < count; ++i) {
+      const double place = (points_.times[i] - curve.start) * per_step;
+      while (interval < last && place >= static_cast<double>(interval + 1)) {
+        out.firsts[++interval] = i;
+      }
+      if (points_.weights[i] > 0) {
+        gap_ = std::max(gap_, interval - last_filled_);
+        last_filled_ = interval;
+      }
+      weight_ += points_.weights[i];
+      const Pack within(place - static_cast<double>(interval));
+      for (Index j = 0; j < kSupport; j += kLanes) {
+        Pack sum = load(&kPowers(j, kDegree));
+#pragma GCC unroll 8
+        for (Index k = kDegree - 1; k >= 0; --k) {
+          sum = xsimd::fma(sum, within, load(&kPowers(j, k)));
+        }
+        store(&out.splines(j, i), sum);
+      }
     }
-    block.setZero();
+    std::fill(out.firsts.begin() + interval + 1, out.firsts.end(), count);
+    return out;
+  }
+
+  void add_block(const Placed& placed, Index interval) {
+    // Half of the block's columns fill the registers. Zeros follow each, to read its part of a row.
+    constexpr Index kColumns = kSupport / 2;
+    std::array<std::array<double, 2 * kSupport>, kSupport> block{};
+    for (Index first = 0; first < kSupport; first += kColumns) {
+      std::array<Splines, kColumns> sums;
+      for (Splines& sum : sums) sum.fill(Pack(0.0));
+      for (Index i = placed.firsts[interval]; i < placed.firsts[interval + 1]; ++i) {
+        Splines weighted = splines_of(&placed.splines(0, i));
+        for (Pack& pack : weighted) pack *= points_.weights[i];
+#pragma GCC unroll 4
+        for (Index j = 0; j < kColumns; ++j) {
+          add_scaled(weighted, placed.splines(first + j, i), sums[j]);
+        }
+      }
+      for (Index j = 0; j < kColumns; ++j) add_splines(sums[j], block[first + j].data());
+    }
+    for (Index j = 0; j < kSupport; ++j) {
+      add_splines(splines_of(&block[j][j]), gram_[interval + j].data());
+    }
+  }
+
+  // Coefficient j's part of what a step adds to the reference's misfit.
+  double change_of_misfit(const std::vector<double>& step, Index j) const {
+    const double ahead = gram_[j].dot(Eigen::Map<const Local>(step.data() + j));
+    return step[j] * (2 * ahead - gram_[j][0] * step[j] - 2 * gradient_[j]);
   }
 
   // Least squares, but for a penalty that matters only where there are no points.
-  void settle() {
+  void settle(const Placed& placed) {
     Curve& curve = reference_.curve;
     const auto count = static_cast<Index>(points_.times.size());
     curve.order =
         std::clamp<Index>(count / 2, 1, gap_ > 2 ? std::min<Index>(4, highest_order()) : 7);
     curve.stiffness = weight_ * (gap_ > 2 ? 1e-6 : 1 / kWidestRatio);
     Band factored = factored_with(curve.order, curve.stiffness);
-    measure();
+    measure(placed);
     for (int pass = 0; pass < 2; ++pass) {  // the second pass removes the rounding of the first
       const std::vector<double> step = step_with(factored, curve.order, curve.stiffness);
+      double change = 0;
+      for (Index j = 0; j < curve.size(); ++j) change += change_of_misfit(step, j);
+      if (pass > 0 && std::abs(change) < kUnfelt * reference_.misfit) break;
       for (Index j = 0; j < curve.size(); ++j) curve.coefficients[j] += step[j];
-      measure();
+      measure(placed);
     }
     factored.invert();
     reference_.freedom = factored.trace_with(gram_);
   }
 
-  void measure() {
+  void measure(const Placed& placed) {
     gradient_.assign(gram_.size() + kDegree, 0);
-    reference_.misfit = 0;
-    const double* coefficients = reference_.curve.coefficients.data();
-    Local sum = Local::Zero();
-    for (Index i = 0; i < size_of(basis_); ++i) {
-      const Index at = intervals_[i];
-      const double level = coefficients[at + kSupport / 2];
-      const Local local = Eigen::Map<const Local>(coefficients + at).array() - level;
-      const double error = points_.values[i] - level - basis_[i].dot(local);
-      reference_.misfit += points_.weights[i] * error * error;
-      sum += points_.weights[i] * error * basis_[i];
-      if (i + 1 == size_of(basis_) || intervals_[i + 1] != at) {
-        Eigen::Map<Local>(gradient_.data() + at) += sum;
-        sum.setZero();
+    double misfit = 0;
+    for (Index at = 0; at + 1 < size_of(placed.firsts); ++at) {
+      const double level = reference_.curve.coefficients[at + kSupport / 2];
+      Splines local = splines_of(&reference_.curve.coefficients[at]);
+      for (Pack& pack : local) pack -= level;
+      Splines sum;
+      sum.fill(Pack(0.0));
+      for (Index i = placed.firsts[at]; i < placed.firsts[at + 1]; ++i) {
+        const Splines splines = splines_of(&placed.splines(0, i));
+        Pack value(0.0);
+        for (Index p = 0; p < kPacks; ++p) value = xsimd::fma(splines[p], local[p], value);
+        const double error = points_.values[i] - level - xsimd::reduce_add(value);
+        misfit += points_.weights[i] * error * error;
+        add_scaled(splines, points_.weights[i] * error, sum);
       }
+      add_splines(sum, &gradient_[at]);
     }
+    reference_.misfit = misfit;
   }
 
   Band factored_with(Index order, double stiffness) const {
@@ -156,8 +221,6 @@ class Level {
   }
 
   const Points& points_;
-  std::vector<Local> basis_;
-  std::vector<Index> intervals_;
   Band gram_;
   std::vector<double> gradient_;
   Candidate reference_;

@@ -1,6 +1,7 @@
 #include "fitting/variances.hpp"
 
-#include "fitting/band.hpp"
+#include <Eigen/Core>
+#include <cmath>
 
 namespace kernelmodes {
 namespace {
@@ -13,26 +14,56 @@ constexpr double kSteep = 2.8;
 // A peak that is narrower than this is taken for an oscillation.
 constexpr double kPeakOctaves = 1;
 
-double value_of(const Tie& tie, const std::vector<double>& logs) {
-  double sum = 0;
-  for (Index i = 0; i < 3 && tie.first + i < size_of(logs); ++i) {
-    sum += tie.weights[i] * logs[tie.first + i];
+using Eigen::ArrayXd;
+
+// A symmetric matrix with two diagonals beside its own: [j][d] is the entry (j, j + d). Two more
+// rows of zeros follow the last.
+using FiveBand = std::vector<std::array<double, 3>>;
+
+// L D Lᵀ in place: [j][0] becomes 1 / D_j, and the rest of the row column j of L.
+void factor(FiveBand& band) {
+  for (Index j = 0; j + 2 < size_of(band); ++j) {
+    const auto [pivot, next, further] = band[j];
+    const double inverse = pivot > 0 ? 1 / pivot : 0;
+    band[j] = {inverse, next * inverse, further * inverse};
+    band[j + 1][0] -= next * next * inverse;
+    band[j + 1][1] -= next * further * inverse;
+    band[j + 2][0] -= further * further * inverse;
   }
-  return sum;
 }
 
-double cost_of(ConstVector energies, ConstVector counts, const std::vector<Tie>& ties,
-               const std::vector<double>& logs) {
-  double sum = 0;
-  for (Index b = 0; b < counts.size; ++b) {
-    sum += counts[b] * logs[b] + energies[b] * std::exp(-logs[b]);
+void solve(const FiveBand& factored, ArrayXd& right) {
+  for (Index j = 0; j + 2 < right.size(); ++j) {
+    right[j + 1] -= factored[j][1] * right[j];
+    right[j + 2] -= factored[j][2] * right[j];
   }
-  for (const Tie& tie : ties) sum += value_of(tie, logs) * value_of(tie, logs);
-  return sum / 2;
+  for (Index j = right.size() - 3; j >= 0; --j) {
+    right[j] =
+        factored[j][0] * right[j] - factored[j][2] * right[j + 2] - factored[j][1] * right[j + 1];
+  }
 }
 
-Band precision_of(const std::vector<Tie>& ties) {
-  Band band(size_of(ties) + 1);
+double value_of(const Tie& tie, const ArrayXd& logs) {
+  const double* own = &logs[tie.first];
+  return tie.weights[0] * own[0] + tie.weights[1] * own[1] + tie.weights[2] * own[2];
+}
+
+// Logs with two zeros after them, the energies in their units, and minus their log posterior.
+struct Guess {
+  Guess(ArrayXd given, ConstVector energies, ConstVector counts, const std::vector<Tie>& ties)
+      : logs(std::move(given)),
+        scaled(ArrayXd::Map(energies.data, energies.size) * (-logs.head(energies.size)).exp()),
+        cost((ArrayXd::Map(counts.data, counts.size) * logs.head(counts.size) + scaled).sum() / 2) {
+    for (const Tie& tie : ties) cost += value_of(tie, logs) * value_of(tie, logs) / 2;
+  }
+
+  ArrayXd logs;
+  ArrayXd scaled;
+  double cost;
+};
+
+FiveBand precision_of(const std::vector<Tie>& ties) {
+  FiveBand band(ties.size() + 3);
   for (const Tie& tie : ties) {
     for (Index i = 0; i < 3; ++i) {
       for (Index j = i; j < 3; ++j) band[tie.first + i][j - i] += tie.weights[i] * tie.weights[j];
@@ -64,7 +95,6 @@ std::vector<double> steepness(ConstVector energies, ConstVector counts, ConstVec
       if (counts[i] >= kClearCount / 4) before = std::min(before, medians[i]);
     }
     const double fall = std::max(0.0, before - medians[high] - scatter);
-
     slopes[b] = fall / (places[high] - places[low]);
   }
   return slopes;
@@ -75,42 +105,37 @@ std::vector<double> steepness(ConstVector energies, ConstVector counts, ConstVec
 Variances fit_variances(ConstVector energies, ConstVector counts, const std::vector<Tie>& ties,
                         std::vector<double> logs) {
   const Index bins = counts.size;
-  const Band precision = precision_of(ties);
-  double cost = cost_of(energies, counts, ties, logs);
+  const FiveBand precision = precision_of(ties);
+  logs.resize(bins + 2);
+  Guess best(ArrayXd::Map(logs.data(), bins + 2), energies, counts, ties);
+  FiveBand curvature;
   for (int pass = 0; pass < 60; ++pass) {
-    Band curvature = precision;
-    std::vector<double> step(bins + kDegree + 2);
+    curvature = precision;
+    ArrayXd step = ArrayXd::Zero(bins + 2);
     for (Index b = 0; b < bins; ++b) {
-      const double scaled = energies[b] * std::exp(-logs[b]);
-      step[b] = (scaled - counts[b]) / 2;
-      curvature[b][0] += std::max(scaled, counts[b] / 16) / 2;
+      step[b] = (best.scaled[b] - counts[b]) / 2;
+      curvature[b][0] += std::max(best.scaled[b], counts[b] / 16) / 2;
     }
     for (const Tie& tie : ties) {
-      const double value = value_of(tie, logs);
+      const double value = value_of(tie, best.logs);
       for (Index i = 0; i < 3; ++i) step[tie.first + i] -= tie.weights[i] * value;
     }
-    step.resize(bins + kDegree);
-    curvature.factor();
-    curvature.solve(step);
-    const double before = cost;
-    std::vector<double> trial(bins);
-    for (int halvings = 0; halvings < 12 && cost == before; ++halvings) {
-      for (Index b = 0; b < bins; ++b) trial[b] = logs[b] + std::ldexp(step[b], -halvings);
-      const double after = cost_of(energies, counts, ties, trial);
-      if (after < cost) {
-        cost = after;
-        logs = trial;
-      }
+    factor(curvature);
+    solve(curvature, step);
+    const double before = best.cost;
+    for (int halvings = 0; halvings < 12 && best.cost == before; ++halvings, step /= 2) {
+      Guess trial(best.logs + step, energies, counts, ties);
+      if (trial.cost < best.cost) best = std::move(trial);
     }
-    if (before - cost < 0.01) break;  // No decision turns on a hundredth of a nat.
+    if (!(before - best.cost >= 0.01)) break;  // No decision turns on a hundredth of a nat.
   }
-  Band information = precision;
-  for (Index b = 0; b < bins; ++b) information[b][0] += counts[b] / 2;
-  information.factor();
-  double evidence = -cost;
-  for (Index b = 0; b < bins; ++b) evidence += std::log(information[b][0]) / 2;
-  for (const Tie& tie : ties) evidence += std::log(std::abs(tie.weights[0]));
-  return {std::move(logs), evidence};
+  curvature = precision;
+  for (Index b = 0; b < bins; ++b) curvature[b][0] += counts[b] / 2;
+  factor(curvature);
+  ArrayXd shares(bins);  // of the prior's deviations that the posterior keeps, squared
+  for (Index b = 0; b < bins; ++b) shares[b] = curvature[b][0];
+  for (const Tie& tie : ties) shares[tie.first] *= tie.weights[0] * tie.weights[0];
+  return {{best.logs.data(), best.logs.data() + bins}, shares.log().sum() / 2 - best.cost};
 }
 
 std::vector<Tie> spectrum_ties(ConstVector energies, ConstVector counts, ConstVector places,

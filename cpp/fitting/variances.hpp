@@ -17,6 +17,23 @@ struct Tie {
   std::array<double, 3> weights{};
 };
 
+// What the random parts of modes may have taken of the noise in each bin, if there are any.
+struct Spread {
+  // Where they have taken more of the freedom than this, the rest is mostly their own error.
+  static constexpr double kMostTaken = 0.8;
+
+  ConstVector variances;  // of their posterior
+  ConstVector freedom;
+  bool hasty = false;  // whether to go by the freedom, which foresees where the noise will settle
+
+  // What they add to the energy of `count` values of a residual.
+  double added(Index bin, double energy, double count) const {
+    if (variances.size == 0) return 0;
+    const double share = std::min(freedom[bin] / count, kMostTaken);
+    return hasty ? energy * share / (1 - share) : variances[bin];
+  }
+};
+
 struct Variances {
   std::vector<double> logs;
   double evidence = 0;

@@ -50,11 +50,6 @@ LocalMatrix basis_polynomials(double centre, double scale) {
 
 Local basis_at(double place, int derivative) {
   Local sum = Local::Zero();
-  if (derivative == 0) {
-#pragma GCC unroll 8
-    for (Index k = kDegree; k >= 0; --k) sum = sum * place + kBasis.col(k);
-    return sum;
-  }
   for (Index k = kDegree; k >= derivative; --k) {
     double factor = 1;
     for (Index i = 0; i < derivative; ++i) factor *= static_cast<double>(k - i);
@@ -107,26 +102,35 @@ void evaluate_curve(const Curve& curve, ConstVector times, int derivative, Vecto
                     int threads) {
   const double per_step = 1 / curve.step();
   parallel_ranges(times.size, kGrain, threads, [&](Index begin, Index end) {
-    Local powers = Local::Zero();
-    double knot = 0;
-    double next_knot = 0;
-    for (Index i = begin; i < end; ++i) {
-      if (!(times[i] >= knot && times[i] < next_knot)) {
-        const Index interval = curve.interval_of(times[i]);
-        knot = curve.knot(interval);
-        next_knot = curve.knot(interval + 1);
-        powers = polynomial(curve, interval);
-        for (int pass = 0; pass < derivative; ++pass) {
-          for (Index k = 1; k <= kDegree; ++k) {
-            powers[k - 1] = static_cast<double>(k) * per_step * powers[k];
-          }
-          powers[kDegree] = 0;
+    for (Index i = begin; i < end;) {
+      const Index interval = curve.interval_of(times[i]);
+      const double knot = curve.knot(interval);
+      const double next_knot = curve.knot(interval + 1);
+      Local powers = polynomial(curve, interval);
+      for (int pass = 0; pass < derivative; ++pass) {
+        for (Index k = 1; k <= kDegree; ++k) {
+          powers[k - 1] = static_cast<double>(k) * per_step * powers[k];
         }
+        powers[kDegree] = 0;
       }
-      const double place = (times[i] - knot) * per_step;
-      double sum = powers[kDegree];
-      for (Index k = kDegree - 1; k >= 0; --k) sum = sum * place + powers[k];
-      out[i] = sum;
+      const auto value_at = [&](auto time) {
+        const auto place = (time - knot) * per_step;
+        auto sum = place * powers[kDegree] + powers[kDegree - 1];
+        for (Index k = kDegree - 2; k >= 0; --k) sum = sum * place + powers[k];
+        return sum;
+      };
+      do {
+        if (i + kLanes <= end) {
+          const Pack some = load(&times[i]);
+          if (xsimd::all((some >= knot) & (some < next_knot))) {
+            store(&out[i], value_at(some));
+            i += kLanes;
+            continue;
+          }
+        }
+        out[i] = value_at(times[i]);
+        ++i;
+      } while (i < end && times[i] >= knot && times[i] < next_knot);
     }
   });
 }

@@ -208,7 +208,7 @@ def fit_signal(
     )
     record = check_record(signal, fs, t)
     options = check_options(record, **given)
-    with using_threads(threads), showing_progress(progress):
+    with using_threads(threads, record.ticks.size), showing_progress(progress):
         samples, offset, scale = record.standardized()
         options = replace(options, scale=scale, whole=whole)
         found = (_by_the_paper if options.method == "paper" else _by_the_judge)(samples, options)

@@ -8,15 +8,27 @@ from scipy.stats import multivariate_normal
 
 from kernelmodes._native import kernels
 from kernelmodes.fitting.cosines import Cosines
-from kernelmodes.fitting.evidence import Frame, regress
+from kernelmodes.fitting.evidence import noise_of, regress
+from kernelmodes.fitting.frame import Frame
+from kernelmodes.model.arrays import EMPTY
 from kernelmodes.model.line import Envelope, Line
+from kernelmodes.model.noise import Noise
 from kernelmodes.model.oscillation import total
 from kernelmodes.model.record import Samples
+from kernelmodes.model.trend import Step
 from kernelmodes.model.waveform import NAMED, from_series
 from kernelmodes.spectrum.periodogram import Periodogram
 
 COUNT = 90
 CONSTANT = (COUNT - 1) / 2 * np.log(2 * np.pi)  # that the kernel leaves out
+
+
+def products_of(cosines, rows, known=EMPTY, places=EMPTY):
+    return cosines.native.products(np.array([cosines.of(x) for x in rows]), known, places, 2)
+
+
+def even(values):
+    return Samples(np.arange(values.size, dtype=float), values, values.size - 1.0, True)
 
 
 def problem(seed, memory):
@@ -26,7 +38,7 @@ def problem(seed, memory):
     noise = rng.standard_normal(COUNT)
     values = rng.normal(0, 2, 4) @ rows + np.convolve(noise, memory**t)[:COUNT]
     cosines = Cosines(COUNT)
-    return rows, values, cosines, cosines.products([cosines.of(np.vstack([rows, values]))])
+    return rows, values, cosines, products_of(cosines, [*rows, values])
 
 
 def regressed(cosines, products, slope, bend, precisions):
@@ -79,40 +91,75 @@ def test_in_coloured_noise_it_is_the_dense_likelihood_less_the_spectrums_price(s
     assert evidence == pytest.approx(dense + COUNT / 2 * np.log(2 * np.pi) - price, abs=0.05)
 
 
+@pytest.mark.parametrize("count", [16, 17, 24, 88, 97, 1000, 1042, 2500, 4096, 27_000])
+def test_the_transform_of_one_block_is_scipys(count):
+    cosines, rng = Cosines(count), np.random.default_rng(count)
+    values, factors = rng.standard_normal(count), rng.random(cosines.counts.size)
+    row = fft.dct(values, norm="ortho")
+    np.testing.assert_allclose(cosines.of(values), row, atol=1e-13)
+    wanted = fft.idct(row * np.repeat(factors, cosines.counts.astype(int)), norm="ortho")
+    np.testing.assert_allclose(cosines.back(row, factors), wanted, atol=1e-13)
+
+
 @pytest.mark.parametrize("count", [16, 2049, 70_001])
 def test_the_transform_keeps_the_samples_and_their_energy(count):
     cosines, rows = Cosines(count), np.random.default_rng(0).standard_normal((6, count))
-    found = cosines.of(rows)
+    found = np.array([cosines.of(x) for x in rows])
     np.testing.assert_allclose(
         cosines.back(found[0], np.ones(cosines.counts.size)), rows[0], atol=1e-12
     )
-    flat = found.reshape(6, -1)
-    wanted = flat @ flat.T * count / cosines.size
-    np.testing.assert_allclose(cosines.products([found[:1], found[1:]]).sum(0), wanted, atol=1e-8)
+    wanted = found @ found.T * count / found.shape[1]
+    np.testing.assert_allclose(products_of(cosines, rows).sum(0), wanted, atol=1e-8)
     assert cosines.counts.sum() == pytest.approx(count)
     assert (np.diff(cosines.octaves) > 0).all()
 
 
 @pytest.mark.parametrize("envelope", list(Envelope))
 @pytest.mark.parametrize("learned", [True, False])
-def test_a_lines_rows_are_its_derivatives(envelope, learned):
-    t = np.sort(np.random.default_rng(0).uniform(0, 700, 600))
+def test_a_lines_posterior_is_that_of_its_derivatives(envelope, learned):
+    rng = np.random.default_rng(0)
+    t = np.sort(rng.uniform(0, 700, 600))
     wave = from_series(np.array([0, 1, 0, 0.3 - 0.2j]))
     change = 0.4 * (envelope != Envelope.STEADY)
     line = Line(700, 300, 350, 0.21, wave, learned, 1.0 if learned else 1.7, 0.5, envelope, change)
+    values = total([line.mode], None, t) + 0.2 * (t > 222) + rng.normal(0, 1e-4, t.size)
+    frame = Frame(t, 4.0)
+    fit = regress(
+        frame, Samples(t, values, 700), [line], [Step(222, 0.2)], np.zeros(3), None, 1e-12
+    )
+
     u, phase = (t - 300) / 350, 0.21 * (t - 300) + 0.5
     size = line.size * (np.exp(-change * u) if envelope == Envelope.DECAYING else 1 + change * u)
     y, slope = wave(phase), (wave(phase + 1e-6) - wave(phase - 1e-6)) / 2e-6
-    wanted = [size * y, size * slope]
+    rows = [size * y, size * slope]
     if learned:
-        wanted = [size * x for k in (1, 3) for x in (np.cos(k * phase), -np.sin(k * phase))]
-    wanted.append(u * size * slope)
-    wanted += {Envelope.SLOPED: [u * line.size * y], Envelope.DECAYING: [-u * size * y]}.get(
+        rows = [size * x for k in (1, 3) for x in (np.cos(k * phase), -np.sin(k * phase))]
+    rows.append(u * size * slope)
+    rows += {Envelope.SLOPED: [u * line.size * y], Envelope.DECAYING: [-u * size * y]}.get(
         envelope, []
     )
-    frames = [(300, 350, line.size, envelope)]
-    rows = kernels.line_rows([line.mode], None, [line.harmonics], frames, t, t, t.size, 2)
-    np.testing.assert_allclose(rows, [*wanted, t - size * y], atol=1e-7)
+    scales = np.repeat(np.exp(-fit.noise.logs / 2), frame.cosines.counts.astype(int))
+    white = fft.dct([u**0, u, u**2, t > 222, *rows], norm="ortho") * scales
+    wanted = np.linalg.inv(white @ white.T)[4:, 4:]
+    (posterior,), (found,) = fit.posteriors, fit.lines
+    np.testing.assert_allclose(posterior.covariance, wanted, atol=1e-3 * wanted.max())
+    assert abs(found.rate - 0.21) < 4 * posterior.rate_std < 1e-6
+    assert fit.steps[0].size == pytest.approx(0.2, abs=1e-3)
+    rest = values - total([found.mode], None, t) - fit.steps[0].size * (t > 222)
+    rest -= np.polyval(fit.parabola[::-1], 2 * (t - t[0]) / (t[-1] - t[0]) - 1)
+    np.testing.assert_allclose(fit.left, fft.dct(rest, norm="ortho"), atol=1e-7)
+
+
+def test_a_lines_margin_is_the_evidence_that_it_adds():
+    t = np.arange(4000.0)
+    line = Line(3999, 2000, 2000, 1.3, from_series(np.array([0, 0.25])), True, pinned=True)
+    samples = even(total([line.mode], None, t) + np.random.default_rng(0).standard_normal(t.size))
+    without = regress(Frame(t, 4.0), samples, (), (), np.zeros(3))
+    fit = without.again(samples, lines=[line])
+    added = fit.stationary - without.stationary
+    assert added > 30
+    assert fit.posteriors[0].margin == pytest.approx(added, rel=0.15)
+    assert fit.posteriors[0].harmonic_margins == pytest.approx([fit.posteriors[0].margin], abs=0.1)
 
 
 def test_a_line_and_a_parabola_are_fitted_exactly():
@@ -128,12 +175,10 @@ def test_a_line_and_a_parabola_are_fitted_exactly():
 @pytest.mark.parametrize("count", [301, 70_001])
 def test_known_products_are_copied_and_new_ones_summed(count):
     cosines = Cosines(count)
-    rows = cosines.of(np.random.default_rng(0).standard_normal((13, count)))
-    known, order = cosines.products([rows[:9]]), np.array([4, 12, 0, 8, 9, 7, 10, 2, 11])
-    found = cosines.products([rows[order]], known, np.where(order < 9, order, -1))
-    np.testing.assert_allclose(found, cosines.products([rows[order]]), rtol=1e-12, atol=1e-9)
-    flat = rows[order].reshape(order.size, -1)
-    np.testing.assert_allclose(found.sum(0), flat @ flat.T * count / cosines.size, atol=1e-7)
+    rows = np.random.default_rng(0).standard_normal((13, count))
+    known, order = products_of(cosines, rows[:9]), np.array([4, 12, 0, 8, 9, 7, 10, 2, 11])
+    found = products_of(cosines, rows[order], known, np.where(order < 9, order, -1))
+    np.testing.assert_allclose(found, products_of(cosines, rows[order]), rtol=1e-12, atol=1e-9)
 
 
 def test_kept_rows_give_the_fit_of_new_ones():
@@ -154,20 +199,44 @@ def test_kept_rows_give_the_fit_of_new_ones():
 
 
 def test_a_changing_level_is_found():
-    counts = np.full(40, 50.0)
-    truth = np.where(np.arange(40) < 20, 0.0, 3.0)
-    energies = np.exp(truth) * np.random.default_rng(0).chisquare(counts)
-    logs, evidence = kernels.fit_walk(energies, counts, 0.4)
-    assert np.abs(logs - truth)[np.abs(np.arange(40) - 19.5) > 2].max() < 0.5
-    assert evidence > kernels.fit_walk(energies, counts, 1e-3)[1] + 500
+    truth = np.where(np.arange(4096) < 2048, 0.0, 3.0)
+    noise = np.random.default_rng(0).standard_normal(truth.size)
+    gain, levels = noise_of(even(np.exp(truth / 2) * noise)).level
+    wanted = (np.exp(truth) / np.exp(truth).mean())[:: truth.size // levels.size]
+    assert np.median(np.abs(np.log(levels / wanted))) < 0.2
+    assert gain > 1500
+    assert noise_of(even(noise)).level[0] == 0
 
 
-@pytest.mark.parametrize("even", [True, False])
-def test_the_periodogram_equals_direct_sums(even):
+@pytest.mark.parametrize("count", [4096, 200_000])
+def test_noise_is_white_and_a_faint_tone_or_a_burst_is_not(count):
+    n, noise = np.arange(count), np.random.default_rng(0).standard_normal(count)
+    assert noise_of(even(noise)).white_from == pytest.approx(np.log2(256 * np.pi / count))
+    tone = 30 / count**0.5 * np.cos(0.5 * n)
+    assert noise_of(even(noise + tone)).white_from == pytest.approx(-1, abs=0.2)
+    assert noise_of(even(noise * (1 + 2 * (n < count / 20)))).white_from == np.inf
+
+
+@pytest.mark.parametrize("spacings", [[1.0], [0.5, 1.0, 1.0, 7.0]])
+def test_a_noises_spectrum_is_straight_between_its_octaves(spacings):
     rng = np.random.default_rng(0)
-    t = np.arange(200.0) if even else np.sort(rng.uniform(0, 199, 200))
-    values, highest = rng.standard_normal(200), np.pi if even else 40.0
-    found = Periodogram(Samples(t, values, 199, even), highest)
+    octaves, logs = np.sort(rng.uniform(-9, 1.5, 37)), rng.normal(size=37)
+    rates = np.exp(rng.uniform(-9, 2, (5, 41)))
+    turns = np.minimum(rates, np.pi)
+    if len(spacings) > 1:
+        turns = 2 * np.arcsin(np.sqrt(np.mean(np.sin(rates[..., None] * spacings / 2) ** 2, -1)))
+    noise = Noise(octaves, logs, np.array(spacings))
+    wanted = np.exp(np.interp(np.log2(turns), octaves, logs))
+    np.testing.assert_allclose(noise.spectrum(rates), wanted, rtol=1e-9)
+    assert noise.spectrum(rates[0, 0]) == pytest.approx(wanted[0, 0])
+
+
+@pytest.mark.parametrize("evenly", [True, False])
+def test_the_periodogram_equals_direct_sums(evenly):
+    rng = np.random.default_rng(0)
+    t = np.arange(200.0) if evenly else np.sort(rng.uniform(0, 199, 200))
+    values, highest = rng.standard_normal(200), np.pi if evenly else 40.0
+    found = Periodogram(Samples(t, values, 199, evenly), highest)
     rates = found.step * rng.integers(0, highest / found.step, 50)
     direct = np.exp(-1j * np.outer(rates, t - found.centre)) @ values
     np.testing.assert_allclose(found.at(rates), direct, atol=1e-3 * np.linalg.norm(values))

@@ -12,7 +12,6 @@ from kernelmodes._native import kernels
 from kernelmodes.model.arrays import EMPTY
 from kernelmodes.model.curve import Curve
 from kernelmodes.model.oscillation import Oscillation, Piece
-from kernelmodes.model.record import Samples
 from kernelmodes.model.waveform import NAMED, from_series, series_of
 
 SPAN = 3000.0
@@ -111,7 +110,8 @@ def moved(modes, trend, coefficients, weights):
 
 
 def each_scale(times, scales):
-    return Samples(times, times, SPAN, scales=scales).each_scale()
+    middles = (np.arange(scales.size) + 0.5) * times.size / max(scales.size, 1) - 0.5
+    return np.interp(np.arange(times.size), middles, scales) if scales.size else 0 * times + 1
 
 
 def noisy(modes, trend, times):

@@ -47,6 +47,14 @@ def test_tones_a_cycle_and_a_half_apart_are_two_modes():
     assert_modes(km.decompose(sum(modes) + noise(0.05), FS), modes, 0.02)
 
 
+@pytest.mark.parametrize("seed", [0, 2, 3, 13, 17])
+def test_a_ring_down_needs_no_option(seed):
+    scene = lifelike.ringdown(seed)
+    result = km.decompose(scene.signal, t=scene.t)
+    assert len(result) == len(scene.modes), result
+    assert (signals.errors(result.modes, scene.modes) < scene.limit).all()
+
+
 def test_more_than_forty_lines_are_found():
     rates = 20 + np.cumsum(np.random.default_rng(0).uniform(3, 9, 60))
     modes = [tone(x, T[:2000]) for x in rates]

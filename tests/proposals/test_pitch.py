@@ -17,6 +17,17 @@ def spectrum_of(values):
     return Spectrum(Samples(np.arange(values.size, dtype=float), values, values.size - 1.0, True))
 
 
+@pytest.mark.parametrize("size", [32, 256])
+def test_short_spectra_are_those_of_tapered_frames(size):
+    rng = np.random.default_rng(0)
+    signal, starts, taper = rng.normal(size=900), rng.integers(-size, 900, 75), rng.random(size)
+    frames = signal[(starts[:, None] + np.arange(size)).clip(0, 899)]
+    wanted = np.abs(np.fft.rfft((frames - frames.mean(1, keepdims=True)) * taper, 2 * size))
+    np.testing.assert_allclose(
+        kernels.short_magnitudes(signal, starts, taper, 2), wanted, atol=1e-3
+    )
+
+
 def test_comb_scores_are_plain_sums():
     rng = np.random.default_rng(0)
     sizes, teeth, ends = rng.random((200, 33)), rng.normal(size=(3, 33)), [[0, 33], [2, 9], [5, 6]]

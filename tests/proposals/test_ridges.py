@@ -120,7 +120,7 @@ def test_crossing_chirps_are_joined_across_their_encounter_with_their_phases_unb
     parts[2][3] -= 14 * np.pi
     parts[3][3] += 6 * np.pi
     table, bounds = stacked(*parts, stray)
-    joined, alone = group(Segments(Peaks(ALPHA, table), bounds))
+    joined, alone = group(Segments(Peaks(ALPHA, table), bounds), 96)
     for track, whole in zip(joined, (rising, falling), strict=True):
         assert (track.start, track.stop) == (0, STEPS[-1])
         np.testing.assert_allclose(track.table, whole[:, np.isin(STEPS, track.times)], atol=1e-9)

@@ -56,6 +56,7 @@ def build_info() -> dict[str, Any]:
     return {"simd": _level, "openmp": kernels.HAS_OPENMP}
 
 
+_SHARE = 4096  # the samples of one parallel task, as in cpp/native/simd.hpp
 _requested: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
@@ -79,13 +80,17 @@ def threads() -> int:
 
 
 @contextmanager
-def using_threads(count: int | None) -> Iterator[None]:
-    """Give the kernels that this Python thread calls `count` threads; None leaves it as it is."""
+def using_threads(count: int | None, samples: int | None = None) -> Iterator[None]:
+    """Give the kernels that this Python thread calls `count` threads; None leaves it as it is.
+
+    Few `samples` get fewer: on a busy machine, waiting for a thread takes far longer than its work.
+    """
     if count is not None and (not isinstance(count, numbers.Integral) or count < 1):
         raise ValueError(
             f"threads is {count!r}. Give a whole number from 1, or None for all cores."
         )
-    token = _requested.set(threads() if count is None else min(int(count), os.cpu_count() or 1))
+    count = threads() if count is None else min(int(count), os.cpu_count() or 1)
+    token = _requested.set(count if samples is None else min(count, 1 + samples // _SHARE))
     try:
         yield
     finally:

@@ -1,19 +1,27 @@
 """The extension, the same for each instruction set. The headers in cpp/ say what each computes."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from ..model.arrays import Array
 from ..model.curve import Curve
-from ..model.oscillation import Oscillation
+from ..model.line import Line
+from ..model.oscillation import Oscillation, Piece
+from ..model.trend import Step
 from ..model.waveform import Waveform
 
 _Modes: TypeAlias = Sequence[Oscillation]
 _CurveFields: TypeAlias = tuple[float, float, Array, int, float, float, float]
 
 ATOM_REACH: float
+DWARFS: float
+HARMONIC_PRICE: float
 HAS_OPENMP: bool
+LOWEST_HARMONIC: int
 MAX_LOCAL_DEGREE: int
+QUICK_MULTIPLE: int
+SKIP_PRICE: float
+WIDEST_SKIP: int
 
 def bound_cores() -> list[int]: ...
 def supported_level() -> str: ...
@@ -21,6 +29,8 @@ def set_watcher(function: Callable[[], None], /) -> None: ...
 def standardize(values: Array, threads: int, /) -> tuple[Array, float, float]: ...
 def counts_up(times: Array, threads: int, /) -> bool: ...
 def curve_at(curve: Curve, times: Array, derivative: int, threads: int, /) -> Array: ...
+def pieces_at(pieces: Sequence[Piece], times: Array, threads: int, /) -> Array: ...
+def outline(piece: Piece, threads: int, /) -> tuple[Array, float, float]: ...
 def waveform_at(waveform: Waveform, phase: Array, threads: int, /) -> Array: ...
 def model_into(
     modes: _Modes, trend: Curve | None, times: Array, scale: float, out: Array, threads: int
@@ -77,21 +87,37 @@ def harmonic_sums(
     threads: int,
     /,
 ) -> tuple[Array, Array]: ...
-def line_rows(
-    modes: _Modes,
-    trend: Curve | None,
-    free_harmonics: Sequence[Iterable[int]],
-    frames: Sequence[tuple[float, float, float, int]],
-    times: Array,
-    values: Array,
-    length: int,
-    threads: int,
-    /,
-) -> Array: ...
-def band_products(
-    parts: Sequence[Array], edges: Array, scale: float, known: Array, places: Array, threads: int, /
-) -> Array: ...
-def subtract_rows(out: Array, parts: Sequence[Array], weights: Array, threads: int) -> None: ...
+
+class Cosines:
+    def __init__(self, count: int, slow_edges: Array, edges: Array, /) -> None: ...
+    def forward(self, values: Array, threads: int, /) -> Array: ...
+    def back(self, row: Array, factors: Array, threads: int, /) -> Array: ...
+    def products(self, rows: Array, known: Array, places: Array, threads: int, /) -> Array: ...
+    def surprises(self, row: Array, variances: Array, threads: int, /) -> Array: ...
+    def level(
+        self, left: Array, factors: Array, loudness: Array, floor: float, spread: Array,
+        hasty: bool, threads: int, /,
+    ) -> tuple[float, Array]: ...  # fmt: skip
+
+class Frame:
+    def __init__(
+        self, cosines: Cosines, times: Array, counts: Array, octaves: Array, spacings: Array,
+        folds: float, least_floor: float, threads: int, /,
+    ) -> None: ...  # fmt: skip
+    def fit(
+        self, values: Array, scales: Array, lines: Sequence[Line], sharpness: float,
+        steps: Sequence[Step], parabola: Array, logs: Array, floor: float, spread: Array,
+        hasty: bool, threads: int, /,
+    ) -> tuple[Any, ...]: ...  # fmt: skip
+    def refit(
+        self, row: Array, parabola: Array, floor: float, spread: Array, hasty: bool, threads: int, /
+    ) -> tuple[Any, ...]: ...
+    def judge(
+        self, row: Array, floor: float, spread: Array, hasty: bool, threads: int, /
+    ) -> tuple[float, float]: ...
+
+def noise_octaves(rates: Any, spacings: Array, /) -> Array: ...
+def noise_at(rates: Any, octaves: Array, logs: Array, spacings: Array, /) -> Array: ...
 def regress(
     products: Array,
     counts: Array,
@@ -103,7 +129,6 @@ def regress(
     precisions: Array,
     /,
 ) -> tuple[Array, Array, Array, Array, float, float]: ...
-def fit_walk(energies: Array, counts: Array, step: float, /) -> tuple[Array, float]: ...
 def spread(times: Array, values: Array, step: float, size: int, /) -> Array: ...
 def halve(values: Array, threads: int, /) -> Array: ...
 def survey(
@@ -241,5 +266,8 @@ def fit_knocks(
 def smooth_track(
     values: Array, precisions: Array, units: Array, firsts: Array, order: int, usual: float, /
 ) -> tuple[Array, Array, float, float, float]: ...
+def towers(sizes: Array, number: int, size: float, /) -> bool: ...
+def worthwhile(scores: Array, sizes: Array, fixed: Array, /) -> tuple[Array, Array]: ...
+def short_magnitudes(signal: Array, starts: Array, taper: Array, threads: int, /) -> Array: ...
 def comb_scores(magnitudes: Array, teeth: Array, ends: Array, threads: int, /) -> Array: ...
 def best_pitches(gains: Array, glide: float, jump: float, silence: float, /) -> Array: ...

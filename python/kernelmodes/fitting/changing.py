@@ -8,14 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._native import kernels, threads
 from .._native.progress import report_step
-from ..model.arrays import EMPTY, TURN, Array
+from ..model.arrays import EMPTY, TURN, Array, quantile, turns_of
+from ..model.cached import cached_property
 from ..model.changes import Changes
 from ..model.oscillation import Oscillation, Piece, total
 from ..model.waveform import from_series
@@ -78,7 +78,7 @@ class Changing:
         """A course that stays as it is, with a mean shape and knocks but no slow changes."""
         return replace(cls.along(course, MOST_HARMONICS), steady=True)
 
-    @cached_property
+    @property
     def weights(self) -> Array:
         return np.outer(self.sizes, self.series) + self.changes
 
@@ -128,10 +128,14 @@ class Changing:
             report_step(1, noise.wander)
             if number + 1 < rounds:
                 state, spread = step.advanced(), step.spread
+                del step, values, noise  # Each holds arrays as long as the record.
         for _ in range(0 if state.steady else 2):
-            state, values = step.state, step.values()
-            step = _Round(state, layout, ground.without(values, step.spread), None, values, False)
+            state, values, spread = step.state, step.values(), step.spread
+            del step
+            noise = ground.without(values, spread)
+            step = _Round(state, layout, noise, None, values, False)
         state, values, spread, price = step.state, step.values(), step.spread, step.price
+        del step
         plain = Varied(state.mode, values, price, spread, state)
         if not state.course.timed:
             return plain
@@ -183,7 +187,7 @@ class _Round:
         self.numbers = np.arange(1, state.series.size + 1)
         left = noise if ground is None else ground.without(values, None)
         # What is slower than the fundamental would leak in at the ends and where the phase bends.
-        slowest = float(np.quantile(course.rates, 0.05)) / 3
+        slowest = quantile(course.rates, 0.05) / 3
         sums, gram = layout.sums(
             left.above(slowest), min(self.numbers.size, _LOW) if course.timed else self.numbers.size
         )
@@ -191,13 +195,13 @@ class _Round:
             count = self.numbers.size if done > _LOW else min(self.numbers.size, _LOW**2)
             sums = np.c_[sums, layout.sums(left.above(1.5 * done * slowest), count)[0][:, done:]]
         rates = np.outer(course.rates, self.numbers)
-        self.precisions = (rates < np.pi) / noise.noise.spectrum(rates)
+        precisions = (rates < np.pi) / noise.noise.spectrum(rates)
         levels = noise.level_at(course.nodes)
         if course.timed:  # What one or two beats leave is their own shape, and no burst of noise.
             levels = np.minimum(
                 levels, np.median(sliding_window_view(np.pad(levels, 3, "reflect"), 7), axis=1)
             )
-        self.precisions /= levels[:, None]
+        precisions /= levels[:, None]
         self.counts = (gram[0] + gram[1] + np.roll(gram[1], 1))[:, None] / 2 + 1e-300
         known = state.variances.any()
         steps = (_LATER_STEPS if known else _FIRST_STEPS) if search and not state.steady else EMPTY
@@ -205,31 +209,36 @@ class _Round:
         price = _NEVER if state.steady else _HARMONIC_PRICE
         if course.timed and steps is _FIRST_STEPS and state.series.any():
             # A few odd beats would never pay for changes in all, so each starts at its own pace.
-            left = (np.abs(sums) ** 2 * self.precisions / self.counts).sum(1) / state.sizes**2
+            left = (np.abs(sums) ** 2 * precisions / self.counts).sum(1) / state.sizes**2
             state = replace(state, paces=np.maximum(left / (np.median(left) + 1e-300), 1))
         paces = state.paces * _upheaval(course)
         variances, speeds, changes, freedom, divergences, innovations = kernels.fit_changes(
-            sums, state.changes, self.precisions, gram, state.sizes, paces,
+            sums, state.changes, precisions, gram, state.sizes, paces,
             course.firsts, state.variances, state.speeds, fastest, price, steps, threads(),
         )  # fmt: skip
         self.step = (changes - state.changes) * np.where(variances > 0, _DAMPING if known else 1, 1)
         self.state = replace(
             state, changes=state.changes + self.step, variances=variances, speeds=speeds
         )
-        moved = gram[0, :, None] * self.step + gram[1, :, None] * np.roll(self.step, -1, 0)
-        moved += np.roll(gram[1, :, None] * self.step, 1, 0)
-        # The weights that each node's own samples give.
-        self.raw = self.state.weights + (sums - moved / 2) / np.maximum(self.counts, 1)
-        self.trust = self.precisions * self.counts
+        self.sums, self.gram, self.trust = sums, gram, precisions * self.counts
         self.freedom, self.innovations = freedom, innovations
         self.spread = noise.spread_of(course.nodes, course.periods, rates, 2 * freedom)
         self.divergence = float(divergences.sum())
 
+    @cached_property
+    def raw(self) -> Array:
+        """The weights that each node's own samples give."""
+        own, ahead = self.gram[:, :, None]
+        moved = own * self.step
+        moved[:-1] += ahead[:-1] * self.step[1:]
+        moved[1:] += ahead[:-1] * self.step[:-1]
+        return self.state.weights + (self.sums - moved / 2) / np.maximum(self.counts, 1)
+
     def values(self) -> Array:
-        values = self.before.copy()
+        """The mode after the step. This uses up the values that it was given."""
         if self.step.any():
-            self.layout.add(self.step, values)
-        return values
+            self.layout.add(self.step, self.before)
+        return self.before
 
     @property
     def price(self) -> float:
@@ -253,14 +262,13 @@ class _Round:
             course, timing, sizing = retimed(
                 old.course, self.raw, self.trust, series, old.reach, old.timing, old.sizing
             )
-            turns = np.exp(
-                1j * np.outer((course.nodes - old.course.nodes) * course.rates, self.numbers)
-            )
+            turns = turns_of((course.nodes - old.course.nodes) * course.rates, self.numbers.size)
             weights, raw, trust = old.weights * turns, self.raw * turns, self.trust
         else:
+            weights = old.weights
             course, timing, sizing, carry = followed(
                 old.course,
-                old.weights,
+                weights,
                 self.raw,
                 self.trust,
                 self.freedom,
@@ -268,7 +276,7 @@ class _Round:
                 old.sizing,
                 old.fastest is None,
             )
-            weights, raw = carry(old.weights, True), carry(self.raw, True)
+            weights, raw = carry(weights, True), carry(self.raw, True)
             trust, paces = carry(self.trust, False), carry(paces[:, None], False)[:, 0]
         sizes = np.exp(sizing.values)
         series = _mean_shape(raw, sizes, trust, 1 / paces if course.timed else np.ones(sizes.size))
@@ -309,7 +317,7 @@ def _upheaval(course: Course) -> Array | float:
 
 def _room(course: Course) -> int:
     """The harmonics that lie below the Nyquist frequency for some tenth of the time."""
-    return int(np.clip(np.pi / np.quantile(course.rates, 0.1), 1, MOST_HARMONICS))
+    return int(np.clip(np.pi / quantile(course.rates, 0.1), 1, MOST_HARMONICS))
 
 
 def _resized(table: Array, count: int, filler: float = 0.0) -> Array:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from .._native import kernels, threads
-from ..model.arrays import TURN, Array
+from ..model.arrays import EMPTY, TURN, Array
+from ..model.cached import cached_property
 from ..model.curve import DEGREE, Curve
 from ..model.line import centres
 from ..model.oscillation import Oscillation
@@ -161,7 +161,7 @@ class Layout:
                 np.searchsorted(self.times, phase.start),
                 np.searchsorted(self.times, phase.stop, "right"),
             )
-            out.append((part, own, phase(self.times[own]) / TURN - part.start))
+            out.append((part, own, phase.scaled(1 / TURN, -part.start)(self.times[own])))
         return out
 
     def sums(self, values: Array, count: int) -> tuple[Array, Array]:
@@ -204,11 +204,12 @@ class Layout:
         They count for less again, as each harmonic is slower there, and meets a louder noise.
         """
         if not self.course.timed:
-            return [np.ones(places.size) for _, _, places in self.pieces]
-        return [
-            np.minimum(phase(self.times[own], 1) * (self.course.period / TURN), 1) ** 2
-            for (_, own, _), phase in zip(self.pieces, self.course.phases, strict=True)
-        ]
+            return [EMPTY] * len(self.pieces)
+        out = []
+        for (_, own, _), phase in zip(self.pieces, self.course.phases, strict=True):
+            paces = phase.scaled(self.course.period / TURN)(self.times[own], 1)
+            out.append(np.square(np.minimum(paces, 1, out=paces), out=paces))
+        return out
 
 
 def _sampled(times: Array, values: Array, ends: tuple[float, float], intervals: int) -> Curve:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,6 +30,11 @@ _CLOSER_GAIN = 25
 _CLEARANCE = 1.25
 # Within this ratio of frequencies, even stiff curves reach each other.
 _BESIDE = 1.2
+# A long record's first fits take one sample of at most so many. They keep this many samples of each
+# piece, and these in each cycle of it. Below that, a fit's work is in its knots.
+_STRIDE, _KEPT, _KEPT_A_CYCLE = 8, 2**15, 4
+# Then even the closest stiff knots take up under a fifth of the noise in the samples that they see.
+_ALIKE = 1.25
 
 
 @dataclass(frozen=True)
@@ -67,22 +72,53 @@ def settle(fit: Fit, freedom: Freedom, rounds: int, tolerance: float) -> tuple[F
 
     Also returns whether that happened within `rounds`.
     """
-    # Stiff curves hand over early: what they would gain next is below any mode that is looked for.
-    exact = (4 * freedom.exact if freedom.supple else ROUGH / 10) ** 2 * fit.samples.values.size
     for number in range(rounds):
         before = fit.misfit
-        if any(mode.learned for mode in fit.modes):
-            fit = fit.with_modes(
-                [
-                    relearn(x, fit.residual, freedom.exact, fit.modes) if x.learned else x
-                    for x in fit.modes
-                ]
-            )
+        fit = relearned(fit, freedom)
         leap = freedom.supple and number == 0 and before > (ROUGH**2) * fit.samples.values.size
         fit = descend(adapt(fit, freedom, leap), steps=3, tolerance=max(tolerance, 0.3))
-        if fit.misfit <= exact or before - fit.misfit <= tolerance * before:
+        if _is_exact(fit, freedom) or before - fit.misfit <= tolerance * before:
             return replace(fit, settled=True), True
     return fit, False
+
+
+def relearned(fit: Fit, freedom: Freedom) -> Fit:
+    if not any(mode.learned for mode in fit.modes):
+        return fit
+    return fit.with_modes(
+        [relearn(x, fit.residual, freedom.exact, fit.modes) if x.learned else x for x in fit.modes]
+    )
+
+
+def _is_exact(fit: Fit, freedom: Freedom) -> bool:
+    """Stiff curves hand over early: they would next gain less than any mode that is looked for."""
+    error = 4 * freedom.exact if freedom.supple else ROUGH / 10
+    return fit.misfit <= error**2 * fit.samples.values.size
+
+
+def stride_for(samples: Samples, modes: Sequence[Oscillation]) -> int:
+    """Of how many samples one would do for a first fit of these modes."""
+    density = samples.times.size / (samples.span + 1)
+    room = [
+        density * min((x.stop - x.start) / _KEPT, TURN / (abs(x.rate) + 1e-9) / _KEPT_A_CYCLE)
+        for mode in modes
+        for x in mode.pieces
+    ]
+    return int(min(_STRIDE, *room)) if room else 1
+
+
+def thinly(fit: Fit, stride: int, freedom: Freedom, work: Callable[[Fit], Fit]) -> Fit:
+    """The fit after work on one of every `stride` samples, and a step on all if it is not exact.
+
+    A curve's penalty is its prior in the units of one sample's noise, and so suits both.
+    """
+    thin = work(Fit.of(fit.samples.thinned(stride), fit.modes, fit.trend))
+    whole = Fit.of(fit.samples, thin.modes, thin.trend)
+    if _is_exact(whole, freedom):
+        return replace(whole, settled=True)
+    whole = descend(relearned(whole, freedom), 1, 0)
+    # The other samples show whether its knots were enough.
+    return replace(whole, settled=thin.settled and whole.misfit < _ALIKE * stride * thin.misfit)
 
 
 def adapt(fit: Fit, freedom: Freedom, leap: bool = False) -> Fit:

@@ -55,11 +55,12 @@ def fit_knocks(layout: Layout, noise: Regression) -> Knocks | None:
     floors = noise.floor / np.exp(noise.noise.logs)
     powers += np.interp(np.arange(hop + 1), np.exp2(cosines.octaves) / np.pi * hop, floors) + 1e-6
     middles = np.minimum(np.arange(len(frames)) * hop, count - 1)
-    places = np.full(count, np.nan)
+    places = np.full(middles.size, np.nan)
     for part, own, cycles in layout.pieces:
-        places[own] = cycles + part.start + _LEAD
-    present = np.flatnonzero(np.isfinite(places[middles]))
-    cycles, phases = np.divmod(places[middles[present]], 1)
+        inside = slice(*middles.searchsorted([own.start, own.stop]))
+        places[inside] = cycles[middles[inside] - own.start] + part.start + _LEAD
+    present = np.flatnonzero(np.isfinite(places))
+    cycles, phases = np.divmod(places[present], 1)
     cycles, phases = cycles.astype(int).clip(0), (phases * 2 * _WINDOWS).astype(int)
     found = _variances(powers[present], cycles, phases) if present.size > 8 * _WINDOWS else None
     if found is None:
@@ -80,7 +81,7 @@ def fit_knocks(layout: Layout, noise: Regression) -> Knocks | None:
     # A short knock's spectrum is flat below its length, however the noise rises there.
     slow = cosines.octaves < np.log2(np.pi / hop)
     values = cosines.back(
-        cosines.of(own[None])[0], np.where(slow, np.minimum(sizes, sizes[slow.sum()]), sizes)
+        cosines.of(own), np.where(slow, np.minimum(sizes, sizes[slow.sum()]), sizes)
     )
     return Knocks(values, noise.spread_over(middles, gains * weights, steady), price)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._native import kernels
 from .._native.transforms import transform
-from ..model.arrays import TURN, Array
+from ..model.arrays import TURN, Array, turns_of
 from ..model.curve import DEGREE, Curve
 from ..model.line import centres
 from .course import Course
@@ -85,7 +85,7 @@ def followed(
     turns = (counts * np.angle(pairs)).sum(1) / ((counts * numbers).sum(1) + 1e-300)
     shifts = np.append(0, np.cumsum(turns * ~course.firsts[1:]))
     if locked:
-        shifts += _locked(weights * np.exp(-1j * np.outer(shifts, numbers)), course)
+        shifts += _locked(weights * turns_of(-shifts, numbers.size), course)
     shifts += np.clip((pull.imag * numbers).sum(1) / (sure + 1), -0.5, 0.5)
     unsure = 2 * freedom / (trust + 1e-300) * (trust > 0)
     powers = squares.sum(1) + np.minimum(unsure.sum(1), np.median(squares.sum(1))) + 1e-300
@@ -117,7 +117,7 @@ def followed(
             for x, y, z in zip(new.phases, course.parts, course.phases, strict=True)
         ]
     )
-    turn = np.exp(-1j * np.outer(moves, numbers))
+    turn = turns_of(-moves, numbers.size)
     return (
         new, timing, Track.through(logs, loud + 0.1, new, 1, sizing),
         lambda table, turned: between(table * turn if turned else table),
@@ -147,15 +147,19 @@ def _locked(weights: Array, course: Course) -> Array:
         angles = np.convolve(np.pad(angles, 2 * _LOCK, "edge"), window / window.sum(), "valid")
         out[part] = angles / number
         if number > 1:  # That leaves so many places for a cycle's start. Longer pieces say which.
-            shape = (weights[part] * np.exp(-1j * np.outer(out[part], numbers))).sum(0)
+            shape = (weights[part] * turns_of(-out[part], sizes.size)).sum(0)
             rivals = shape * np.exp(-1j * TURN / number * np.outer(np.arange(number), numbers))
             best = int((rivals * mean.conj()).real.sum(1).argmax())
             out[part] += TURN * best / number
             mean += rivals[best]
+    heights = np.abs(weights)
     for _ in range(_ALIGNMENTS):
-        turned = weights * np.exp(-1j * np.outer(out, numbers))
-        products = turned * (turned * np.abs(turned).sum(1, keepdims=True)).sum(0).conj() * numbers
-        pulls = products.imag.sum(1), (np.abs(products) * numbers).sum(1) + 1e-300
+        turned = weights * turns_of(-out, sizes.size)
+        shape = np.einsum("jk,j->k", turned, heights.sum(1) + 0j).conj() * numbers
+        pulls = (
+            np.einsum("jk,k->j", turned, shape).imag,
+            np.einsum("jk,k->j", heights, np.abs(shape) * numbers) + 1e-300,
+        )
         for part in course.parts:
             pull, stiffness = (np.convolve(x[part], window)[2 * _LOCK : -2 * _LOCK] for x in pulls)
             out[part] += pull / stiffness

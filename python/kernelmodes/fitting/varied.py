@@ -8,13 +8,13 @@ prior. At the best fit the bound is exact.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from .._native.transforms import transform
 from ..model.arrays import Array, sum_of_squares
+from ..model.cached import cached_property
 from ..model.oscillation import Oscillation
 from ..model.record import Samples
 from .evidence import Regression, Spread, regress

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
 
 import numpy as np
 
 from .arrays import Array
+from .cached import cached_property
 from .curve import DEGREE, Curve
 from .oscillation import Oscillation, Piece
 from .waveform import Waveform, series_of
@@ -49,7 +49,7 @@ class Line:
     @cached_property
     def harmonics(self) -> list[int]:
         """Those whose weights are fitted."""
-        return np.flatnonzero(series_of(self.waveform)).tolist() if self.learned else []
+        return series_of(self.waveform).nonzero()[0].tolist() if self.learned else []
 
     @cached_property
     def series(self) -> Array:
@@ -65,13 +65,14 @@ class Line:
         if decay:
             stop = min(stop, _FOLDS / decay) if decay > 0 else stop
             intervals += int(abs(decay) * stop / _FOLDS_PER_INTERVAL)
-        lags = centres(0, stop, intervals) - self.centre
+        ends = _ONE * stop - self.centre
+        lags = centres(0, stop, intervals) - self.centre if intervals > 1 else ends
         if decay:
             half = decay * stop / intervals / 2
             sizes = np.exp(-decay * lags) * (half / np.sinh(half)) ** (DEGREE + 1)
         else:
             sizes = 1 + self.change / self.reach * lags
-        phases = self.shift + self.rate * (centres(0, stop, 1) - self.centre)
+        phases = self.shift + self.rate * ends
         piece = Piece(Curve(0, stop, self.size * sizes), Curve(0, stop, phases))
         vars(piece)["rate"] = self.rate
         if self.envelope == Envelope.STEADY:
@@ -82,3 +83,6 @@ class Line:
 def centres(start: float, stop: float, intervals: int) -> Array:
     """Those of a curve's B-splines. Coefficients that lie on a line over them give that line."""
     return start + (np.arange(intervals + DEGREE) - DEGREE // 2) * ((stop - start) / intervals)
+
+
+_ONE = centres(0, 1, 1)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.polynomial.polynomial import polyadd
 
 from .arrays import TURN, Array
+from .cached import cached_property
 from .oscillation import Oscillation, Piece, total
 from .record import Clock
 from .waveform import Waveform, from_series, series_of

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._native import kernels
 from .arrays import EMPTY, Array, median
 
 
@@ -26,22 +27,13 @@ class Noise:
 
     def spectrum(self, rates: Any) -> Array:
         """The variance per sample that competes with each rate, in radians a tick."""
-        return np.exp(np.interp(self.octaves_of(rates), self.octaves, self.logs))
+        return kernels.noise_at(rates, self.octaves, self.logs, self.spacings)[()]
 
     def octaves_of(self, rates: Any) -> Array:
-        """Where each rate lies in the spectrum.
-
-        The noise is correlated from sample to sample. So among uneven samples, an oscillation
-        counts as the one that changes as much from each to the next.
-        """
-        turns = np.minimum(np.abs(rates), np.pi)
-        if self.spacings.size > 1:
-            spacings, counts = np.unique(self.spacings, return_counts=True)
-            squares = np.sin(np.multiply.outer(rates, spacings / 2)) ** 2
-            turns = 2 * np.arcsin(np.sqrt((squares * counts).sum(-1) / self.spacings.size))
-        return np.log2(np.maximum(turns, 1e-300))
+        """Where each rate lies in the spectrum: see cpp/model/noise.hpp."""
+        return kernels.noise_octaves(rates, self.spacings)
 
     def without_peaks(self) -> Noise:
         """No higher than its median over an octave to each side, which lines have not raised."""
-        around = np.interp(self.octaves[:, None] + np.linspace(-1, 1, 9), self.octaves, self.logs)
+        around = np.interp(self.octaves[:, None] + np.arange(-4, 5) / 4, self.octaves, self.logs)
         return replace(self, logs=np.minimum(self.logs, np.sort(around, axis=1)[:, 4]))

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from .._native import kernels, threads
 from .arrays import Array
+from .cached import cached_property
 from .changes import Changes
 from .curve import Curve
 from .record import Samples
@@ -35,21 +35,22 @@ class Piece:
     @cached_property
     def outline(self) -> tuple[Array, Array, Array]:
         """Times that resolve both curves, with the amplitude and the rate dθ/dt at them."""
-        count = max(32, 4 * max(self.amplitude.intervals, self.phase.intervals))
-        times = self.start + (np.arange(count) + 0.5) * ((self.stop - self.start) / count)
-        return times, self.amplitude(times), self.phase(times, 1)
+        times, amplitude, rate = self._traced[0]
+        return times, amplitude, rate
 
     @cached_property
     def weight(self) -> float:
         """∫ amplitude² dt."""
-        return float(np.mean(self.outline[1] ** 2)) * (self.stop - self.start)
+        return self._traced[1]
 
     @cached_property
     def rate(self) -> float:
         """The mean of dθ/dt, weighted by amplitude², in radians per tick."""
-        _, amplitude, rate = self.outline
-        weights = amplitude**2 + np.finfo(float).tiny
-        return float((weights * rate).sum() / weights.sum())
+        return self._traced[2]
+
+    @cached_property
+    def _traced(self) -> tuple[Array, float, float]:
+        return kernels.outline(self, threads())
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,8 @@ class Oscillation:
     @cached_property
     def outline(self) -> tuple[Array, Array, Array]:
         """The pieces' outlines, one after another."""
+        if len(self.pieces) == 1:
+            return self.pieces[0].outline
         times, amplitude, rate = np.concatenate([x.outline for x in self.pieces], axis=1)
         return times, amplitude, rate
 
@@ -95,21 +98,8 @@ class Oscillation:
 
     def at(self, times: Array) -> tuple[Array, Array, Array]:
         """The amplitude, the phase and the rate at rising times; all are 0 between the pieces."""
-        out = np.zeros((3, len(times)))
-        for piece in self.pieces:
-            part = slice(times.searchsorted(piece.start), times.searchsorted(piece.stop, "right"))
-            if (own := times[part]).size:
-                out[:, part] = piece.amplitude(own), piece.phase(own), piece.phase(own, 1)
-        return out[0], out[1], out[2]
-
-    def phase_at(self, times: Array, derivative: int = 0) -> Array:
-        """One of those alone."""
-        out = np.zeros(len(times))
-        for piece in self.pieces:
-            part = slice(times.searchsorted(piece.start), times.searchsorted(piece.stop, "right"))
-            if (own := times[part]).size:
-                out[part] = piece.phase(own, derivative)
-        return out
+        amplitude, phase, rate = kernels.pieces_at(self.pieces, times, threads())
+        return amplitude, phase, rate
 
     def with_pieces(self, pieces: Sequence[Piece]) -> Oscillation:
         return Oscillation(tuple(pieces), self.waveform, self.learned, self.timed, self.varied)

@@ -43,14 +43,16 @@ class Samples:
     def with_values(self, values: Array) -> Samples:
         return Samples(self.times, values, self.span, self.even, self.scales)
 
-    def each_scale(self) -> Array:
-        """The scale of each sample."""
-        count, runs = self.times.size, self.scales.size
-        if runs < 2:
-            return np.ones(count)
-        return np.interp(
-            np.arange(count), (np.arange(runs) + 0.5) * count / runs - 0.5, self.scales
-        )
+    def first(self, count: int) -> Samples:
+        times = self.times[:count]
+        return Samples(times, self.values[:count], float(times[-1]), self.even)
+
+    def thinned(self, stride: int) -> Samples:
+        """One of every `stride` samples. Its place among them is random, so nothing has aliases."""
+        places = np.arange(0, self.times.size - stride + 1, stride)
+        places += np.random.default_rng(0).integers(stride, size=places.size, dtype=np.uint8)
+        places[[0, -1]] = 0, self.times.size - 1
+        return Samples(self.times[places], self.values[places], self.span, False, self.scales)
 
 
 @dataclass(frozen=True)

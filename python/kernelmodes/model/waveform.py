@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._native import kernels, threads
-from .arrays import TURN, Array
+from .arrays import TURN, Array, sum_of_squares
+from .cached import cached_property
 from .shape import Kind, Shape, fourier_shape, shape_of_function, shape_of_samples
 
 # A wave without a series of its own is described by the spectrum of this many points on a period.
@@ -61,8 +61,7 @@ class Waveform:
     @cached_property
     def _power(self) -> float:
         """The mean of y²."""
-        squares = np.abs(self._series) ** 2
-        return float(squares[0] + squares[1:].sum() / 2)
+        return (sum_of_squares(self._series.view(float)) + abs(self._series.item(0)) ** 2) / 2
 
     @cached_property
     def _series(self) -> Array:

@@ -3,31 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from ..fitting.evidence import MEANS
 from ..fitting.harmonics import FIRST_HARMONICS, VISIBLE, anchor, measure
 from ..fitting.joint import Fit
 from ..fitting.start import follow, with_anchor
 from ..fitting.support import joined
 from ..model.arrays import TURN
 from ..model.curve import Curve
-from ..model.oscillation import Oscillation, Piece
+from ..model.oscillation import Oscillation, Piece, less
 from ..model.waveform import COSINE, from_series, series_of
-from ..proposals.ridges.candidates import Candidate, find_tracks, next_candidates
+from ..proposals.ridges.candidates import Candidate, next_candidates
 from ..proposals.ridges.track import Track
 from ..spectrum.search import USUAL_ALPHA, Spectrum
-from . import priors
 from .extent import carry_on
-from .judge import Model, advantage
+from .judge import Model, advantage, wave_gain, wave_price
+from .prospects import MOST_WAVES, Ridges, is_whole, promise, promises
 from .pruning import pruned
-from .stage import Stage, unexplained
+from .stage import Stage
 from .trace import trace
 
-# The joint fit's work grows with the count of waves, and more than this are a spectrum.
-MOST_WAVES = 40
-# Ridges below a twentieth of the strongest wait anyway; this leaves room for their flanks.
-_OUTSHONE = 0.035
 # An amplitude with fewer parameters than this cannot hold four beats.
 _CALM = 12
 # Waves that leave a hundredth of the RMS will have no rival, and are settled before they are
@@ -35,60 +33,26 @@ _CALM = 12
 _PLAIN = 100**2
 # The first harmonics of a sawtooth, whose series falls slowest, leave a 26th of its energy.
 _MOST = 10
-# The least that a piece pays: for its place and its rate, among a hundred samples.
-_PIECE = 10
+# What the tracks promise is short of what they gain, with their overtones, by at most this factor.
+_HOPE = 3
+# Curves that wander through noise cost up to about this many nats.
+_DOUBTFUL = 200
 
 
-class Ridges:
-    """The tracks in what a model leaves, each window's found once."""
+def new_waves(
+    model: Model, refused: list[Track], ridges: Ridges | None = None, rival: Model | None = None
+) -> Model | None:
+    """The best model with more waves, or None. Tracks that lose are added to `refused`.
 
-    def __init__(self, model: Model) -> None:
-        self.spectrum, self._faintest = Spectrum(unexplained(model.fit)), model.stage.faintest
-        self._alpha, self._found = model.stage.alpha, dict[tuple[float, float], list[Track]]()
-        self._hopeless = _hopeless_octaves(self.spectrum, model)
-
-    @property
-    def depths(self) -> list[float]:
-        """Below a strong ridge, the faint ones can wait. Most of the search's work is theirs."""
-        first = max(self._faintest, _OUTSHONE * self.spectrum.loudest)
-        return list(dict.fromkeys([first, self._faintest]))
-
-    def tracks(self, alpha: float, least: float, faint: bool = False) -> list[Track]:
-        """If `faint`, only ridges matter that the usual window cannot see."""
-        if (alpha, least) not in self._found:
-            self._found[alpha, least] = find_tracks(
-                self.spectrum, alpha, least, self._hopeless[faint]
-            )
-        return self._found[alpha, least]
-
-    @property
-    def are_brief(self) -> bool:
-        """Whether the strongest one does not run through, as that of a note does not."""
-        tracks = self.tracks(self._alpha, self.depths[0])
-        return bool(tracks) and not _is_whole(tracks[0], self.spectrum.span)
-
-
-def _hopeless_octaves(spectrum: Spectrum, model: Model) -> tuple[int, int]:
-    """A score test: in how many top octaves no ridge could pay as a guest, and no faint one.
-
-    They are most of the search's work.
+    They are not fitted if they promise far too little to overtake a `rival`.
     """
-    if not (model.varied or model.waves):
-        return 0, 0
-    rates, energies, floors = (x[:-1] for x in spectrum.octave_energies())
-    noise = np.minimum(*(model.linear.noise.spectrum(k * rates) for k in (1, 2)))
-    counts = []
-    for own in (energies, np.minimum(energies, floors)):
-        prices = [model.least_price(*x) for x in zip(rates, (own + floors) / 2, strict=True)]
-        counts.append(int(np.cumprod(model.samples.times.size * own / 2 / noise < prices).sum()))
-    return counts[0], counts[1]
-
-
-def new_waves(model: Model, refused: list[Track], ridges: Ridges | None = None) -> Model | None:
-    """The best model with more waves, or None. Tracks that lose are added to `refused`."""
     if model.base.options.sparse or len(model.waves) >= MOST_WAVES:
         return None
     ridges = ridges or Ridges(model)
+    if rival is not None and advantage(rival, model) > _HOPE * _all_promised(
+        model, ridges, refused
+    ):
+        return None
     trials: list[Model] = []
     for least in ridges.depths:
         tried: list[Track] = []
@@ -100,6 +64,11 @@ def new_waves(model: Model, refused: list[Track], ridges: Ridges | None = None) 
         return None
     best = max(trials, key=lambda x: x.score)
     return _completed(best, model) if advantage(best, model) > 0 else best
+
+
+def _all_promised(model: Model, ridges: Ridges, refused: Sequence[Track]) -> float:
+    tracks = ridges.tracks(model.stage.alpha, ridges.depths[-1])[:MOST_WAVES]
+    return sum(promise(x, model) for x in tracks if promises(x, model, refused))
 
 
 def _completed(trial: Model, model: Model) -> Model:
@@ -135,6 +104,9 @@ def _with_ridges(
         if not candidates:
             continue
         tried += [x.tracks[0] for x in candidates]
+        if not (first or _pay_alone(model, candidates)):
+            scores.append(model.score)
+            continue
         candidates += [x for x in first if not any(_are_near(x, y) for y in candidates)]
         first = first or candidates
         trial = with_candidates(model, candidates)
@@ -145,12 +117,33 @@ def _with_ridges(
         if (
             new
             and trial.score > model.score
-            and all(_is_whole(x.tracks[0], spectrum.span) for x in candidates)
+            and all(is_whole(x.tracks[0], spectrum.span) for x in candidates)
         ):
             whole = True
             # Two tones under one ridge would show as beats in its amplitude.
             if all(x.pieces[0].amplitude.freedom < _CALM for x in new) and not _crowded(candidates):
                 return
+
+
+def _pay_alone(model: Model, candidates: Sequence[Candidate]) -> bool:
+    """Whether doubtful ones may pay, by a fit to the residual that leaves the old waves alone.
+
+    Slow ones in a long record are fitted to the means of its samples.
+    """
+    slow = all(x.rate * model.samples.span < MEANS for x in candidates)
+    few = model.linear.averaged if slow and model.all_modes else None
+    if not (few or model.waves) or any(promise(x.tracks[0], model) > _DOUBTFUL for x in candidates):
+        return True
+    stage, noise = replace(model.stage, supple=False), model.linear.noise
+    level = Curve.constant(0, model.samples.span, 0)
+    rest = Fit.of(few[0] if few else model.fit.residual, (), level)
+    waves = stage.settle_new(rest, [start(x, rest, stage) for x in candidates]).modes
+    prices = [wave_price(x, noise, model.samples) for x in waves]
+    if few is None:  # The old waves and the noise may have taken half of what it would gain.
+        gains = [2 * wave_gain(x, noise, model.samples).sum() for x in waves]
+    else:
+        gains = [few[1].again(less(few[0], [x])).stationary - few[1].stationary for x in waves]
+    return any(x > y for x, y in zip(gains, prices, strict=True))
 
 
 def _crowded(candidates: Sequence[Candidate]) -> bool:
@@ -163,39 +156,9 @@ def _are_near(one: Candidate, other: Candidate) -> bool:
     return 1 / 1.5 < one.rate / other.rate < 1.5
 
 
-def promises(track: Track, model: Model, refused: Sequence[Track]) -> bool:
-    """A score test: whether the judge could accept a wave along the track.
-
-    The noise was fitted with the track in it, which hides up to half of what it would gain.
-    """
-    if any(_is_same(track, x) for x in refused):
-        return False
-    promise = track.energy / model.linear.noise.spectrum(track.rate) - _PIECE
-    faint = priors.faint_price(track.rate, track.amplitude**2 / 2, model.varied)
-    if promise <= max(
-        faint, priors.trace_price(track.rate, track.amplitude**2 / 2, model.waves) / 2
-    ):
-        return False
-    own = track[:: 1 + track.times.size // 48]
-    path = priors.Path(own.times, own.amplitudes, own.phases, own.rates)
-    if any(priors.may_be_stiffness(path, x, model.base) for x in model.waves):
-        model.base.waiting.append(float(promise))
-        return False
-    price = max(
-        (priors.guest_price(path, x, model.base) for x in model.modes[:MOST_WAVES]), default=0
-    )
-    return bool(promise > price + faint)
-
-
-def _is_same(track: Track, other: Track) -> bool:
-    shared = min(track.stop, other.stop) - max(track.start, other.start)
-    near = abs(track.rate / other.rate - 1) < 1 / USUAL_ALPHA and track.energy < 2 * other.energy
-    return near and shared > (track.stop - track.start) / 2
-
-
 def with_candidates(model: Model, candidates: Sequence[Candidate]) -> Model:
     fit, stage = model.fit, model.stage
-    fit, _ = stage.settle(stage.with_new(fit, [start(x, fit, stage) for x in candidates]), 1)
+    fit = stage.settle_new(fit, [start(x, fit, stage) for x in candidates])
     if not fit.settled and fit.misfit < model.fit.misfit / _PLAIN:
         fit, _ = stage.settle(fit)
     trial = pruned(model.with_waves(fit), before=model)
@@ -224,13 +187,6 @@ def _alphas(spectrum: Spectrum, stage: Stage) -> Iterator[float]:
         # Even a quick ridge needs a few windows of two α/ω each.
         yield from (x for x in longer if 4 * x < spectrum.span)
         yield USUAL_ALPHA / 2
-
-
-def _is_whole(track: Track, span: float) -> bool:
-    """Whether it is sharp and unbroken from one end of the record to the other."""
-    unbroken = track.duration > 0.9 * (track.stop - track.start) and track.blur < 1
-    ends = track.start < 2 * track.width(0) and track.stop > span - 2 * track.width(-1)
-    return unbroken and ends and track.alpha / track.rate < span / 8
 
 
 def start(candidate: Candidate, fit: Fit, stage: Stage) -> Oscillation:

@@ -9,7 +9,8 @@ from itertools import compress
 import numpy as np
 
 from ..fitting.changing import Changing
-from ..fitting.evidence import FAINTEST, Regression, noise_of
+from ..fitting.evidence import Regression, noise_of
+from ..fitting.frame import FAINTEST
 from ..fitting.harmonics import MOST_HARMONICS, regauged, summit
 from ..fitting.joint import Fit
 from ..fitting.shared import pooled, shaped

@@ -13,10 +13,10 @@ from ..model.oscillation import Oscillation
 from ..model.outcome import UNSETTLED
 from ..model.units import frequency_text
 from ..model.waveform import series_of
-from .adding import MOST_WAVES
 from .judge import Model
 from .lining import MOST_MODES, may_be_lines
 from .mending import is_strained
+from .prospects import MOST_WAVES
 
 # Odds below e⁵, or 150 to 1, leave room for doubt (Kass and Raftery's "very strong" starts there).
 _SURE = 5.0

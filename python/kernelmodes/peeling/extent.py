@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..fitting.evidence import FAINTEST
+from ..fitting.frame import FAINTEST
 from ..fitting.joint import Fit
 from ..fitting.support import extended, joined, trimmed, welded
 from ..model.arrays import TURN, sum_of_squares

@@ -9,15 +9,16 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
-from ..fitting.evidence import Frame, Regression, Spread, regress
+from ..fitting.evidence import Regression, Spread, regress
+from ..fitting.frame import Frame
 from ..fitting.harmonics import fault_of
 from ..fitting.joint import Fit, descend
 from ..fitting.varied import Ground, Varied
 from ..model.arrays import TURN, Array, sum_of_squares
+from ..model.cached import cached_property
 from ..model.curve import Curve
 from ..model.line import FEWEST_CYCLES, Line
 from ..model.noise import Noise
@@ -117,12 +118,18 @@ class Model:
             prices[np.argmax([x.energy for x in guests])] += priors.FIRST_PRICE
         prices[[i for i in self.guessed if i is not None]] = 0  # The user knows better.
         own = [
-            _wave_price(x, self.linear.noise, self.samples)
-            + priors.brevity_price(x, self.samples.span)
+            wave_price(x, self.linear.noise, self.samples)
+            + priors.brevity_price(x.duration, self.samples.span)
             for x in self.waves
         ]
         own += [priors.line_price(x, self.base.calendar) for x in self.lines]
         return prices + np.array([*own, *(x.price for x in self.varied)])
+
+    @property
+    def is_white(self) -> bool:
+        """Whether the residual is noise alone from an octave below every mode up."""
+        slowest = min((x.rate for x in self.all_modes), default=0)
+        return slowest > 0 and self.linear.white_from < np.log2(slowest) - 1
 
     @property
     def minds_stiffness(self) -> bool:
@@ -186,9 +193,13 @@ class Model:
                 for x in fit.modes
                 if (y := fault_of(x, fit.residual)) and y.energy > _WRONG**2 * x.energy
             }
-        model = replace(self, faults=faults).with_lines(
-            self.lines if lines is None else lines, None, fit.modes
-        )
+        lines = self.lines if lines is None else lines
+        if faults or lines or fit.samples.values is not self.samples.values:
+            model = replace(self, faults=faults).with_lines(lines, None, fit.modes)
+        else:  # The trend is quicker to put back than the waves are to take out.
+            rest = less(fit.residual, (), fit.trend.scaled(-1))
+            model = replace(self, waves=fit.modes, faults={})
+            model = replace(model, linear=self.linear.again(rest, lines=()))
         model = replace(model, curve=fit.trend, settled=fit.settled)
         if not (model.lines or model.linear.steps):
             vars(model)["fit"] = fit
@@ -232,11 +243,22 @@ class Model:
         old = self.linear
         if floor == old.floor:
             return self
-        rest = less(self.samples, self._whole(self.waves))
-        model = replace(self, linear=old.again(rest, floor=floor))
-        if "fit" in vars(self) and not (old.lines or old.steps):
+        if old.lines or old.steps:
+            rest = less(self.samples, self._whole(self.waves))
+            return replace(self, linear=old.again(rest, floor=floor))
+        model = replace(self, linear=old.on_floor(floor))
+        if "fit" in vars(self):
             vars(model)["fit"] = self.fit
         return model
+
+    def score_on(self, floor: float) -> float:
+        if floor not in self._scores:
+            self._scores[floor] = self.on_floor(floor).score
+        return self._scores[floor]
+
+    @cached_property
+    def _scores(self) -> dict[float, float]:
+        return {}
 
     def weighted(self, levels: Array) -> Model:
         """The same model, whose further fits trust each sample as its noise's level allows."""
@@ -271,10 +293,10 @@ def advantage(trial: Model, model: Model) -> float:
     if trial.linear.floor == model.linear.floor and not model.linear.feels(floor):
         lead = trial.score - model.score
     else:
-        lead = trial.on_floor(floor).score - model.on_floor(floor).score
+        lead = trial.score_on(floor) - model.score_on(floor)
     if lead < 0 and trial.linear.fitting_floor < model.linear.fitting_floor / _CLOSER:
         floor = trial.linear.fitting_floor
-        lead = max(lead, trial.on_floor(floor).score - model.on_floor(floor).score)
+        lead = max(lead, trial.score_on(floor) - model.score_on(floor))
     return lead
 
 
@@ -292,14 +314,19 @@ def wave_gain(mode: Oscillation, noise: Noise, samples: Samples) -> Array:
     return energy * power / power.sum() / (2 * noise.spectrum(rates))
 
 
-def _wave_price(mode: Oscillation, noise: Noise, samples: Samples) -> float:
+def piece_price(gain: float, ends: int, samples: Samples) -> float:
+    """That of its size, phase and rate, and of its `ends` that lie within the record."""
+    return 2 + 1.5 * math.log1p(gain) + math.log(samples.times.size) * (1 + ends)
+
+
+def wave_price(mode: Oscillation, noise: Noise, samples: Samples) -> float:
     """About the log of the prior's volume over the posterior's, and the misfit of the prior.
 
     A piece's size, phase and rate cost what a line's do, and so does each harmonic. The weights of
     its curves' further shapes fall from that of the largest to the noise, and cost half as much.
     """
     gains = wave_gain(mode, noise, samples)
-    gain, places = float(gains.sum()), np.log(samples.times.size)
+    gain = float(gains.sum())
     price = float((1 + np.log1p(gains[gains > 0])).sum() - np.log1p(gains.max()) - 1) * mode.learned
     weight = sum(x.weight for x in mode.pieces) + 1e-300
     for piece in mode.pieces:
@@ -311,12 +338,8 @@ def _wave_price(mode: Oscillation, noise: Noise, samples: Samples) -> float:
             ),
             sum_of_squares(rate - piece.rate) / rate.size * (length / TURN) ** 2,
         )
-        price += (
-            2
-            + places
-            + 1.5 * np.log1p(own)
-            + places * ((piece.start > 0) + (piece.stop < samples.span))
-        )
+        ends = (piece.start > 0) + (piece.stop < samples.span)
+        price += piece_price(own, ends, samples)
         for curve, swing, plain in zip((piece.amplitude, piece.phase), swings, (1, 2), strict=True):
             shapes = max((curve.freedom or curve.coefficients.size) - plain, 0)
             price += shapes * (_SHAPE + np.log1p(own * swing) / 4) + _SMOOTHNESS * min(shapes, 1)

@@ -8,7 +8,9 @@ from functools import partial
 
 import numpy as np
 
+from ..fitting.evidence import MEANS
 from ..fitting.harmonics import sharpness
+from ..fitting.lines import unknowns
 from ..model.arrays import TURN, sum_of_squares, weighted_mean
 from ..model.line import Envelope, Line
 from ..model.oscillation import Oscillation, Piece
@@ -46,6 +48,8 @@ _FORM = 8
 _SLOW = 3 * np.pi
 # Two fits of the same lines differ by less than this many nats.
 SAME = 0.2
+# Changes that undo each other.
+_REVERSE = {"pin": "unpin", "unpin": "pin"}
 
 
 def new_lines(
@@ -59,12 +63,12 @@ def new_lines(
     even given their best forms.
     """
     best, most = None, min(MOST_MODES, len(model.modes) + most)
-    for _ in range(rounds):
+    for left in range(rounds, 0, -1):
         room = min(most - len(model.modes), _room(model), 2 * len(model.lines) + 6)
-        offers = _offers(model, band, refused, room) if room > 0 else []
+        offers = _offers(model, band, refused, room, _least_power(model, bar)) if room > 0 else []
         trials = sorted((_with_new(model, [x.line for x in own]) for own in offers), key=_by_score)
         gain = max((x.linear.evidence - model.linear.evidence for x in trials), default=0)
-        if bar is not None and advantage(bar, model) > rounds * _HOPE * max(gain, 0):
+        if bar is not None and advantage(bar, model) > left * _HOPE * max(gain, 0):
             break
         trials = sorted(_best_formed(trials, model), key=_by_score)
         if not trials or advantage(trials[0], model) <= SAME:
@@ -77,11 +81,29 @@ def new_lines(
     return best
 
 
+def with_rings(model: Model) -> Model:
+    """The model with decaying lines, if they leave a noise with nothing of the blow in it."""
+    if not (model.linear.level[0] and (rings := search(model).rings()[: _room(model)])):
+        return model
+    trial = pruned(model.on_floor(model.linear.wander**2).with_lines(rings).adopted(), waves=False)
+    trace("rings", trial, model)
+    steady = trial.linear.level[0] < _FORM and advantage(trial, model) > 0
+    return shaped(trial).adopted() if steady else model
+
+
+def _least_power(model: Model, bar: Model | None) -> float:
+    """A varied mode's traces are never lines. They wait, or they alone would win a race with it."""
+    behind = bar is not None and advantage(bar, model) > 0
+    return priors.TRACE**2 * max((x.power for x in bar.varied), default=0) if bar and behind else 0
+
+
 def _offers(
-    model: Model, band: tuple[float, float] | None, refused: Sequence[Peak], room: int
-) -> list[list[Peak]]:
+    model: Model, band: tuple[float, float] | None, refused: Sequence[Peak], room: int,
+    power: float,
+) -> list[list[Peak]]:  # fmt: skip
     """Among many lines each try is costly, so an offer with half the promise of the best waits."""
-    offers = [_promising(model, x, refused)[:room] for x in search(model, band).offers()]
+    found = ([x for x in own if x.power >= power] for own in search(model, band).offers())
+    offers = [_promising(model, x, refused)[:room] for x in found]
     promises = [sum(x.score for x in own) for own in offers]
     least = max(promises, default=0) / 2 if len(model.lines) > _BYSTANDERS / 2 else 0
     return [x for x, promise in zip(offers, promises, strict=True) if x and promise >= least]
@@ -113,6 +135,10 @@ def shaped(model: Model) -> Model:
                 trial = pruned(change.build() or model, waves=False)
                 trace(f"    {change.name}", trial, model)
                 if advantage(trial, model) > SAME:
+                    if change.name in _REVERSE:
+                        model.base.refused.add(
+                            change._replace(name=_REVERSE[change.name]).key(trial)
+                        )
                     model = trial
                     break
                 model.base.refused.add(key)
@@ -197,6 +223,7 @@ def _coherence(piece: Piece, wave: Oscillation) -> float:
 def _promising(model: Model, peaks: list[Peak], refused: Sequence[Peak]) -> list[Peak]:
     """A score test: the peaks that could pay their price, and have not been refused as they are."""
     peaks = [x for x in peaks if not any(_is_same(x, y) for y in refused)]
+    peaks = [x for x in peaks if x.score > _FORM or _pays_on_few(x.line, model)]
     if not (peaks and model.all_modes):
         return peaks
     peaks = [x for x in peaks if x.score > priors.fault_price(x.line.mode, model.varied)]
@@ -208,9 +235,18 @@ def _promising(model: Model, peaks: list[Peak], refused: Sequence[Peak]) -> list
     ]
 
 
+def _pays_on_few(line: Line, model: Model) -> bool:
+    """For a slow line in a long record, whether it earns its unknowns on the means of samples."""
+    top = line.rate * max(line.harmonics, default=sharpness(line.waveform))
+    if top * model.samples.span > MEANS or (few := model.linear.averaged) is None:
+        return True
+    means, fit = few
+    return fit.again(means, lines=[line]).stationary > fit.stationary
+
+
 def _is_same(peak: Peak, refused: Peak) -> bool:
     """Whether it is within a radian at the record's ends, and promises under twice as much."""
-    near = abs(peak.line.rate - refused.line.rate) * peak.line.reach < 1
+    near = abs(peak.rate - refused.rate) * peak.reach < 1
     return near and peak.score < 2 * (refused.score + 1)
 
 
@@ -218,7 +254,7 @@ def _may_be_stiffness(peak: Peak, model: Model) -> bool:
     path = priors.Path.of(peak.line.mode)
     waits = any(priors.may_be_stiffness(path, x, model.base) for x in model.waves)
     if waits and peak.score > _FORM / 2:
-        model.base.waiting.append(peak.score)
+        model.base.waiting.set()
     return waits
 
 
@@ -279,5 +315,5 @@ def _novel(model: Model, other: Model) -> list[Line]:
 def _room(model: Model) -> int:
     """How many more lines the memory and the samples allow."""
     count = model.samples.times.size
-    used = sum(2 * max(1, len(x.harmonics)) + 2 for x in model.lines)
+    used = sum(map(unknowns, model.lines))
     return int(min(max(_NUMBERS / count, 4), 0.75 * count - 3) - used) // 4

@@ -8,19 +8,21 @@ from itertools import chain
 
 import numpy as np
 
-from ..fitting.rows import row_count
+from ..fitting.lines import unknowns
 from ..proposals.bumps import Found
 from ..proposals.lines import Peak
 from ..proposals.ridges.track import Track
 from . import priors
-from .adding import Ridges, new_waves
+from .adding import new_waves
 from .change import Change
 from .judge import REFIT_SCATTER, Model, advantage
 from .lining import SAME, new_lines, new_step
 from .mending import loosenings, mendings, straightenings
 from .polishing import is_exact, is_noisy, polished, refined
+from .prospects import Ridges
+from .signs import Signs
 from .trace import trace
-from .varying import Signs, disturbs, refreshed, steadyings
+from .varying import refreshed, steadyings
 
 # Passes that only mend the modes already found. A few do nearly all that can be done.
 _MENDING_PASSES = 24
@@ -50,7 +52,7 @@ class Memory:
 
     def waves_for(self, model: Model, ridges: Ridges | None = None) -> Model | None:
         if self.latest is None or self.latest[0] is not model:
-            self.latest = model, new_waves(model, self.tracks, ridges)
+            self.latest = model, new_waves(model, self.tracks, ridges, self.rival)
         return self.latest[1]
 
     def has_patience(self, model: Model) -> bool:
@@ -80,14 +82,14 @@ def steps(model: Model, memory: Memory) -> Iterator[Model]:
             # Nothing more is tried on waves that leave nothing, so their floor can wait.
             done = better.waves and is_exact(better) and not any(straightenings(better))
             model, finished = better if done else better.adopted(), False
-            new = [x for x in model.all_modes if len(model.all_modes) > count and x not in old]
-            model = refreshed(model) if any(disturbs(x, model) for x in new) else model
+            if len(model.all_modes) > count:
+                model = refreshed(model, [x for x in model.all_modes if x not in old])
         elif finished:
             return
         else:
             if not model.base.supple and model.minds_stiffness:
                 memory.tracks.clear()
-            before, model, finished = model, polished(refreshed(model, True)), True
+            before, model, finished = model, polished(refreshed(model, last=True)), True
             if _is_searched(model, before):
                 memory.is_new(_search_of(model), model)
         yield model
@@ -100,7 +102,7 @@ def _search_of(model: Model) -> Change:
 
 def _is_searched(model: Model, before: Model) -> bool:
     """Whether supple waves leave the noise that stiff ones did, and nothing has waited for them."""
-    if model.lines or model.base.waiting or len(model.all_modes) != len(before.all_modes):
+    if model.lines or model.base.waiting.is_set() or len(model.all_modes) != len(before.all_modes):
         return False
     same = np.abs(model.linear.noise.logs - before.linear.noise.logs).max() < _SAME_NOISE
     return bool(same) and is_noisy(model)
@@ -157,7 +159,7 @@ def _first_accepted(changes: Iterator[Change], model: Model, memory: Memory) -> 
 
 def _cost(model: Model) -> float:
     """Of one try. Fitting the rows of sixteen tones takes about as long as settling a wave."""
-    return 1 + sum(map(row_count, model.lines)) / 48
+    return 1 + sum(map(unknowns, model.lines)) / 48
 
 
 def _needed(trial: Model, model: Model) -> float:

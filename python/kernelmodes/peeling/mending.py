@@ -12,7 +12,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from ..fitting.evidence import FAINTEST
+from ..fitting.frame import FAINTEST
 from ..fitting.harmonics import anchor, sharpness
 from ..fitting.joint import ROUGH, descend
 from ..model.arrays import weighted_mean
@@ -24,12 +24,13 @@ from ..proposals.ridges.candidates import Candidate, find_tracks
 from ..proposals.ridges.overtones import in_step
 from ..proposals.ridges.track import Track
 from ..spectrum.search import USUAL_ALPHA, Spectrum
-from .adding import promises, start
+from .adding import start
 from .change import Change
 from .crossings import untangle
 from .extent import carry_on, regained
 from .judge import Model
 from .lining import as_lines, dies_away, may_be_lines
+from .prospects import promises
 from .pruning import pruned
 from .shaping import changes_of
 from .stage import Stage, unexplained
@@ -86,7 +87,7 @@ def mendings(model: Model) -> Iterator[Change]:
         if is_strained(wave, stage):
             yield Change("split", [wave], partial(_split, model, wave))
     # One that has left its track anywhere leaves a good part of itself there.
-    loudest = float(np.abs(model.linear.above(0)).max()) if waves else 0.0
+    loudest = float(np.abs(model.ground().samples.values).max()) if waves else 0.0
     astray = [x for x in waves[::-1] if loudest**2 * x.duration > _ASTRAY**2 * x.energy]
     if model.linear.level[0]:  # What is wrong is wrong in places.
         for wave in astray[:3]:

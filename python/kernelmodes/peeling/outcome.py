@@ -42,7 +42,7 @@ def outcome_of(model: Model) -> Outcome:
     doubts = tuple(doubts_about(model, kept, [x.evidence for x in modes]))
     others = tuple(x for i, x in enumerate(modes) if i not in kept)
     modes = [modes[i] for i in kept]
-    taken = sum(x.values.size for x in linear.posteriors) + len(linear.steps)
+    taken = sum(len(x.covariance) for x in linear.posteriors) + len(linear.steps)
     std = noise_std(fit, taken + sum(x.spread.bands[1].sum() for x in model.varied))
     if varied and not options.changing:  # Their changes of shape go to the residual.
         changes = sum(x.values for x in model.varied) - total(varied, None, times)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..fitting.evidence import FAINTEST
-from ..fitting.joint import Fit
+from ..fitting.frame import FAINTEST
+from ..fitting.joint import ROUGH, Fit
 from ..model.arrays import Array
 from ..model.oscillation import less
 from . import priors
@@ -82,7 +82,11 @@ def _supple(model: Model, fit: Fit) -> Model:
     # Lines and waves are fitted in turn, while that takes a tenth off the residual.
     while True:
         before = model.linear.wander
-        model = model.with_waves(model.stage.settle(fit, _LAST_ROUNDS, 0.01)[0]).adopted()
+        if before < ROUGH:
+            fit = model.stage.settle_clean(fit, _LAST_ROUNDS, 0.01)
+        else:
+            fit = model.stage.settle(fit, _LAST_ROUNDS, 0.01)[0]
+        model = model.with_waves(fit).adopted()
         if not (model.lines and model.waves) or model.linear.wander > 0.9 * before:
             return model
         fit = model.fit

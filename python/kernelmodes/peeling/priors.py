@@ -17,6 +17,7 @@ from ..model.oscillation import Oscillation
 from ..model.trend import Step
 from ..model.waveform import series_of
 from ..proposals.overtones import HARMONIC_PRICE, SKIP_PRICE, WIDEST_SKIP, is_series, towers
+from ..proposals.ridges.track import Track
 from .stage import Stage
 
 # The price of what is ruled out by the meaning of a mode. No record holds this much evidence.
@@ -50,6 +51,8 @@ _FOLDED = 2
 _CALM = 0.3
 # A ratio of frequencies is this near to a whole number by chance a quarter of the time.
 _ALONG = 1 / 8
+# A string's first overtones lie this near to whole multiples. A bell's or a beam's lie anywhere.
+_STRETCHED = 0.005
 # Stiff curves may miss a tenth of a mode.
 _MISSED_WHILE_STIFF = 0.1
 # Strong modes cast the shadows that matter, and each costs a comparison with every other mode.
@@ -84,6 +87,13 @@ class Path(NamedTuple):
         times = np.interp(_PLACES * (times.size - 1), np.arange(times.size), times)
         amplitude, phase, rate = mode.at(times)
         return cls(times, np.abs(amplitude) * (2 * mode.waveform._power) ** 0.5, phase, rate)
+
+    @classmethod
+    def along(cls, track: Track) -> Path:
+        times, rates, amplitudes, phases, _ = track.table[
+            :, :: 1 + track.times.size // _PLACES.size
+        ]
+        return cls(times, amplitudes, phases, rates)
 
 
 def shape_price(mode: Oscillation) -> float:
@@ -189,7 +199,7 @@ def fault_price(guest: Oscillation | Varied, hosts: Sequence[Varied]) -> float:
     for host in (x for x in hosts if x.mode.timed and not mode.timed):
         # Odd beats that come every second or third time are the heart's own, however large.
         ends = np.ravel([(x.start, x.stop) for x in mode.pieces])
-        phases = host.mode.phase_at(ends.clip(*_ends(host)))
+        phases = host.mode.at(ends.clip(*_ends(host)))[1]
         ratio = np.diff(phases)[::2].sum() / (mode.rate * mode.duration)
         if 0.5 < ratio < 2.5 + (parts > RICH) and abs(ratio - round(ratio)) < _ALONG / 2:
             prices.append(2 * host.price)
@@ -212,7 +222,7 @@ def fault_price(guest: Oscillation | Varied, hosts: Sequence[Varied]) -> float:
 def _share_along(guest: Oscillation, host: Oscillation) -> float:
     """That of the guest's energy which runs along one of the host's harmonics."""
     times, amplitude, rates = guest.outline
-    ratios = rates / np.maximum(host.phase_at(times, 1), 1e-300)
+    ratios = rates / np.maximum(host.at(times)[2], 1e-300)
     along = np.abs(ratios - np.maximum(np.rint(ratios), 1)) < _ALONG
     return weighted_mean(along, amplitude**2 + 1e-300)
 
@@ -235,9 +245,9 @@ def _hosts(rate: float, varied: Sequence[Varied]) -> list[Varied]:
     return [x for x in varied if isinstance(x.state, Changing) and rate > 0.6 * x.mode.rate]
 
 
-def brevity_price(wave: Oscillation, span: float) -> float:
+def brevity_price(duration: float, span: float) -> float:
     """Real noise has bursts that its level misses, and the briefer the more of them."""
-    return _BURSTS * float(np.log(span / wave.duration))
+    return _BURSTS * float(np.log(span / duration))
 
 
 def line_price(line: Line, calendar: Sequence[float]) -> float:
@@ -270,23 +280,40 @@ def kin_prices(waves: Sequence[Oscillation], lines: Sequence[Line], stage: Stage
             if j != i and _may_host(modes[j], mode, stage, steady and j >= len(waves))
         ]
         others = [modes[j] for j in strongest[:4] if j != i]
-        if hosts and stage.learning and _is_sum_tone(mode, others):
+        calm = steady and abs(lines[i - len(waves)].change) < _CALM
+        if steady and lines[i - len(waves)].envelope == Envelope.DECAYING:
+            # It may be gone before it can slip. But its rate says whether it is an overtone.
+            hosts = [(x, both) for x, both in hosts if not both or _is_multiple(mode.rate, x.rate)]
+            others = [x for x in others if x in waves]
+        if hosts and stage.learning and is_sum_tone(mode, others):
             prices[i] = NEVER
-        elif hosts := [(x, both) for x, both in hosts if not (both and _are_strangers(mode, x))]:
-            path = Path.of(mode)
-            prices[i] = max(guest_price(path, x, stage, both) for x, both in hosts)
+        else:
+            known = [_price_apart(mode, x) if both and calm else None for x, both in hosts]
+            path = Path.of(mode) if None in known else None
+            for (host, both), price in zip(hosts, known, strict=True):
+                price = guest_price(path, host, stage, both) if path and price is None else price
+                prices[i] = max(prices[i], price or 0.0)
     prices[: len(waves)] += [_turn_price(x, waves) for x in waves]
     prices[_sidebands(modes, stage)] = NEVER
     prices[len(waves) :][_unresolved(lines)] = NEVER
     return prices
 
 
-def _are_strangers(guest: Oscillation, host: Oscillation) -> bool:
-    """A quick test for two lines, after which `guest_price` would give nothing."""
-    if guest.rate > 1.5 * host.rate or _before_folding(host, host.rate).any():
-        return False
-    slip = abs(guest.rate - host.rate) * min(guest.duration, host.duration) / TURN
-    return slip > 1.1 * _SHAPE_SLIP or series_of(host.waveform).size == 2
+def _is_multiple(rate: float, slower: float) -> bool:
+    return abs(rate / slower / max(round(rate / slower), 1) - 1) < _STRETCHED
+
+
+def _price_apart(guest: Oscillation, host: Oscillation) -> float | None:
+    """`guest_price` for two lines that plainly slip against each other, and else None."""
+    ratio = guest.rate / host.rate
+    slip = abs(guest.rate - round(ratio) * host.rate) * min(guest.duration, host.duration) / TURN
+    if slip < 1.1 * _SHAPE_SLIP or _before_folding(host, host.rate).any():
+        return None
+    if ratio < 1.5:
+        return 0.0
+    loudness = (host.energy / host.duration / host.waveform._power) ** 0.5
+    sizes = np.abs(series_of(host.waveform)[1:]) * loudness
+    return _price_of_faintness(host, ratio, (2 * guest.energy / guest.duration) ** 0.5, sizes)
 
 
 def _turn_price(wave: Oscillation, waves: Sequence[Oscillation]) -> float:
@@ -297,10 +324,7 @@ def _turn_price(wave: Oscillation, waves: Sequence[Oscillation]) -> float:
     if not wave.learned or sharpness(wave.waveform) < RICH:
         return 0.0
     for other in (x for x in waves if x is not wave and 1 / 2 <= x.rate / wave.rate <= 2):
-        if (
-            sharpness(other.waveform) > RICH
-            and np.mean(other.phase_at(wave.outline[0], 1) > 0) < 1 / 8
-        ):
+        if sharpness(other.waveform) > RICH and np.mean(other.at(wave.outline[0])[2] > 0) < 1 / 8:
             return _CYCLE * wave.rate * wave.duration / TURN
     return 0.0
 
@@ -328,12 +352,16 @@ def guest_price(guest: Path, host: Oscillation, stage: Stage, lines: bool = Fals
         stage.overtones and _is_overtone(guest, shared, phase, rate, sizes, size)
     ):
         return NEVER
-    near = sizes[max(0, round(0.75 * ratio) - 1) : round(1.25 * ratio + 0.2)].max(initial=0)
     # Lines have no splines to miss anything, and what those miss comes and goes unless it is faint.
     calm = np.std(guest.amplitude) < _CALM * size and np.ptp(guest.times) > 0.8 * host.duration
     apart = abs(ratio - 1) > 1 / stage.alpha / 2
     if ratio < 1.5 and (lines or (calm and apart and size > LEAST_FAULT * sizes.max())):
         return 0.0
+    return _price_of_faintness(host, ratio, size, sizes)
+
+
+def _price_of_faintness(host: Oscillation, ratio: float, size: float, sizes: Array) -> float:
+    near = sizes[max(0, round(0.75 * ratio) - 1) : round(1.25 * ratio + 0.2)].max(initial=0)
     near = max(near * (ratio > 0.6), LEAST_FAULT * sizes.max() * (0.3 < ratio < sizes.size + 2))
     if size >= _FAULT * near:
         return 0.0
@@ -364,14 +392,14 @@ def _is_overtone(
     return locked and among and number > 1 and slip < _ALONG * cycles
 
 
-def _is_sum_tone(mode: Oscillation, others: Sequence[Oscillation]) -> bool:
+def is_sum_tone(mode: Oscillation | Track, others: Sequence[Oscillation]) -> bool:
     """Whether it keeps step with k·θ₁ ± m·θ₂, as when breathing reshapes a pulse."""
     for fast, slow in permutations(others, 2):
         if slow.rate < fast.rate / 2 and mode.energy < min(_FAULT**2 * fast.energy, slow.energy):
             for m in (1, -1, 2, -2, 3, -3):
                 k = round((mode.rate - m * slow.rate) / fast.rate)
                 if k > 0 and abs(mode.rate - m * slow.rate - k * fast.rate) < slow.rate / 8:
-                    path = Path.of(mode)
+                    path = Path.along(mode) if isinstance(mode, Track) else Path.of(mode)
                     slips = path.phase - k * _phase(fast, path) - m * _phase(slow, path)
                     if _keeps_step(slips, path.amplitude**2 + 1e-300):
                         return True
@@ -434,7 +462,7 @@ def _sidebands(modes: Sequence[Oscillation], stage: Stage) -> list[int]:
 
 
 def _phase(mode: Oscillation, along: Path) -> Array:
-    return mode.phase_at(along.times)
+    return mode.at(along.times)[1]
 
 
 def _weight(mode: Oscillation) -> complex:

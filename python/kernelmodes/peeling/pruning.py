@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.line import Envelope, Line
+from ..model.oscillation import Oscillation
 from ..model.waveform import from_series, series_of
-from ..proposals.overtones import HARMONIC_PRICE, SKIP_PRICE, is_series
+from ..proposals.overtones import HARMONIC_PRICE, SKIP_PRICE, WIDEST_SKIP, is_series
 from . import priors
-from .judge import Model, advantage, wave_gain
+from .judge import Model, advantage, piece_price, wave_gain
 from .trace import trace
 
 # Refitted noise shrinks a wave's gain to about its logarithm, so one that gains this many times its
@@ -78,6 +79,7 @@ def _lighter(model: Model, with_waves: bool, before: Model | None) -> Model | No
     lost = {
         i for i in np.flatnonzero(margins < 0)
         if margins[i] <= margins[np.abs(rates - rates[i]) < (reach if i >= count else np.inf)].min()
+        or (i < count and _is_slight(model.waves[i], model))
     }  # fmt: skip
     price = [priors.step_price(x, linear.wander, model.samples.times.size) for x in linear.steps]
     steps = [x for x, y in zip(linear.steps, linear.step_margins - price, strict=True) if y > 0]
@@ -102,6 +104,14 @@ def _wave_margin(model: Model, place: int, closely: bool) -> float:
     return gain if gain > _SURE * price or not closely else model.margin(place)
 
 
+def _is_slight(wave: Oscillation, model: Model) -> bool:
+    """Whether it holds too little to pay for a piece, whatever becomes of the others."""
+    gain = float(wave_gain(wave, model.linear.noise, model.samples).sum())
+    ends = 2 * (wave.duration < model.samples.span / 2)
+    least = piece_price(gain, ends, model.samples)
+    return 2 * gain < least + priors.brevity_price(wave.duration, model.samples.span)
+
+
 def _plainer(model: Model, place: int) -> Line:
     """The line without its needless harmonics and slope, and at the rate of those that are left."""
     line, posterior = model.lines[place], model.linear.posteriors[place]
@@ -110,6 +120,8 @@ def _plainer(model: Model, place: int) -> Line:
     if slight and posterior.envelope_margin < priors.ENVELOPE_PRICES[line.envelope]:
         line = replace(line, envelope=Envelope.STEADY, change=0.0)
     if len(line.harmonics) < 2:
+        return line
+    if posterior.harmonic_margins.min() > HARMONIC_PRICE + SKIP_PRICE * WIDEST_SKIP:
         return line
     series = series_of(line.waveform).copy()
     gains = np.full(series.size, -SKIP_PRICE)

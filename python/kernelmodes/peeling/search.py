@@ -19,17 +19,19 @@ from ..model.arrays import TURN, Array
 from ..model.options import Options
 from ..model.oscillation import Oscillation
 from ..model.record import Samples
-from .adding import Ridges, along_guesses
+from .adding import along_guesses
 from .clicks import lone_spikes, outliers, without
 from .hints import GUESS_ERROR
 from .judge import Model, advantage
-from .lining import search, shaped
+from .lining import search, shaped, with_rings
 from .loop import Memory, steps
 from .polishing import is_exact, refined
+from .prospects import Ridges
 from .regroup import regroup
+from .signs import Signs, is_restless, may_vary
 from .stage import Stage
 from .trace import trace
-from .varying import PURE, Signs, is_restless, may_vary
+from .varying import PURE
 
 # A residual with a thousandth of the faintest mode's RMS has neither made a mode nor hidden much.
 _HARMLESS = 1e-6
@@ -56,7 +58,7 @@ _PLAIN = 1.015
 def peel(samples: Samples, options: Options) -> Model:
     """The model of the samples that the judge likes best."""
     stage = Stage.of(samples, options)
-    model = _best(_first(without(samples, lone_spikes(samples)), stage))
+    model = _best(_first(without(samples, lone_spikes(samples)), stage), True)
     if not model.varied and (clicks := outliers(model.fit)).size:
         model = _without_clicks(model, clicks)
     if options.group is not None:
@@ -64,7 +66,8 @@ def peel(samples: Samples, options: Options) -> Model:
     return model
 
 
-def _best(first: Model) -> Model:
+def _best(first: Model, clicks: bool = False) -> Model:
+    """If there may be `clicks`, a steady model that leaves some is given as it is."""
     memory = Memory(False)
     steady = steps(first, memory)
     if not may_vary(first):
@@ -78,7 +81,7 @@ def _best(first: Model) -> Model:
     if fork is not None:
         return _raced(_varied_from(fork, tried), steady, memory, first, ahead)
     last = _last(steady)
-    if is_exact(last):
+    if is_exact(last) or (clicks and outliers(last.fit).size and not Signs(last).has_spikes):
         return last
     rest = _released(last, tried)
     fork = _best_offer(Signs(last), _best_offer(Signs(rest), last) if rest else last)
@@ -169,7 +172,7 @@ def _is_broken(model: Model) -> bool:
 
 def _is_troubled(model: Model) -> bool:
     """Whether its waves are many, broken or restless, as a voice's parts are, or leave spikes."""
-    if is_exact(model):
+    if is_exact(model) or (model.is_white and len(model.waves) <= _SEVERAL):
         return False
     if (
         _is_broken(model)
@@ -186,7 +189,8 @@ def _released(model: Model, tried: bool) -> Model | None:
     None if there are none, or if no mode would be left and that has been `tried`.
     """
     lost = [x for x in model.modes if not _is_plain_tone(x, model)]
-    if not lost:
+    crowded = len(lost) > _SEVERAL or not all(_stands_alone(x, model) for x in lost)
+    if not lost or (model.is_white and not crowded and not _is_broken(model)):
         return None
     lines = [x for x in model.lines if x.mode not in lost]
     rest = model.with_lines(lines, None, [x for x in model.waves if x not in lost])
@@ -196,7 +200,6 @@ def _released(model: Model, tried: bool) -> Model | None:
         rest = rest.with_varied([x for x in model.varied if x.energy > strongest[0].energy])
     if tried and _is_bare(rest):
         return None
-    crowded = len(lost) > _SEVERAL or not all(_stands_alone(x, model) for x in lost)
     if (
         crowded
         or _is_broken(model)
@@ -231,10 +234,10 @@ def _best_offer(signs: Signs, rival: Model, rhythms: bool = True) -> Model:
 
 
 def _first(samples: Samples, stage: Stage) -> Model:
-    """The model with no modes, or with the best start on the user's guesses."""
+    """The best start on the user's guesses, or else a ring-down's lines or no modes."""
     model = Model.of(samples, stage)
     if (guesses := stage.options.guesses) is None:
-        return model
+        return with_rings(model)
     trials = [along_guesses(model, guesses)]
     rates = np.sort([float(x(x.stop) - x(x.start)) / samples.span for x in guesses])
     # Each guess owns the rates that are nearer to it than to another.
@@ -251,7 +254,12 @@ def _first(samples: Samples, stage: Stage) -> Model:
 
 def _without_clicks(model: Model, clicks: Array) -> Model:
     """The model of the other samples: found anew, unless the clicks were too faint to mislead."""
-    samples = without(model.samples, clicks)
-    if model.fit.misfit < _HARMLESS * min((x.energy for x in model.modes), default=0):
+    fit = model.fit
+    if fit.misfit < _HARMLESS * min((x.energy for x in model.modes), default=0):
         return model
+    # Modes end with the samples, so one at an end of the record stays, with the value of the fit.
+    values, last = model.samples.values.copy(), fit.samples.times.size - 1
+    ends = np.intersect1d(clicks, [0, last])
+    values[ends] -= fit.residual.values[ends]
+    samples = without(model.samples.with_values(values), np.setdiff1d(clicks, ends))
     return _best(_first(samples, replace(model.base, supple=False)))

@@ -36,7 +36,7 @@ _FEW = 4
 _UNFINISHED = 20
 # Lines keep step if they slip by less than this many radians from the record's centre to its ends.
 _SLIP = 1.4
-# A slope's score must be about 1 + log of itself + its price; see `worthwhile`.
+# A slope's score must be about 1 + log of itself + its price, as a harmonic's.
 _SLOPE_SCORE = 2.5
 # A rate of the calendar is tried within this many deviations of a line's own.
 _NEAR = 3.5
@@ -148,10 +148,10 @@ def _absorbed(host: Line, guest: Line, others: Sequence[Line]) -> Line | None:
 def _raised(model: Model, line: Line) -> Sequence[Line]:
     """The line as every mth of its harmonics alone, if those hold most of it."""
     series = series_of(line.waveform)
+    powers = (np.abs(series) ** 2).tolist()
     for step in range(series.size - 1, 1, -1):
-        own = np.trim_zeros(series[::step], "b")
-        if (np.abs(own) ** 2).sum() > _MOST * (np.abs(series) ** 2).sum():
-            waveform, rate = from_series(own), step * line.rate
+        if sum(powers[::step]) > _MOST * sum(powers):
+            waveform, rate = from_series(np.trim_zeros(series[::step], "b")), step * line.rate
             return _swapped(model, line, waveform=waveform, rate=rate, pinned=False)
     return model.lines
 
@@ -213,7 +213,7 @@ def _with_harmonics(model: Model, line: Line, divisor: int) -> tuple[Line, float
     series[: have + 1 : divisor] = own
     fixed = series[1:] != 0
     series[1:][~fixed] = found[~fixed]
-    kept, gain = worthwhile(scores, np.abs(series[1:]), fixed)
+    (kept,), (gain,) = worthwhile(scores[None], np.abs(series[1:]), fixed)
     kept[np.flatnonzero(kept & ~fixed)[max(0, int(room) - len(line.harmonics)) :]] = False
     if divisor == 1 and kept.sum() == fixed.sum():
         return line, 0.0

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from threading import Event
 
 import numpy as np
 
-from ..fitting.evidence import FAINTEST
+from ..fitting.frame import FAINTEST
 from ..fitting.harmonics import anchor, sharpness
-from ..fitting.joint import Fit, Freedom, descend, settle
+from ..fitting.joint import Fit, Freedom, descend, settle, stride_for, thinly
 from ..model.arrays import TURN, Array
 from ..model.line import FEWEST_CYCLES
 from ..model.options import Options
@@ -41,7 +42,7 @@ class Stage:
     calendar: tuple[float, ...] = ()  # the rates of the days, weeks and years that it could hold
     spacing: float = 1.0  # the usual one in ticks, which is less where samples come in bursts
     refused: set[object] = field(default_factory=set)  # the changes that have been tried in vain
-    waiting: list[float] = field(default_factory=list)  # promises put off until curves are supple
+    waiting: Event = field(default_factory=Event)  # set once an offer waits for supple curves
     supple: bool = False
     slowest: float = np.inf  # the rate of an oscillation that the trend must leave alone
 
@@ -113,6 +114,25 @@ class Stage:
     def settle(self, fit: Fit, rounds: int = 8, tolerance: float = 0.1) -> tuple[Fit, bool]:
         """Fit until little changes."""
         return settle(fit, self.freedom(fit), rounds, tolerance)
+
+    def settle_clean(self, fit: Fit, rounds: int, tolerance: float) -> Fit:
+        """The same where there is no noise, so that a part of the samples may be enough."""
+        if (stride := stride_for(fit.samples, fit.modes)) > 2:
+            fit = thinly(
+                fit, stride, self.freedom(fit), lambda x: self.settle(x, rounds, tolerance)[0]
+            )
+            if fit.settled:
+                return fit
+        return self.settle(fit, rounds, tolerance)[0]
+
+    def settle_new(self, fit: Fit, new: Sequence[Oscillation]) -> Fit:
+        """Add first estimates of modes, and fit for one round on all samples."""
+        if (stride := stride_for(fit.samples, [*fit.modes, *new])) <= 2:
+            return self.settle(self.with_new(fit, new), 1)[0]
+        fit = thinly(
+            fit, stride, self.freedom(fit), lambda x: self.settle(self.with_new(x, new))[0]
+        )
+        return fit if fit.settled else self.settle(fit, 1)[0]
 
     def refit(self, fit: Fit, modes: Sequence[Oscillation], rounds: int = 2) -> Fit:
         """Settle after the modes were changed by hand."""

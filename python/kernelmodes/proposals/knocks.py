@@ -41,12 +41,16 @@ def find_knocks(noise: Regression, span: float, known: Sequence[float]) -> Itera
         return
     # Half whitened: what rings is louder than the rest, but a slow wander is louder still.
     white = noise.frame.cosines.back(noise.left, np.exp(-noise.noise.logs / 4))
-    white = np.diff(white, prepend=white[0])
-    places = (times / _WIDTH).astype(int)
-    counts = np.bincount(places)
-    envelope = np.sqrt(np.bincount(places, white * white) / np.maximum(counts, 1))
-    mean = envelope[counts > 0].mean()
-    envelope = np.where(counts > 0, envelope / (mean + 1e-300) - 1, 0)
+    white = np.diff(white.astype(np.float32), prepend=np.float32(white[0])) ** 2
+    if times[0] == 0 and noise.frame.spacings.size == 1:
+        counts = np.full(white.size // _WIDTH, _WIDTH)
+        powers = np.einsum("ij->i", white[: counts.size * _WIDTH].reshape(-1, _WIDTH))
+    else:
+        places = (times / _WIDTH).astype(int)
+        counts, powers = np.bincount(places), np.bincount(places, white)
+    envelope = np.sqrt(powers / np.maximum(counts, 1))
+    mean = envelope.sum() / np.count_nonzero(counts)
+    envelope = np.where(counts > 0, envelope / (mean + 1e-300) - 1, 0).astype(np.float32)
     size = transform("next_fast_len", 2 * envelope.size, True)
     swings = np.abs(transform("rfft", envelope, size)) * 2 / np.count_nonzero(counts)
     low, high = int(FEWEST_KNOCKS * size / envelope.size), size * _WIDTH // _SHORTEST

@@ -4,20 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..fitting.evidence import Frame, Regression
-from ..fitting.harmonics import anchor
-from ..model.arrays import TURN, Array, sum_of_squares
+from ..fitting.evidence import Regression
+from ..fitting.frame import Frame
+from ..fitting.harmonics import anchor, sharpness
+from ..model.arrays import TURN, Array
+from ..model.cached import cached_property
 from ..model.line import FEWEST_CYCLES, Envelope, Line
 from ..model.noise import Noise
 from ..model.record import Samples
 from ..model.waveform import Waveform, from_series
 from ..spectrum.periodogram import Periodogram
-from .overtones import most_gained, worthwhile
+from .overtones import worthwhile
+from .rings import dies_away, find_rings
 
 # The harmonics that a first estimate sums, and the peaks that are ranked by that sum.
 _HARMONICS, _RANKED = 12, 64
@@ -36,6 +39,8 @@ _FEW_CYCLES = 8
 _DYING = 3
 # Decays that are tried, in e-folds over the record. A window twice too long loses a ninth.
 _DECAYS = 4, 16, 64, 256
+# After this many e-folds a line has a millionth of its energy left. A spectrum takes some samples.
+_HEARD, _FEWEST = 7, 64
 
 _ECHOES: WeakKeyDictionary[Frame, dict[float, float]] = WeakKeyDictionary()
 
@@ -77,16 +82,32 @@ class LineSearch:
             ]
         found += [[x] for x in self._decaying()]
         for rate in (x for x in self.calendar if self.low <= x <= self.high):
-            peak = self._peak(self._steady, rate * self._anchor, 0.0)
+            (peak,) = self._at(self._steady, np.array([rate * self._anchor]), 0.0, True)
             if peak.score > _EXPECTED and not any(_are_one(peak, x[0]) for x in found if x):
-                found.append([replace(peak, line=replace(peak.line, pinned=True))])
+                found.append([peak])
         return [x for x in found if x]
+
+    def rings(self) -> list[Line]:
+        """All the tones of a residual that rings on after one blow at its start."""
+        plain = self.waveform is None or sharpness(self.waveform) == 1
+        if not (plain and self.samples.even and dies_away(self.fit.above(0))):
+            return []
+        lines, span = [], self.samples.span
+        for exponent, weight in zip(*find_rings(self.fit), strict=True):
+            reach = 1 / max(2 / (span + 1), -exponent.real)
+            shape = partial(
+                Line, span, reach / 2, reach, envelope=Envelope.DECAYING,
+                change=-exponent.real * reach,
+            )  # fmt: skip
+            weights = np.array([weight * np.exp(exponent * reach / 2)])
+            lines.append(self._line(shape, exponent.imag, weights, np.ones(1, bool)))
+        return [x for x in lines if self.low <= x.rate <= self.high]
 
     def strongest(self, low: float, high: float) -> Line:
         """The line at the highest point in a range, however weak."""
         rates = np.linspace(low, high, 2 + int((high - low) / self._steady.step))
-        rate = float(rates[np.abs(self._steady.at(rates * self._anchor)).argmax()])
-        return self._peak(self._steady, rate * self._anchor, 0.0).line
+        rates *= self._anchor
+        return self._at(self._steady, rates[[np.abs(self._steady.at(rates)).argmax()]], 0.0)[0].line
 
     @cached_property
     def _anchor(self) -> int:
@@ -131,11 +152,13 @@ class LineSearch:
     def _decaying(self) -> list[Peak]:
         """The best few lines that die away, if the residual does."""
         times, pull = self.samples.times, self._pull
-        if sum_of_squares(pull[: pull.size // 4]) < sum_of_squares(pull[pull.size // 4 :]) / 2:
+        if not dies_away(pull):
             return []
         found = []
         for decay in np.array(_DECAYS) / self.samples.span:
-            faded = self.samples.with_values(pull * np.exp(-decay * times))
+            count = max(int(times.searchsorted(_HEARD / decay)), _FEWEST)
+            faded = self.samples.with_values(pull).first(count)
+            faded = faded.with_values(faded.values * np.exp(-decay * faded.times))
             found += self._peaks(Periodogram(faded, self._top), float(decay))[:_DYING]
         found.sort(key=lambda x: -x.score)
         return [x for i, x in enumerate(found) if not any(_are_one(x, y) for y in found[:i])][
@@ -170,57 +193,51 @@ class LineSearch:
         before, here, after = (sizes[tops[best] + i] for i in (-1, 0, 1))
         shifts = np.where(after, (after - before) / (2 * (2 * here - before - after)), -0.25)
         rates, needed = (tops[best] + shifts.astype(float)) * sums.step, needed[best]
-        hopeful = self._most(sums, rates, decay) > needed
-        peaks: list[Peak] = []
-        for rate, price in zip(rates[hopeful].tolist(), needed[hopeful].tolist(), strict=True):
-            peak = self._peak(sums, rate, decay)
-            peaks.append(Peak(peak.line, peak.score - price, peak.height))
-        return sorted((x for x in peaks if x.score > 0), key=lambda x: -x.score)
-
-    def _most(self, sums: Periodogram, rates: Array, decay: float) -> Array:
-        """For all at once, a bound on the scores of `_peak`, less their prices as guests."""
-        rates = np.outer(rates, np.arange(1, (_HARMONICS if self.waveform is None else 1) + 1))
-        spectrum = self._noise.spectrum(rates)
-        scores = np.abs(sums.at(rates)) ** 2 * spectrum / self._count(decay)
-        scores[:, 1:] *= rates[:, 1:] <= self.ceiling
-        most = scores[:, 0] + most_gained(scores[:, 1:])
+        peaks = self._at(sums, rates, decay, prices=needed)
         if self.price is not None:
-            powers = 2 * (scores * spectrum).sum(1) / self._count(decay)
-            most -= [self.price(*x) for x in zip(rates[:, 0], powers, strict=True)]
-        return most
+            peaks = [x for x in peaks if x.score > self.price(x.rate, x.power)]
+        return sorted(peaks, key=lambda x: -x.score)
 
-    def _peak(self, sums: Periodogram, rate: float, decay: float) -> Peak:
-        count = int(np.clip(self.ceiling / rate, 1, _HARMONICS)) if self.waveform is None else 1
-        count = min(count, max(1, self.samples.times.size // 6))
-        rates = rate * np.arange(1, count + 1)
-        spectrum, found = self._noise.spectrum(rates), sums.at(rates)
-        scores = np.abs(found) ** 2 * spectrum / self._count(decay)
-        weights = 2 * found * spectrum / self._count(decay)
-        span, centre = self.samples.span, sums.centre
-        line = Line(span, centre, np.pi / sums.cycle, rate, from_series(np.ones(2)), True)
+    def _at(
+        self, sums: Periodogram, rates: Array, decay: float, pinned: bool = False,
+        prices: Array | None = None,
+    ) -> list[Peak]:  # fmt: skip
+        """The peaks at those rates, or those of them that pay their `prices`."""
+        count = min(_HARMONICS, max(1, self.samples.times.size // 6)) if not self.waveform else 1
+        each = np.outer(rates, np.arange(1, count + 1))
+        centre, reach = sums.centre, np.pi / sums.cycle
         if decay:
-            reach = min(line.reach, 1 / decay)
-            line = replace(
-                line,
-                centre=reach / 2,
-                reach=reach,
-                envelope=Envelope.DECAYING,
-                change=decay * reach,
-            )
-            weights = sums.at(rates, line.centre) * 2 * spectrum / self._count(decay)
-            weights *= np.exp(-decay * line.centre)
-        if self.waveform is not None:
-            ratio = complex(weights[0] / anchor(self.waveform)[1])
-            line = replace(
-                line, rate=rate / self._anchor, waveform=self.waveform, learned=False,
-                size=abs(ratio) + 1e-100, shift=float(np.angle(ratio)) / self._anchor,
-            )  # fmt: skip
-            return Peak(line, float(scores[0]), abs(found[0]))
+            reach = min(np.pi / self._steady.cycle, 1 / decay)
+            centre = reach / 2
+        found, spectrum = sums.at(each, centre), self._noise.spectrum(each) / self._count(decay)
+        scores, weights = np.abs(found) ** 2 * spectrum, 2 * found * spectrum
+        weights *= np.exp(-decay * centre)
+        sizes = np.abs(weights)
+        sizes[:, 1:] *= each[:, 1:] <= self.ceiling
         # A stronger harmonic has a peak of its own, and the loop lowers that one's fundamental.
-        scores[np.abs(weights) > 1.5 * abs(weights[0])] = 0
-        kept, gain = worthwhile(scores, np.abs(weights), np.arange(count) == 0)
-        series = np.append(0, np.where(kept, weights + 1e-100, 0)[: np.flatnonzero(kept)[-1] + 1])
-        return Peak(replace(line, waveform=from_series(series)), scores[0] + gain, abs(found[0]))
+        scores *= (sizes > 0) & (sizes <= 1.5 * sizes[:, :1])
+        kept, gains = worthwhile(scores, sizes, np.arange(count) == 0)
+        gains += scores[:, 0] - (0 if prices is None else prices)
+        powers = (sizes**2 * kept).sum(1) / 2
+        plain = partial(
+            Line, self.samples.span, centre, reach, change=decay * reach, pinned=pinned,
+            envelope=Envelope.DECAYING if decay else Envelope.STEADY,
+        )  # fmt: skip
+        return [
+            Peak(
+                rates[i] / self._anchor, reach, gains[i], abs(found[i, 0]), powers[i],
+                partial(self._line, plain, float(rates[i]), weights[i], kept[i]),
+            )
+            for i in (range(rates.size) if prices is None else np.flatnonzero(gains > 0))
+        ]  # fmt: skip
+
+    def _line(self, plain: Callable[..., Line], rate: float, weights: Array, kept: Array) -> Line:
+        if self.waveform is None:
+            series = np.where(kept, weights + 1e-100, 0)[: kept.nonzero()[0][-1] + 1]
+            return plain(rate, from_series(np.concatenate([[0], series])), True)
+        ratio = complex(weights[0] / anchor(self.waveform)[1])
+        shift = float(np.angle(ratio)) / self._anchor
+        return plain(rate / self._anchor, self.waveform, False, abs(ratio) + 1e-100, shift)
 
     def _count(self, decay: float) -> float:
         """Σ envelope²."""
@@ -228,22 +245,29 @@ class LineSearch:
         return self.samples.times.size * (-np.expm1(-folds) / folds if decay else 1.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Peak:
-    line: Line
+    rate: float
+    reach: float
     score: float  # about the evidence that it would add
     height: float
+    power: float
+    build: Callable[[], Line]
+
+    @cached_property
+    def line(self) -> Line:
+        return self.build()
 
 
 def _are_one(one: Peak, other: Peak) -> bool:
-    return abs(one.line.rate - other.line.rate) * one.line.reach < np.pi / 2
+    return abs(one.rate - other.rate) * one.reach < np.pi / 2
 
 
 def _apart(peaks: list[Peak], cycle: float, echo: float) -> list[Peak]:
     """The first peak, and those that are twice as high as any side lobe or echo of a better one."""
     kept = peaks[:1]
     for peak in peaks[1:]:
-        distances = np.abs([x.line.rate - peak.line.rate for x in kept]) / cycle
+        distances = np.abs([x.rate - peak.rate for x in kept]) / cycle
         leaks = np.maximum(1 / (np.pi * distances + 1e-9), echo) * [x.height for x in kept]
         if peak.height > 2 * leaks.max() and peak.score > min(
             peaks[0].score / 2, np.log(TURN / cycle)

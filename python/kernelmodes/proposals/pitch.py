@@ -10,14 +10,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from .._native import kernels, threads
-from .._native.transforms import transform
 from ..fitting.course import Course
 from ..model.arrays import Array, runs
+from ..model.cached import cached_property
 from ..spectrum.search import Spectrum
 
 # Pitches in an octave. Half a step turns the twentieth harmonic by a seventh of a cycle in a cycle.
@@ -112,9 +112,8 @@ def find_pitch(
     gains, sizes = [], []
     for part in np.array_split(times, 1 + times.size // _BATCH):
         scores, powers, periods = _table(spectrum, windows, part)
-        scores = _unknown(scores, part, periods, known)
-        near = np.abs(np.log2(periods / usual)) < _RANGE
-        gains.append(scores[:, near])
+        near = slice(*runs(np.abs(np.log2(periods / usual)) < _RANGE)[0])
+        gains.append(_unknown(scores[:, near], part, periods[near], known))
         sizes.append(np.sqrt(powers[:, np.abs(periods - usual).argmin()]))
     size = np.concatenate(sizes)
     heard = size / (size + _QUIET * np.sqrt(np.mean(size**2)) + 1e-30)
@@ -152,10 +151,11 @@ def _unknown(scores: Array, times: Array, periods: Array, known: Sequence[Course
     """The scores, but no more than silence's where a known voice's leftovers would give them."""
     for course in known:
         present = np.searchsorted(np.ravel(course.ranges), times) % 2 == 1
-        ratios = np.interp(times, course.nodes, course.periods)[:, None] / periods
+        own = np.interp(times, course.nodes, course.periods).astype(np.float32)
+        ratios = own[:, None] / periods.astype(np.float32)
         numbers = np.maximum(ratios, 1 / ratios)
         same = present[:, None] & (np.abs(numbers / np.rint(numbers) - 1) < _SAME)
-        scores = np.where(same, np.minimum(scores, _VOICED), scores)
+        np.minimum(scores, _VOICED, out=scores, where=same)
     return scores
 
 
@@ -166,11 +166,9 @@ def _table(spectrum: Spectrum, windows: range, times: Array) -> tuple[Array, Arr
     for i, window in enumerate(reversed(windows)):
         level = max(0, window - _LONGEST)
         size, values = 2 ** (window - level), spectrum.levels[level]
-        places = np.rint(times / 2**level).astype(int)[:, None] + np.arange(-size // 2, size // 2)
-        frames = values[places.clip(0, values.size - 1)]
+        starts = np.rint(times / 2**level).astype(int) - size // 2
         teeth, ends, taper = _combs(size)
-        frames = (frames - frames.mean(1, keepdims=True)) * taper
-        magnitudes = np.abs(transform("rfft", frames, 2 * size))
+        magnitudes = kernels.short_magnitudes(values, starts, taper, threads())
         own = slice(i * _PITCHES, (i + 2) * _PITCHES)
         scores[:, own] += shares * kernels.comb_scores(magnitudes, teeth, ends, threads())
         under = magnitudes[:, _CYCLES : ends[_PITCHES, 1]]

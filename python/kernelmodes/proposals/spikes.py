@@ -16,6 +16,8 @@ from ..spectrum.search import Spectrum
 SPIKES = 0.97
 # That quantile over the median is 5 for Gaussian noise, and less for a few tones.
 _SPIKY = 11.0
+# Turning down bursts and leftovers lowers that ratio, or raises it by a fraction at most.
+_HIDDEN = 0.6
 # A band with less of the residual's energy than this holds the corners of a smooth wave.
 _LEAST_SHARE = 0.01
 # What is this many octaves below the band is a wandering base, and no part of that energy.
@@ -54,13 +56,10 @@ def spikiest_band(spectrum: Spectrum, modes: Sequence[Oscillation]) -> Band | No
         first = max(0, (values.size - _ENOUGH) // 2)
         power = _filtered(values[first : first + _ENOUGH])[1]
         slow = spectrum.levels[level + _OCTAVES : level + _OCTAVES + 1]
-        if power.mean() / 2 > _LEAST_SHARE * (variance - sum(map(np.var, slow))):
+        share = power.mean() / 2 > _LEAST_SHARE * (variance - sum(map(np.var, slow)))
+        if share and _spikiness(power, variance) > _HIDDEN * most:
             power = _calmed(_evened(power, (first + np.arange(power.size)) * 2.0**level, sharp))
-            known = np.sort(power[power > _SILENT * variance])
-            if (
-                known.size > _STRETCH
-                and (ratio := known[int(SPIKES * known.size)] / known[known.size // 2]) > most
-            ):
+            if (ratio := _spikiness(power, variance)) > most:
                 best, most = level, ratio
     if best is None:
         return None
@@ -70,6 +69,12 @@ def spikiest_band(spectrum: Spectrum, modes: Sequence[Oscillation]) -> Band | No
     power = _calmed(evened)
     values = values * np.sqrt(power / (whole + 1e-300))
     return Band(2.0**best, values, power, (power + 1e-300) / (evened + 1e-300))
+
+
+def _spikiness(power: Array, variance: float) -> float:
+    known = np.sort(power[power > _SILENT * variance].astype(np.float32))
+    enough = known.size > _STRETCH
+    return float(known[int(SPIKES * known.size)] / known[known.size // 2]) if enough else 0.0
 
 
 def _filtered(values: Array) -> tuple[Array, Array]:
@@ -92,7 +97,7 @@ def _evened(power: Array, times: Array, modes: Sequence[Oscillation]) -> Array:
 
 def _folded(power: Array, times: Array, mode: Oscillation) -> tuple[Array, Array]:
     """Each time's place in the mode's cycle, and the mean power at each place."""
-    places = np.floor(mode.phase_at(times) * (_PHASES / TURN)).astype(int) % _PHASES
+    places = np.floor(mode.at(times)[1] * (_PHASES / TURN)).astype(int) % _PHASES
     counts = np.maximum(np.bincount(places, minlength=_PHASES), 1)
     return places, np.bincount(places, power, _PHASES) / counts
 
@@ -102,11 +107,13 @@ def _calmed(power: Array) -> Array:
     if power.size < 4 * _STRETCH:
         return power
     half = _STRETCH // 2
-    windows = np.sort(np.lib.stride_tricks.sliding_window_view(power, _STRETCH)[::half])
-    floors, tops = np.sort(windows[:, [half, -1]], axis=0).T
+    windows = np.sort(
+        np.lib.stride_tricks.sliding_window_view(power.astype(np.float32), _STRETCH)[::half]
+    )
+    floors, tops = np.sort(windows[:, [half, -1]].astype(float), axis=0).T
     # A floor that is 20 dB below the spikes hides none of them, however it varies.
     usual = max(floors[floors.size // 4], tops[3 * tops.size // 4] / 100, 1e-300)
     middles = (1 + np.arange(floors.size)) * half
     return power / np.interp(
-        np.arange(power.size), middles, np.maximum(windows[:, half] / usual, 1)
+        np.arange(power.size), middles, np.maximum(windows[:, half].astype(float) / usual, 1)
     )

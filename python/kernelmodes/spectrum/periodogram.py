@@ -14,7 +14,7 @@ from ..model.record import Samples
 
 # Points to a cycle of the record: between them a peak loses at most 5% of its power. A long record
 # gets half as many, which lose a fifth and cost half.
-_FINE, _LONG = 4, 2**17
+_FINE, _LONG = 4, 2**15
 
 
 class Periodogram:

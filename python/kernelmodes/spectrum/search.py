@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
 from .._native import kernels, threads
 from ..model.arrays import TURN, Array
+from ..model.cached import cached_property
 from ..model.record import Samples
 
 # The paper's window (section 8): four cycles wide, and able to tell tones 11% apart.
@@ -19,6 +21,8 @@ MIN_CYCLES = 5
 PEAK_LEVEL = 3.0
 # Noise passes this level in one of an octave's sixteen bins in a quarter of the looks.
 _ABOVE = 4
+# Noise gets to this level once in 3000 looks.
+_STANDING = 8
 # With the median over two octaves, this many looks give the background to about 8%.
 _LOOKS = 64
 # The lower quartile of an exponential distribution, over its mean.
@@ -106,13 +110,24 @@ class Spectrum:
         """
         return self._survey(alpha)[1]
 
-    def octave_energies(self) -> tuple[Array, Array, Array]:
-        """Each octave's lowest rate, the mean excess of its highest peak, and its background."""
+    def octave_energies(self, noise: Callable[[Array], Array]) -> tuple[Array, ...]:
+        """Each octave's lowest rate, the mean excess of its highest peak, and its background.
+
+        Then those two over the spectrum of a noise.
+        """
         energy, background = self._looked(USUAL_ALPHA), self.background(USUAL_ALPHA)
         above = np.maximum(energy - _ABOVE * background[:, None], 0)
-        excess = above.reshape(self.octaves, -1, _LOOKS).max(1).mean(1)
-        rates = np.pi / 2.0 ** np.arange(1, self.octaves + 1)
-        return rates, excess, background.reshape(self.octaves, -1).mean(1)
+        out = [np.pi / 2.0 ** np.arange(1, self.octaves + 1)]
+        for scales in np.ones(len(above)), 1 / noise(self._rates(USUAL_ALPHA, 0, self.octaves)):
+            out.append((above * scales[:, None]).reshape(self.octaves, -1, _LOOKS).max(1).mean(1))
+            out.append((background * scales).reshape(self.octaves, -1).mean(1))
+        return tuple(out)
+
+    @cached_property
+    def has_ridges(self) -> Array:
+        """For each octave, whether more looks see a peak than noise would give."""
+        ratios = self._looked(USUAL_ALPHA) / (self.background(USUAL_ALPHA)[:, None] + 1e-300)
+        return (ratios.reshape(self.octaves, -1, _LOOKS).max(1) > _STANDING).mean(1) > 1 / 16
 
     def white_noise(self, alpha: float) -> float:
         """The variance of white noise with the background's level in the top two octaves."""
@@ -142,16 +157,12 @@ class Spectrum:
 
         # A window must leave the record room for some independent looks, and gain a third or more
         # of what a steady tone would with each doubling.
-        alphas = [
-            USUAL_ALPHA * 2**k
-            for k in range(5)
-            if not k or 2**k * USUAL_ALPHA < rate * self.span / 10
-        ]
-        return (
-            alphas[int(np.argmax([sharpness(x) / 1.3**k for k, x in enumerate(alphas)]))]
-            if alphas[1:]
-            else USUAL_ALPHA
-        )
+        best, most = USUAL_ALPHA, 0.0
+        for alpha in USUAL_ALPHA * 2.0 ** np.arange(5) if 20 * best < rate * self.span else ():
+            if 10 * alpha >= rate * self.span or (own := sharpness(float(alpha))) <= 1.3 * most:
+                break
+            best, most = float(alpha), own
+        return best
 
     def splits(self, times: Array, rates: Array, alpha: float) -> bool:
         """Whether this window shows a second peak beside a ridge for most of its length."""
@@ -176,7 +187,7 @@ class Spectrum:
     def _standing(self) -> Array:
         energy, background = self._survey(USUAL_ALPHA)
         high = energy[:, -_LOOKS // 8]
-        return np.where(high > 8 * background, high, 0)  # Noise gets there once in 3000 looks.
+        return np.where(high > _STANDING * background, high, 0)
 
     @cached_property
     def _looks(self) -> Array:
@@ -212,13 +223,14 @@ def _bins(alpha: float) -> int:
 
 
 def _running_median(values: Array, reach: int) -> Array:
-    near = _neighbours(np.arange(values.size), values.size, reach)
+    near = _neighbours(values.size, reach)
     return np.sort(values[near], axis=1)[:, near.shape[1] // 2]
 
 
-def _neighbours(places: Array, size: int, reach: int) -> Array:
+@lru_cache(maxsize=16)
+def _neighbours(size: int, reach: int) -> Array:
     """A row of `reach` places to each side; towards the ends, of as many as both sides have."""
-    places = places[:, None]
+    places = np.arange(size)[:, None]
     room = np.clip(np.minimum(places, size - 1 - places), reach // 2, reach)
     near = np.abs(places + np.arange(-reach, reach + 1, max(1, reach // 16)) * room // reach)
     return np.clip(np.where(near < size, near, 2 * (size - 1) - near), 0, None)

@@ -20,8 +20,8 @@ _STRONG = 0.2**2
 _BELOW_OVERTONES = 1.8
 # A segment with a third of the evidence of a mode is rarely noise, and may be part of one.
 _SEGMENT_EVIDENCE = 1 / 3
-# The most that are fitted in one step; the rest come in the next.
-_MOST = 12
+# The most that are fitted in one step, and looked at. The rest come in the next.
+_MOST, _LOOKED_AT = 12, 96
 # Segments below this share of the strongest one's amplitude are not peeled yet, so not grouped.
 _GROUPED = 0.13
 # With this many times the noise's energy, a ridge's phase is good to a sixth of a radian.
@@ -56,7 +56,7 @@ def find_tracks(
     peaks = spectrum.peaks(alpha, least_amplitude, skipped)
     segments = segments_of(peaks, _SEGMENT_EVIDENCE * needed, needed)
     strong = segments.reach(_GROUPED, needed)
-    joined, alone = group(segments[strong])
+    joined, alone = group(segments[strong], _LOOKED_AT)
     tracks = [x for x in joined if x.evidence > needed]
     for single in (alone, segments[~strong]):
         tracks += single[single.evidence > needed]
@@ -68,7 +68,7 @@ def next_candidates(
 ) -> list[Candidate]:
     """The slowest of the strong tracks, with the neighbours that would otherwise bend it."""
     strong: list[Track] = []
-    for track in tracks[: 8 * _MOST]:
+    for track in tracks[:_LOOKED_AT]:
         if strong and (track.energy < _STRONG * strong[0].energy or len(strong) == 2 * _MOST):
             break
         if is_mode(track) and not _is_covered(track, strong):

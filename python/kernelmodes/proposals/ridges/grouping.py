@@ -25,10 +25,10 @@ class _Bridge(NamedTuple):
     first: int  # the later segment's first
 
 
-def group(segments: Segments) -> tuple[list[Track], Segments]:
+def group(segments: Segments, most: int) -> tuple[list[Track], Segments]:
     """Join the segments whose phases continue each other, the smoothest pairings first.
 
-    Returns the joined tracks, and the segments that stay alone.
+    Returns the `most` joined tracks with most energy, and the segments that stay alone.
     """
     peaks = segments.peaks
     segments = segments[np.argsort(peaks.times[segments.bounds[:, 0]], kind="stable")]
@@ -41,14 +41,16 @@ def group(segments: Segments) -> tuple[list[Track], Segments]:
         if i not in following and j not in followers:
             following[i] = j, _Bridge(*bridge)
             followers.add(j)
-    tracks = []
+    chains, energies = [], segments.sums[:, 1].tolist()
     for head in sorted(following.keys() - followers):
-        last, bridges = head, []
+        last, bridges, energy = head, [], energies[head]
         while last in following:
             last, bridge = following[last]
             bridges.append(bridge)
-        ends = segments.bounds[head, 0], segments.bounds[last, 1]
-        tracks.append(_joined(peaks.alpha, peaks.table, ends, bridges))
+            energy += energies[last]
+        chains.append((energy, (segments.bounds[head, 0], segments.bounds[last, 1]), bridges))
+    least = min(sorted((x[0] for x in chains), reverse=True)[:most], default=0)
+    tracks = [_joined(peaks.alpha, peaks.table, *x[1:]) for x in chains if x[0] >= least]
     alone = np.ones(len(segments.bounds), bool)
     alone[[*following, *followers]] = False
     return tracks, segments[alone]

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..._native import kernels, threads
 from ...model.arrays import Array
+from ...model.cached import cached_property
 from ...spectrum.search import Peaks
 from .. import walk
 from .track import Track, sums_of

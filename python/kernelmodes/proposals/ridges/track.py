@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from ..._native import kernels, threads
 from ...fitting.start import smooth_piece
 from ...model.arrays import TURN, Array, median, runs
+from ...model.cached import cached_property
 from ...model.oscillation import Piece
 from ...spectrum.search import PEAK_LEVEL, Peaks
 

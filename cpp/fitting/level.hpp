@@ -1,0 +1,20 @@
+// The noise's level over time: a random walk in its log, on equal stretches of the samples.
+#pragma once
+
+#include "fitting/cosines.hpp"
+#include "fitting/variances.hpp"
+
+namespace kernelmodes {
+
+struct Stretches {
+  ConstVector loudness;  // of the signal in each, and at most 1
+  double floor = 0;      // a variance that is added to the whitened residual's
+  Spread spread;
+};
+
+// The logs of the levels of a transformed residual, once its bands are multiplied by the factors
+// that whiten it, and the evidence that they add. There are none if it is likelier to be steady.
+Variances fit_level(const Cosines& cosines, const double* left, ConstVector factors,
+                    const Stretches& stretches, int threads);
+
+}  // namespace kernelmodes
