@@ -1,6 +1,7 @@
 """decompose_many, and the ranges and pickles of a result."""
 
 import multiprocessing
+import os
 import pickle
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -37,6 +38,27 @@ def test_a_batch_equals_single_calls_in_order(kind):
         results = km.decompose_many(iter(SIGNALS), FS, executor=executor, waveform="cosine")
     for result, signal in zip(results, SIGNALS, strict=True):
         assert np.array_equal(result.modes, km.decompose(signal, FS, waveform="cosine").modes)
+
+
+SHORT = [noisy(30 + i, 200) for i in range(32)]
+
+
+@pytest.mark.skipif(cores() < 2, reason="One core needs no processes.")
+def test_many_short_signals_go_to_processes_and_give_the_same_bits(monkeypatch):
+    wanted = [km.decompose(x, FS).modes for x in SHORT[:3]]
+    monkeypatch.setattr("kernelmodes.api.peel", None)  # It would fail in this process.
+    with pytest.raises(km.BatchError, match="32 of 33") as caught:
+        km.decompose_many([*SHORT, np.zeros(3)], FS)
+    for result, modes in zip(caught.value.results, wanted, strict=False):
+        assert np.array_equal(result.modes, modes)
+
+
+def test_threads_take_over_from_processes_that_cannot_run(monkeypatch):
+    spawn = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, spawn, initializer=os._exit, initargs=(1,)) as broken:
+        monkeypatch.setattr("kernelmodes.scale.batch.pool_for", lambda _: broken)
+        results = km.decompose_many(SHORT[:3], FS)
+    assert [round(x[0].mean_frequency) for x in results] == [30, 31, 32]
 
 
 def test_signals_are_the_rows_of_an_array_or_the_columns_of_a_table():

@@ -5,16 +5,19 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Iterable, Mapping
+from concurrent.futures import BrokenExecutor
 from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from .._native import using_threads
 from ..api import fit_signal, with_defaults
 from ..model.options import Options, check_options
 from ..model.record import MIN_SAMPLES, check_record
 from ..results.decomposition import Decomposition
+from .processes import pool_for
 from .workers import Workers
 
 
@@ -51,7 +54,8 @@ def decompose_many(
         As for `decompose`, and the same for all signals. `threads` is the total without an
         executor, and the number for each signal with one. `progress` counts the signals.
     executor
-        A `concurrent.futures.Executor` or a Dask client. None uses threads.
+        A `concurrent.futures.Executor` or a Dask client. None uses threads, or processes for many
+        short signals. Neither needs a main guard.
 
     Raises
     ------
@@ -70,17 +74,17 @@ def decompose_many(
     options = with_defaults(options)
     # What depends on a signal's own times is checked with that signal.
     check_shared_options(fs, options | {"frequency_range": None, "guess": None})
-    results: list[Any] = [None] * len(rows)
-    errors = {}
-    unit = "signals" if options["progress"] else None
-    with Workers(executor, options["threads"], max(1, len(rows)), unit) as workers:
-        own: dict[str, Any] = options | {"threads": workers.threads, "progress": False}
-        calls = ((partial(fit_signal, x, fs, **own),) for x in rows)
-        for number, future in enumerate(workers.futures(calls, len(rows), "Decomposing")):
-            try:
-                results[number] = future.result()
-            except Exception as error:
-                errors[number] = error
+    pool = None
+    # A user's function may keep what it sees, so it stays in this process.
+    if executor is None and options["group"] is None:
+        with using_threads(options["threads"]):
+            pool = pool_for(rows)
+    results = _outcomes(rows, fs, pool or executor, options | ({"threads": 1} if pool else {}))
+    if pool and (lost := [i for i, x in enumerate(results) if isinstance(x, BrokenExecutor)]):
+        for i, x in zip(lost, _outcomes([rows[i] for i in lost], fs, None, options), strict=True):
+            results[i] = x
+    errors = {i: x for i, x in enumerate(results) if isinstance(x, Exception)}
+    results = [None if i in errors else x for i, x in enumerate(results)]
     if errors:
         raise BatchError(results, errors) from next(iter(errors.values()))
     if unsettled := [i for i, result in enumerate(results) if not result.converged]:
@@ -88,6 +92,21 @@ def decompose_many(
             f"The fits of signals {unsettled} did not settle.", RuntimeWarning, stacklevel=2
         )
     return results
+
+
+def _outcomes(rows: list[Any], fs: Any, executor: Any, options: dict[str, Any]) -> list[Any]:
+    """Each signal's result, or its exception."""
+    outcomes = []
+    unit = "signals" if options["progress"] else None
+    with Workers(executor, options["threads"], max(1, len(rows)), unit) as workers:
+        own: dict[str, Any] = options | {"threads": workers.threads, "progress": False}
+        calls = ((partial(fit_signal, x, fs, **own),) for x in rows)
+        for future in workers.futures(calls, len(rows), "Decomposing"):
+            try:
+                outcomes.append(future.result())
+            except Exception as error:
+                outcomes.append(error)
+    return outcomes
 
 
 def check_shared_options(fs: Any, options: dict[str, Any]) -> Options:
