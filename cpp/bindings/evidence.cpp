@@ -29,15 +29,10 @@ const double* row_of(const Cosines& cosines, const Array& row) {
   return row.data();
 }
 
-Array transformed(const Cosines& cosines, const Array& values, int threads) {
-  require(values.size() == cosines.count(), "give a value for each sample");
-  Array out(cosines.size());
-  double* into = out.mutable_data();
-  without_gil([&] {
-    std::copy_n(values.data(), cosines.count(), into);
-    cosines.forward({into}, threads);
-  });
-  return out;
+void transform_row(const Cosines& cosines, Array row, int threads) {
+  row_of(cosines, row);
+  double* into = row.mutable_data();
+  without_gil([&] { cosines.forward({into}, threads); });
 }
 
 Array transformed_back(const Cosines& cosines, const Array& row, const Array& factors,
@@ -253,7 +248,7 @@ Array on_grid(const Array& times, const Array& values, double step, Index size) 
 const Registration registration([](py::module_& module) {
   py::class_<Cosines>(module, "Cosines", py::module_local())
       .def(py::init(&make_cosines))
-      .def("forward", &transformed)
+      .def("forward", &transform_row, py::arg("row").noconvert(), py::arg("threads"))
       .def("back", &transformed_back)
       .def("products", &products_of)
       .def("surprises", &surprises_of)

@@ -118,26 +118,36 @@ void Cosines::forward(const std::vector<double*>& rows, int threads) const {
   const bool small = size_of(rows) * size() < 8 * kGrain;
   parallel_for(size_of(rows) * blocks_, small ? 1 : threads,
                [&](Index i) { within_.forward(rows[i / blocks_] + i % blocks_ * length_); });
-  for (double* row : rows) transform_firsts(row, true);
+  std::vector<double> firsts(blocks_);
+  for (double* row : rows) {
+    for (Index i = 0; i < blocks_; ++i) firsts[i] = row[i * length_];
+    if (blocks_ > 1) across_.forward(firsts.data());
+    for (Index i = 0; i < blocks_; ++i) row[i * length_] = firsts[i];
+  }
 }
 
 void Cosines::back(const double* row, ConstVector factors, double* out, int threads) const {
-  const Index slow = size_of(slow_edges_) - 1;
-  for (Index b = 0; b < slow; ++b) {
-    for (Index i = slow_edges_[b]; i < slow_edges_[b + 1]; ++i) {
-      out[i * length_] = factors[b] * row[i * length_];
-    }
-  }
-  transform_firsts(out, false);
-  parallel_for(blocks_, threads, [&](Index block) {
-    const double* from = row + block * length_;
-    double* into = out + block * length_;
-    for (Index b = 0; b + 1 < size_of(edges_); ++b) {
-      const double factor = factors[slow + b];
-      for (Index i = edges_[b]; i < edges_[b + 1]; ++i) into[i] = factor * from[i];
-    }
-    within_.back(into);
+  const std::vector<double> firsts = firsts_back(row, factors);
+  parallel_for(blocks_, threads, [&](Index i) {
+    block_back(row + i * length_, firsts[i], factors, out + i * length_);
   });
+}
+
+void Cosines::energies_back(const double* row, ConstVector factors, Vector out, int threads) const {
+  const std::vector<double> firsts = firsts_back(row, factors);
+  const Index width = count_ / out.size;
+  MatrixXd parts = MatrixXd::Zero(out.size, blocks_);
+  parallel_for(blocks_, threads, [&](Index i) {
+    Eigen::VectorXd samples(length_);
+    const Index start = i * length_;
+    block_back(row + start, firsts[i], factors, samples.data());
+    for (Index n = start / width; n < out.size && n * width < start + length_; ++n) {
+      const Index from = std::max<Index>(n * width - start, 0);
+      const Index to = std::min((n + 1) * width - start, length_);
+      parts(n, i) = samples.segment(from, to - from).squaredNorm();
+    }
+  });
+  for (Index n = 0; n < out.size; ++n) out[n] = parts.row(n).sum();
 }
 
 void Cosines::products(const std::vector<const double*>& rows, const KnownProducts& known,
@@ -176,12 +186,26 @@ void Cosines::surprises(const double* row, ConstVector variances, Vector out, in
   });
 }
 
-void Cosines::transform_firsts(double* row, bool forward) const {
-  if (blocks_ == 1) return;
+std::vector<double> Cosines::firsts_back(const double* row, ConstVector factors) const {
   std::vector<double> firsts(blocks_);
-  for (Index i = 0; i < blocks_; ++i) firsts[i] = row[i * length_];
-  (across_.*(forward ? &CosineTransform::forward : &CosineTransform::back))(firsts.data());
-  for (Index i = 0; i < blocks_; ++i) row[i * length_] = firsts[i];
+  for (Index b = 0; b + 1 < size_of(slow_edges_); ++b) {
+    for (Index i = slow_edges_[b]; i < slow_edges_[b + 1]; ++i) {
+      firsts[i] = factors[b] * row[i * length_];
+    }
+  }
+  if (blocks_ > 1) across_.back(firsts.data());
+  return firsts;
+}
+
+void Cosines::block_back(const double* block, double first, ConstVector factors,
+                         double* out) const {
+  const Index slow = size_of(slow_edges_) - 1;
+  if (slow > 0) out[0] = first;
+  for (Index b = 0; b + 1 < size_of(edges_); ++b) {
+    const double factor = factors[slow + b];
+    for (Index i = edges_[b]; i < edges_[b + 1]; ++i) out[i] = factor * block[i];
+  }
+  within_.back(out);
 }
 
 }  // namespace kernelmodes

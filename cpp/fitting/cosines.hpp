@@ -28,6 +28,8 @@ class Cosines {
   void forward(const std::vector<double*>& rows, int threads) const;
   // The samples of a transformed row whose bands are multiplied by the factors. `out` may be `row`.
   void back(const double* row, ConstVector factors, double* out, int threads) const;
+  // The sums of squares of those samples, on equal stretches from the first one on.
+  void energies_back(const double* row, ConstVector factors, Vector out, int threads) const;
   // out[b] = the matrix of the rows' products in band b, with the mirror image's share taken off.
   void products(const std::vector<const double*>& rows, const KnownProducts& known, Vector out,
                 int threads) const;
@@ -37,7 +39,9 @@ class Cosines {
   void surprises(const double* row, ConstVector variances, Vector out, int threads) const;
 
  private:
-  void transform_firsts(double* row, bool forward) const;
+  // The blocks' first values, transformed back, and then a block's samples from its own.
+  std::vector<double> firsts_back(const double* row, ConstVector factors) const;
+  void block_back(const double* block, double first, ConstVector factors, double* out) const;
 
   Index count_;
   std::vector<Index> slow_edges_;

@@ -2,8 +2,6 @@
 
 #include <Eigen/Core>
 
-#include "native/pages.hpp"
-
 namespace kernelmodes {
 namespace {
 
@@ -22,14 +20,9 @@ Variances fit_level(const Cosines& cosines, const double* left, ConstVector fact
   const Index count = stretches.loudness.size;
   const Index size = cosines.count() / count;
   const auto width = static_cast<double>(size);
-  Eigen::VectorXd white(cosines.size());
-  prefer_large_pages(white.data(), white.size());
-  cosines.back(left, factors, white.data(), threads);
   Eigen::ArrayXd energies(count);
-  for (Index i = 0; i < count; ++i) {
-    energies[i] = white.segment(i * size, size).squaredNorm();
-    energies[i] += stretches.spread.added(i, energies[i], width);
-  }
+  cosines.energies_back(left, factors, {energies.data(), count}, threads);
+  for (Index i = 0; i < count; ++i) energies[i] += stretches.spread.added(i, energies[i], width);
   // No stretch counts as more than 20 dB below the mean, or the ends of exact fits would decide.
   // Where the signal itself is silent, it may be 40 dB.
   energies += std::max(width * stretches.floor, energies.mean() / 100) *

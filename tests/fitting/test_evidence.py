@@ -198,8 +198,9 @@ def test_kept_rows_give_the_fit_of_new_ones():
         assert abs(one.rate - other.rate) < 0.1 * posterior.rate_std
 
 
-def test_a_changing_level_is_found():
-    truth = np.where(np.arange(4096) < 2048, 0.0, 3.0)
+@pytest.mark.parametrize("count", [4096, 512 * 300])
+def test_a_changing_level_is_found(count):
+    truth = np.where(np.arange(count) < count / 2, 0.0, 3.0)
     noise = np.random.default_rng(0).standard_normal(truth.size)
     gain, levels = noise_of(even(np.exp(truth / 2) * noise)).level
     wanted = (np.exp(truth) / np.exp(truth).mean())[:: truth.size // levels.size]

@@ -36,7 +36,7 @@ class Cosines:
             parts = kernels.QUICK_MULTIPLE
             length = parts * transform("next_fast_len", -(-length // parts), True)
         blocks = -(-count // length)
-        size = blocks * length
+        self.size = size = blocks * length
         # The blocks' means are transformed once more, and give the slowest bands.
         quick = _edges(length, int(blocks > 1), _WIDEST)
         slow = _edges(blocks, 0, 1) if blocks > 1 else np.zeros(1, int)
@@ -48,7 +48,14 @@ class Cosines:
         self.octaves = np.log2(np.pi * middles / size)
 
     def of(self, values: Array) -> Array:
-        return self.native.forward(values, threads())
+        row = np.empty(self.size)
+        row[: self.count] = values
+        return self.forward(row)
+
+    def forward(self, row: Array) -> Array:
+        """Transform a row of `size` numbers, whose first `count` are the samples, in place."""
+        self.native.forward(row, threads())
+        return row
 
     def back(self, row: Array, factors: Array) -> Array:
         """The samples of a transformed row, after each band is multiplied by its factor."""

@@ -225,8 +225,10 @@ class Regression:
 
         If that is not `enough` on this floor, the one that suits such a noise is tried too.
         """
-        row = self.frame.cosines.of(total(modes, None, self.frame.times))
-        row += self.left
+        cosines = self.frame.cosines
+        row = np.empty(cosines.size)
+        total(modes, None, self.frame.times, row[: cosines.count])
+        np.add(cosines.forward(row), self.left, out=row)
         gain = self._alone - self._judged(row, self.floor)[0]
         if gain < enough:
             without, floor = self._judged(row, 0.0)

@@ -13,9 +13,9 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from ..fitting.frame import FAINTEST
-from ..fitting.harmonics import anchor, sharpness
+from ..fitting.harmonics import FIRST_HARMONICS, anchor, sharpness
 from ..fitting.joint import ROUGH, descend
-from ..model.arrays import weighted_mean
+from ..model.arrays import TURN, median, weighted_mean
 from ..model.line import Line
 from ..model.oscillation import Oscillation, Piece
 from ..model.waveform import from_series, series_of
@@ -28,11 +28,11 @@ from .adding import start
 from .change import Change
 from .crossings import untangle
 from .extent import carry_on, regained
-from .judge import Model
+from .judge import Model, wave_gain
 from .lining import as_lines, dies_away, may_be_lines
 from .prospects import promises
 from .pruning import pruned
-from .shaping import changes_of
+from .shaping import changes_of, harmonic_room
 from .stage import Stage, unexplained
 
 # The ratio of the turning points of the widest vibrato that the short window can follow.
@@ -41,6 +41,8 @@ _SWING = 1.35
 _WORTH_MENDING = 0.1
 # A phase that is off by a tenth of a radian or less is still drawn back by the fit itself.
 _ASTRAY = 0.1
+# The power of this many samples of noise is seldom twice the usual.
+_STRETCH = 32
 
 
 def mendings(model: Model) -> Iterator[Change]:
@@ -89,21 +91,38 @@ def mendings(model: Model) -> Iterator[Change]:
     # One that has left its track anywhere leaves a good part of itself there.
     loudest = float(np.abs(model.ground().samples.values).max()) if waves else 0.0
     astray = [x for x in waves[::-1] if loudest**2 * x.duration > _ASTRAY**2 * x.energy]
-    if model.linear.level[0]:  # What is wrong is wrong in places.
-        for wave in astray[:3]:
-            if sharpness(wave.waveform) > 1.4:
-                yield Change("realign", [wave], partial(_realigned, model, wave))
+    lapsing = [x for x in astray if model.linear.level[0] and _lapses(x, model)]
+    for wave in lapsing[:3]:
+        if sharpness(wave.waveform) > 1.4:
+            yield Change("realign", [wave], partial(_realigned, model, wave))
     for wave in astray:
-        if is_strained(wave, stage) or model.linear.level[0]:
+        if is_strained(wave, stage) or wave in lapsing:
             yield Change("retrack", [wave], partial(_retracked, model, [wave]))
     strained = [x for x in waves if is_strained(x, stage)]
     if strained and len(waves) > 1:
         yield Change("stiffen", strained, partial(_stiffened, model, strained))
 
 
+def _lapses(wave: Oscillation, model: Model) -> bool:
+    """A score test: whether in some cycle it leaves a good part of itself, and more than usual."""
+    left = model.linear.above(wave.rate / 2)
+    edges = np.arange(0, left.size, max(int(TURN / wave.rate), _STRETCH))
+    powers = np.add.reduceat(left**2, edges) / np.diff(edges, append=left.size)
+    return bool(powers.max() > max(_ASTRAY**2 * wave.energy / wave.duration, 2 * median(powers)))
+
+
+def _has_room(wave: Oscillation, model: Model) -> bool:
+    """A score test: whether the harmonics that a line could not hold gain less than it may save."""
+    room = max(FIRST_HARMONICS, int(harmonic_room(model.samples.times.size)))
+    if not wave.learned or series_of(wave.waveform).size <= room:
+        return True
+    lost = wave_gain(wave, model.linear.noise, model.samples)[room:].sum()
+    return bool(lost < model.prices[model.waves.index(wave)])
+
+
 def straightenings(model: Model) -> Iterator[Change]:
     """Lines in the place of a wave, or of several neighbours."""
-    waves = [x for x in model.waves if may_be_lines(x, model)]
+    waves = [x for x in model.waves if may_be_lines(x, model) and _has_room(x, model)]
     if len(dying := [x for x in model.waves if dies_away(x, model)]) > 1:
         yield Change("make lines", dying, partial(as_lines, model, dying))
     for group in [

@@ -184,12 +184,17 @@ def _lowered(model: Model, line: Line) -> Sequence[Line]:
     return best
 
 
+def harmonic_room(count: int) -> float:
+    """How many a line may have, on so many samples."""
+    return float(np.sqrt(_PRODUCTS / count)) / 2
+
+
 def _with_harmonics(model: Model, line: Line, divisor: int) -> tuple[Line, float]:
     """The line at its rate over the divisor, with the harmonics that promise a gain, and that."""
     own, count = series_of(line.waveform), model.samples.times.size
     have = divisor * (own.size - 1)
     taken = 2 * sum(len(x.harmonics) + 1 for x in model.lines if x is not line)
-    room = max(_FEW, min(np.sqrt(_PRODUCTS / count), 2 * count / 3 - taken) / 2)
+    room = max(_FEW, min(harmonic_room(count), count / 3 - taken / 2))
     below = (model.base.ceiling + np.pi / line.reach / 2) / line.rate * divisor
     most = max(have, int(min(max(16, 3 * have), below, MOST_HARMONICS)))
     sums, weights = _sums(model, line, most, 1 / divisor, 1)

@@ -112,7 +112,7 @@ class Signs:
         model = self.model
         strongest = sorted(model.modes, key=lambda x: -x.energy)[:_LOOSENED]
         trials = []
-        for mode in strongest:
+        for mode in (x for x in strongest if not _is_crowded(x, model)):
             change = Change("change the shape", [mode], partial(_loosened, model, mode))
             if (key := change.key(model)) not in model.base.refused and is_restless(mode, model):
                 trials.append((change.name, trial := _loosened(model, mode)))
@@ -200,6 +200,12 @@ def is_restless(mode: Oscillation, model: Model) -> bool:
     if model.linear.wander**2 * mode.duration < TRACE**2 * mode.energy or model.is_white:
         return False
     return unrest(mode, model.fit.residual, model.linear.noise.without_peaks()) > _RESTLESS
+
+
+def _is_crowded(mode: Oscillation, model: Model) -> bool:
+    """Whether it is one of several close lines. Those are offered to change all together."""
+    near = [x.mode for x in model.lines if abs(x.rate / mode.rate - 1) < model.base.band / 2]
+    return mode in near and len(near) > 2
 
 
 def _loosened(model: Model, mode: Oscillation) -> Model:
