@@ -87,9 +87,9 @@ py::tuple level_of(const Cosines& cosines, const Array& left, const Array& facto
           "give a factor for each band, and a loudness for each stretch");
   const Stretches stretches{view(loudness), floor, spread_of(spread, hasty, loudness.size())};
   const double* row = row_of(cosines, left);
-  const Variances found =
+  const NoiseLevel found =
       without_gil([&] { return fit_level(cosines, row, view(factors), stretches, threads); });
-  return py::make_tuple(found.evidence, to_array(found.logs));
+  return py::make_tuple(found.walk.evidence, to_array(found.walk.logs), found.surprise);
 }
 
 Line to_line(py::handle given, double sharpness) {

@@ -6,6 +6,7 @@
 #include <limits>
 #include <numeric>
 
+#include "fitting/variances.hpp"
 #include "native/simd.hpp"
 
 namespace kernelmodes {
@@ -89,17 +90,6 @@ void band_products(const std::vector<const double*>& rows, Index blocks, Index l
         products(order[i], order[j]) = old[known.places[order[i]]];
     }
   });
-}
-
-// Each energy is that of `count` values of variance 1, among `all` of them.
-double surprise_of(Eigen::ArrayXd energies, double count, double all) {
-  double most = -std::numeric_limits<double>::infinity();
-  for (Index size = energies.size(); size > 0; size /= 2, count *= 2) {
-    const double ratio = std::max(energies.head(size).maxCoeff() / count, 1.0);
-    most = std::max(most, count / 2 * (ratio - 1 - std::log(ratio)) - std::log(all / count));
-    for (Index i = 0; i < size / 2; ++i) energies[i] = energies[2 * i] + energies[2 * i + 1];
-  }
-  return most;
 }
 
 }  // namespace

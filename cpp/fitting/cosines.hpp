@@ -33,9 +33,8 @@ class Cosines {
   // out[b] = the matrix of the rows' products in band b, with the mirror image's share taken off.
   void products(const std::vector<const double*>& rows, const KnownProducts& known, Vector out,
                 int threads) const;
-  // For each band, the log odds against noise of its variance that its most uneven run of values
-  // gives, less the log of how many such runs the row has. Runs have 1, 2, 4, ... values of one
-  // block or of all. The slow bands are not looked at, and get infinity.
+  // For each band, `surprise_of` its values in one block or in all, against noise of its variance.
+  // The slow bands are not looked at, and get infinity.
   void surprises(const double* row, ConstVector variances, Vector out, int threads) const;
 
  private:

@@ -15,8 +15,8 @@ Variances fit_walk(ConstVector energies, ConstVector counts, double step) {
 
 }  // namespace
 
-Variances fit_level(const Cosines& cosines, const double* left, ConstVector factors,
-                    const Stretches& stretches, int threads) {
+NoiseLevel fit_level(const Cosines& cosines, const double* left, ConstVector factors,
+                     const Stretches& stretches, int threads) {
   const Index count = stretches.loudness.size;
   const Index size = cosines.count() / count;
   const auto width = static_cast<double>(size);
@@ -27,9 +27,12 @@ Variances fit_level(const Cosines& cosines, const double* left, ConstVector fact
   // Where the signal itself is silent, it may be 40 dB.
   energies += std::max(width * stretches.floor, energies.mean() / 100) *
               Eigen::ArrayXd::Map(stretches.loudness.data, count);
+  const double surprise =
+      surprise_of(energies * (width / energies.mean()), width, width * static_cast<double>(count));
   // The energies of steady noise have a variance of 2/width, known to √(2/count) of itself.
   const double scatter = (energies / energies.mean() - 1).square().mean();
-  if (!(scatter >= 2 / width * (1 + 2 * std::sqrt(2 / static_cast<double>(count))))) return {};
+  if (!(scatter >= 2 / width * (1 + 2 * std::sqrt(2 / static_cast<double>(count)))))
+    return {{}, surprise};
   const std::vector<double> counts(count, width);
   Variances best;
   for (const double step : kSteps) {
@@ -39,7 +42,7 @@ Variances fit_level(const Cosines& cosines, const double* left, ConstVector fact
   const std::array whole{energies.sum(), width * static_cast<double>(count)};
   best.evidence -= fit_walk({whole.data(), 1}, {&whole[1], 1}, 1).evidence;
   best.evidence -= std::log(static_cast<double>(kSteps.size()));
-  return best.evidence > 0 ? best : Variances{};
+  return {best.evidence > 0 ? best : Variances{}, surprise};
 }
 
 }  // namespace kernelmodes

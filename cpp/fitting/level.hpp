@@ -12,9 +12,14 @@ struct Stretches {
   Spread spread;
 };
 
-// The logs of the levels of a transformed residual, once its bands are multiplied by the factors
-// that whiten it, and the evidence that they add. There are none if it is likelier to be steady.
-Variances fit_level(const Cosines& cosines, const double* left, ConstVector factors,
-                    const Stretches& stretches, int threads);
+struct NoiseLevel {
+  Variances walk;  // with the evidence that it adds, and no logs if a steady noise is likelier
+  double surprise =
+      0;  // of the loudest stretches. A lone burst may be too brief to pay for a walk.
+};
+
+// That of a transformed residual, once its bands are multiplied by the factors that whiten it.
+NoiseLevel fit_level(const Cosines& cosines, const double* left, ConstVector factors,
+                     const Stretches& stretches, int threads);
 
 }  // namespace kernelmodes

@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <cmath>
+#include <limits>
 
 namespace kernelmodes {
 namespace {
@@ -160,6 +161,16 @@ std::vector<Tie> walk_ties(Index bins, double step) {
   std::vector<Tie> ties;
   for (Index b = 0; b + 1 < bins; ++b) ties.push_back({b, {1 / step, -1 / step, 0}});
   return ties;
+}
+
+double surprise_of(Eigen::ArrayXd energies, double count, double all) {
+  double most = -std::numeric_limits<double>::infinity();
+  for (Index size = energies.size(); size > 0; size /= 2, count *= 2) {
+    const double ratio = std::max(energies.head(size).maxCoeff() / count, 1.0);
+    most = std::max(most, count / 2 * (ratio - 1 - std::log(ratio)) - std::log(all / count));
+    for (Index i = 0; i < size / 2; ++i) energies[i] = energies[2 * i] + energies[2 * i + 1];
+  }
+  return most;
 }
 
 std::vector<double> rough_logs(ConstVector energies, ConstVector counts) {

@@ -5,6 +5,7 @@
 // of log ∫ p(values | s) p(s) ds, without the constant -½ log 2π of each value.
 #pragma once
 
+#include <Eigen/Core>
 #include <array>
 
 #include "native/core.hpp"
@@ -55,6 +56,10 @@ std::vector<Tie> spectrum_ties(ConstVector energies, ConstVector counts, ConstVe
 
 // s is a random walk whose steps have this deviation.
 std::vector<Tie> walk_ties(Index bins, double step);
+
+// The log odds against a variance of 1 that the loudest run of 1, 2, 4, ... bins gives, less the
+// log of how many such runs `all` values have. Each bin has `count` values.
+double surprise_of(Eigen::ArrayXd energies, double count, double all);
 
 // The log of the mean energy in each bin and its neighbours.
 std::vector<double> rough_logs(ConstVector energies, ConstVector counts);

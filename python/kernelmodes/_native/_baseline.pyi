@@ -97,7 +97,7 @@ class Cosines:
     def level(
         self, left: Array, factors: Array, loudness: Array, floor: float, spread: Array,
         hasty: bool, threads: int, /,
-    ) -> tuple[float, Array]: ...  # fmt: skip
+    ) -> tuple[float, Array, float]: ...  # fmt: skip
 
 class Frame:
     def __init__(

@@ -30,9 +30,9 @@ from .lines import LinePosterior, moved
 _BURST = 50
 # A harmonic's changes reach half an octave from the fundamental, which is three bands.
 _SPILLS = 4
-# Noise gives a band this surprise in one record of twenty: see cpp/fitting/cosines.hpp. A smooth
-# spectrum may be a tenth too low there.
-_SURPRISE, _MISFIT = 3, 1.1
+# Noise gives a band this surprise in one record of twenty: see cpp/fitting/variances.hpp. A smooth
+# spectrum may be some percent too low there.
+_SURPRISE, _MISFIT = 3, 1.03
 # With fewer values in an octave, the noise's spectrum can bend around a mode.
 _FEWEST_VALUES = 256
 # A fit to this many means of samples takes a millisecond. Runs that are shorter save too little.
@@ -97,16 +97,20 @@ class Regression:
     @cached_property
     def level(self) -> tuple[float, Array]:
         """The evidence that a changing level adds, and its variances on equal runs of samples."""
+        gain, logs, _ = self._level
+        return (gain, np.exp(logs) / np.exp(logs).mean()) if logs.size else (0.0, np.ones(1))
+
+    @cached_property
+    def _level(self) -> tuple[float, Array, float]:
         count = self.frame.stretches
         if count < 4 or self.energies.sum() < self.floor * self.frame.times.size:
-            return 0.0, np.ones(1)
+            return 0.0, EMPTY, 0.0
         scales, spread, cosines = np.exp(-self.noise.logs), self.spread, self.frame.cosines
-        gain, logs = cosines.native.level(
+        return cosines.native.level(
             self.left, np.sqrt(scales), self.frame.loudness * np.ones(count),
             self.floor * float(scales @ cosines.counts) / cosines.count,
             spread.stretches if spread else EMPTY, bool(spread and spread.hasty), threads(),
         )  # fmt: skip
-        return (gain, np.exp(logs) / np.exp(logs).mean()) if logs.size else (0.0, np.ones(1))
 
     def bursts(self, rate: float) -> Array | None:
         """The levels of the residual above a rate, if a few stretches are far louder than the rest.
@@ -125,7 +129,7 @@ class Regression:
     @cached_property
     def white_from(self) -> float:
         """The octave above which it is noise alone, with no burst and no peak; or infinity."""
-        if self.level[0] or self.frame.spacings.size > 1:
+        if self.level[0] or self._level[2] > _SURPRISE or self.frame.spacings.size > 1:
             return np.inf
         cosines, variances = self.frame.cosines, np.exp(self.noise.without_peaks().logs)
         odd = cosines.native.surprises(self.left, variances * _MISFIT, threads()) > _SURPRISE

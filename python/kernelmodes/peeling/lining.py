@@ -11,7 +11,7 @@ import numpy as np
 from ..fitting.evidence import MEANS
 from ..fitting.harmonics import sharpness
 from ..fitting.lines import unknowns
-from ..model.arrays import TURN, sum_of_squares, weighted_mean
+from ..model.arrays import TURN, median, sum_of_squares, weighted_mean
 from ..model.line import Envelope, Line
 from ..model.oscillation import Oscillation, Piece
 from ..model.waveform import series_of
@@ -197,9 +197,12 @@ def may_be_lines(wave: Oscillation, model: Model) -> bool:
     piece, span = max(wave.pieces, key=lambda x: x.weight), model.samples.span
     if wave.duration < span * (0.75 if model.samples.even else 0.5) and not dies_away(wave, model):
         return False
-    if model.linear.frame.longest_gap * wave.rate > TURN:  # Its phase may have slipped in there.
-        return True
     times, amplitude, rate = piece.outline
+    if model.linear.frame.longest_gap * wave.rate > TURN:  # Its phase may have slipped in there.
+        slips = np.count_nonzero(np.diff(model.samples.times) * wave.rate > TURN)
+        strays = median(np.abs(rate - median(rate))) * (piece.stop - piece.start)
+        if strays < _UNEVEN * (_STRAIGHT + TURN * slips):
+            return True
     bends = sum_of_squares(amplitude * (rate - piece.rate))
     straight = sum_of_squares(amplitude) * (_STRAIGHT / (piece.stop - piece.start)) ** 2
     # Lines that beat do not share the overtones of one wandering phase.
