@@ -131,3 +131,20 @@ def test_the_bands_widen_in_a_gap():
     signal = np.where(np.abs(T - 5) < 0.6, np.nan, MODES.sum(0) + noise(0.1))
     std = km.decompose(signal, FS, waveform="triangle").phase_std
     assert (std[:, 5000] > std[:, 2500]).all()
+
+
+@pytest.mark.parametrize("gap", [False, True])
+def test_a_long_record_keeps_its_waves_and_a_brief_faint_one(gap):
+    n, rng = np.arange(140_000), np.random.default_rng(0)
+    phase = 0.05 * n + 40 * np.sin(n / 9000)
+    wave = (1 + 0.3 * np.sin(n / 15_000)) * (np.cos(phase) + 0.3 * np.sin(2 * phase))
+    brief = np.pad(np.hanning(800) ** 0.5, (90_000, 49_200)) * np.cos(
+        2.3 * n + (n - 9e4) ** 2 / 8e3
+    )
+    signal = wave + 0.09 * brief + rng.normal(0, 0.05, n.size)
+    signal[40_000 : 40_000 + 700 * gap] = np.nan
+    result = km.decompose(signal)
+    assert len(result) == 2, result
+    known = np.isfinite(signal)
+    assert np.std((result.modes[0] - wave)[known]) < 0.003
+    assert np.std(result.modes[1] - 0.09 * brief) < 0.4 * np.std(0.09 * brief)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from .machine import memory_bytes
 
-# The peak of one `decompose` call, which bench/decompose.py puts at 80 to 150 for long signals.
+# The peak of one `decompose` call on long waves. Voices and beats need more: see docs/benchmarks.md.
 FIT_BYTES_PER_SAMPLE = 150
 
 

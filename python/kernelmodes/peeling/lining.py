@@ -48,6 +48,8 @@ _FORM = 8
 _SLOW = 3 * np.pi
 # Two fits of the same lines differ by less than this many nats.
 SAME = 0.2
+# Rings that leave a tenth of the energy may be the start of a mode that drifts or stops.
+_RUNG = 0.3
 # Changes that undo each other.
 _REVERSE = {"pin": "unpin", "unpin": "pin"}
 
@@ -82,13 +84,13 @@ def new_lines(
 
 
 def with_rings(model: Model) -> Model:
-    """The model with decaying lines, if they leave a noise with nothing of the blow in it."""
+    """The model with decaying lines, if they leave little, and nothing of the blow."""
     if not (model.linear.level[0] and (rings := search(model).rings()[: _room(model)])):
         return model
     trial = pruned(model.on_floor(model.linear.wander**2).with_lines(rings).adopted(), waves=False)
     trace("rings", trial, model)
-    steady = trial.linear.level[0] < _FORM and advantage(trial, model) > 0
-    return shaped(trial).adopted() if steady else model
+    whole = trial.linear.level[0] < _FORM and trial.linear.wander < _RUNG * model.linear.wander
+    return shaped(trial).adopted() if whole and advantage(trial, model) > 0 else model
 
 
 def _least_power(model: Model, bar: Model | None) -> float:
