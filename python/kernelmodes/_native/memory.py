@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from .machine import memory_bytes
 
-# The peak of one `decompose` call on long waves. Voices and beats need more: see docs/benchmarks.md.
+# The peak of one `decompose` call on long waves. Voices and beats need more.
 FIT_BYTES_PER_SAMPLE = 150
 
 

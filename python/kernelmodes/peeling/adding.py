@@ -49,9 +49,7 @@ def new_waves(
     if model.base.options.sparse or len(model.waves) >= MOST_WAVES:
         return None
     ridges = ridges or Ridges(model)
-    if rival is not None and advantage(rival, model) > _HOPE * _all_promised(
-        model, ridges, refused
-    ):
+    if rival and advantage(rival, model) > _HOPE * _all_promised(model, ridges, refused):
         return None
     trials: list[Model] = []
     for least in ridges.depths:

@@ -90,10 +90,8 @@ class Path(NamedTuple):
 
     @classmethod
     def along(cls, track: Track) -> Path:
-        times, rates, amplitudes, phases, _ = track.table[
-            :, :: 1 + track.times.size // _PLACES.size
-        ]
-        return cls(times, amplitudes, phases, rates)
+        own = track[:: 1 + track.times.size // _PLACES.size]
+        return cls(own.times, own.amplitudes, own.phases, own.rates)
 
 
 def shape_price(mode: Oscillation) -> float:
