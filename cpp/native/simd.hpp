@@ -23,8 +23,8 @@ inline Pack wrapped(const Pack& angle) {
   return xsimd::fnma(xsimd::nearbyint(angle * (0.5 / kPi)), Pack(2 * kPi), angle);
 }
 
-// Both to within 1e-15, by Taylor's series at half the angle. With no branch and no table, this
-// takes half the time of xsimd's own.
+#ifdef __FMA__
+// Both to within 1e-15, by Taylor's series at half the angle. It has no branch, and is inlined.
 inline std::pair<Pack, Pack> sin_and_cos(const Pack& angle) {
   constexpr Index kPairs = 11;  // (π/2)²² / 22! is 2e-17.
   static constexpr auto kWeights = [] {
@@ -46,6 +46,12 @@ inline std::pair<Pack, Pack> sin_and_cos(const Pack& angle) {
   const Pack doubled = sin * (half + half);
   return {doubled * cos, xsimd::fnma(doubled, sin * half, Pack(1.0))};
 }
+#else
+// Without fused products, that series rounds too much near π for a wave of hundreds of harmonics.
+inline std::pair<Pack, Pack> sin_and_cos(const Pack& angle) {
+  return xsimd::sincos(wrapped(angle));
+}
+#endif
 
 // Kernels walk the samples in runs of this many: a dozen rows of them fill 24 kB.
 constexpr Index kRun = 256;
