@@ -32,8 +32,8 @@ void cycles_into(const Table& table, double turn, const Array& places, double sc
 py::tuple cycle_sums(const Array& values, const Array& weights, const Array& places, Index count,
                      Index harmonics, double turn, bool flat, int threads) {
   require(count > 1 && harmonics > 0 && values.size() == places.size() &&
-              (weights.size() == 0 || weights.size() == places.size()),
-          "give two nodes or more, and a place and any weight for each sample");
+              weights.size() == places.size(),
+          "give two nodes or more, and a weight and a place for each sample");
   Table sums({count, harmonics});
   Array gram({Index{2}, count});
   const Vector sums_into = parts_into(sums);

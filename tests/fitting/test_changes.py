@@ -41,8 +41,7 @@ def test_cycle_sums_are_the_transpose_on_any_number_of_threads(flat, count):
     one, two = (
         kernels.sum_cycles(values, weights, places, NODES, HARMONICS, TURN, flat, x) for x in (1, 2)
     )
-    rounding = 16 * np.finfo(np.float32).eps * np.sqrt(1 + count / NODES)
-    np.testing.assert_allclose(one[0], hats.T * weights * values @ waves.conj(), atol=rounding)
+    np.testing.assert_allclose(one[0], hats.T * weights * values @ waves.conj(), atol=1e-9)
     gram = hats.T * weights @ hats
     np.testing.assert_allclose(one[1], [np.diag(gram), np.append(np.diag(gram, 1), 0)], atol=1e-9)
     for own, other in zip(one, two, strict=True):
