@@ -20,7 +20,7 @@ from ..model.record import Samples
 from ..model.waveform import Waveform, from_series
 from ..spectrum.periodogram import Periodogram
 from .overtones import worthwhile
-from .rings import dies_away, find_rings
+from .rings import fades, find_rings
 
 # The harmonics that a first estimate sums, and the peaks that are ranked by that sum.
 _HARMONICS, _RANKED = 12, 64
@@ -90,7 +90,7 @@ class LineSearch:
     def rings(self) -> list[Line]:
         """All the tones of a residual that rings on after one blow at its start."""
         plain = self.waveform is None or sharpness(self.waveform) == 1
-        if not (plain and self.samples.even and dies_away(self.fit.above(0))):
+        if not (plain and self.samples.even):
             return []
         lines, span = [], self.samples.span
         for exponent, weight in zip(*find_rings(self.fit), strict=True):
@@ -152,7 +152,7 @@ class LineSearch:
     def _decaying(self) -> list[Peak]:
         """The best few lines that die away, if the residual does."""
         times, pull = self.samples.times, self._pull
-        if not dies_away(pull):
+        if not fades(pull):
             return []
         found = []
         for decay in np.array(_DECAYS) / self.samples.span:

@@ -21,8 +21,10 @@ _MOST = 16
 # What is faster than this share of the energy is left to a later search too.
 _KEPT = 0.9999
 
+_NONE = np.empty(0, complex), np.empty(0, complex)
 
-def dies_away(values: Array) -> bool:
+
+def fades(values: Array) -> bool:
     """Whether the first quarter has more than a third of the energy."""
     quarter = values.size // 4
     return sum_of_squares(values[:quarter]) > sum_of_squares(values[quarter:]) / 2
@@ -30,7 +32,8 @@ def dies_away(values: Array) -> bool:
 
 def find_rings(fit: Regression) -> tuple[Array, Array]:
     """The exponents i·rate - decay of an even residual's tones, and their weights at its start."""
-    values = fit.above(0)
+    if not fades(values := fit.above(0)):
+        return _NONE
     above = np.maximum(fit.energies - np.exp(fit.noise.logs.min()) * fit.frame.cosines.counts, 0)
     top = np.exp2(fit.noise.octaves[np.searchsorted(np.cumsum(above), _KEPT * above.sum())])
     stride = int(np.clip(np.pi / top / 1.25, 1, max(1, values.size // (4 * _SHIFTS))))
@@ -41,7 +44,7 @@ def find_rings(fit: Regression) -> tuple[Array, Array]:
     least = max(_CLEAR**2 * median(powers), 1e-13 * powers[-1])
     count = min(int(np.count_nonzero(powers > least)), 2 * _MOST + 3)  # and a parabola's
     if count < 2:
-        return np.empty(0, complex), np.empty(0, complex)
+        return _NONE
     space = directions[:, -count:]
     turns = np.linalg.eigvals(np.linalg.lstsq(space[:-1], space[1:], rcond=None)[0]) + 0j
     exponents = np.log(turns[np.abs(turns) > 0]) / stride
