@@ -10,6 +10,8 @@
 #include "fitting/joint.hpp"
 #include "fitting/knocks.hpp"
 #include "fitting/level.hpp"
+#include "fitting/project.hpp"
+#include "fitting/tables.hpp"
 #include "fitting/track.hpp"
 #include "model/cycles.hpp"
 #include "model/model.hpp"
@@ -207,6 +209,16 @@ struct Octaves {
   std::vector<std::vector<float>> levels;
 };
 
+// From a few knots to sixteen times the curves' own.
+void adaptation(benchmark::State& state) {
+  const Record record(state);
+  const Numbers noise = tabulate(record.count, [](double t) { return 0.1 * std::sin(t * t); });
+  const Smoothness limit{1, 16 * divide_up(record.count, kPerInterval), 1, 0};
+  const std::vector<Smoothness> limits(curves_of(record.model).size(), limit);
+  measure(state,
+          [&] { adapt_curves(record.model, {record.times, noise}, limits, record.threads); });
+}
+
 void halving(benchmark::State& state) {
   const Record record(state);
   Octaves octaves(record);
@@ -259,6 +271,12 @@ void cosines(benchmark::State& state) {
   const Record record(state);
   Transformed own(record);
   measure(state, [&] { own.cosines.forward({own.row.data()}, record.threads); });
+}
+
+void fourier(benchmark::State& state) {
+  const Record record(state);
+  std::vector<std::complex<float>> out(record.count + 1);
+  measure(state, [&] { real_fourier(record.values, 2 * record.count, out, record.threads); });
 }
 
 void level(benchmark::State& state) {
@@ -356,6 +374,36 @@ void changes(benchmark::State& state) {
   });
 }
 
+// Each kernel on tables once, as in one round of a voice's fit.
+void tables(benchmark::State& state) {
+  const Record record(state);
+  const Cycles cycles(record);
+  const Index count = cycles.nodes.count;
+  const Index harmonics = cycles.nodes.harmonics;
+  const int threads = record.threads;
+  const Table<const Complex> weights{reinterpret_cast<const Complex*>(cycles.sums.data()), count,
+                                     harmonics};
+  std::vector<Complex> other(count * harmonics), column(count), row(harmonics);
+  Numbers trust(count * harmonics), bands(8), moments(7 * count), precisions(harmonics);
+  const Numbers octaves{-6, -4, -2, 1}, logs{3, 2, 1, 0};
+  const Numbers rates = tabulate(count, [](double j) { return 0.05 + 0.01 * std::sin(j); });
+  const Numbers places = tabulate(count, [](double j) { return 0.999 * j; });
+  const NoiseSpectrum noise{octaves, logs, cycles.some_ones(1)};
+  const ConstVector ones = cycles.some_ones(count);
+  const Table<const double> trusted{trust.data(), count, harmonics};
+  const Table<Complex> into{other.data(), count, harmonics};
+  measure(state, [&] {
+    node_precisions(rates, ones, noise, {trust.data(), count, harmonics}, threads);
+    sum_in_bands(rates, ones, noise, trusted, bands, threads);
+    rows_at(weights, rates, places, into, threads);
+    own_weights(weights, weights, cycles.gram, ones, into, threads);
+    node_moments(weights, {other.data(), count, harmonics}, trusted, trusted, moments, threads);
+    sum_nodes(weights, rates, ones, row, threads);
+    sum_harmonics(weights, rates, row, column, threads);
+    mean_shape(weights, trusted, ones, ones, row, precisions, threads);
+  });
+}
+
 void track(benchmark::State& state) {
   const Record record(state);
   const Cycles cycles(record);
@@ -433,9 +481,11 @@ BENCHMARK_CAPTURE(microlocal, degree_4, 4)->Apply(by_size_and_threads);
 BENCHMARK(local_harmonics)->Apply(by_size_and_threads);
 BENCHMARK(subtraction)->Name("subtract_model")->Apply(by_size_and_threads);
 BENCHMARK(joint)->Name("joint_step")->Apply(by_size_and_threads);
+BENCHMARK(adaptation)->Name("adapt_curves")->Apply(by_size_and_threads);
 BENCHMARK(halving)->Name("halve")->Apply(by_size_and_threads);
 BENCHMARK(peaks)->Name("find_peaks")->Apply(by_size_and_threads);
 BENCHMARK(cosines)->Name("cosine_transform")->Apply(by_size_and_threads);
+BENCHMARK(fourier)->Name("real_fourier")->Apply(by_size_and_threads);
 BENCHMARK(level)->Name("fit_level")->Apply(by_size_and_threads);
 BENCHMARK(surprises)->Apply(by_size_and_threads);
 BENCHMARK(lines)->Name("fit_lines")->Apply(by_size_and_threads);
@@ -443,6 +493,7 @@ BENCHMARK(short_spectra)->Name("short_magnitudes")->Apply(by_size_and_threads);
 BENCHMARK(cycle_sums)->Name("sum_cycles")->Apply(by_size_and_threads);
 BENCHMARK(cycle_values)->Name("add_cycles")->Apply(by_size_and_threads);
 BENCHMARK(changes)->Name("fit_changes")->Apply(by_size_and_threads);
+BENCHMARK(tables)->Apply(by_size_and_threads);
 BENCHMARK(track)->Name("smooth_track")->Apply(by_size_and_threads);
 BENCHMARK(knocks)->Name("fit_knocks")->Apply(by_size_and_threads);
 BENCHMARK(pitches)->Name("comb_scores_and_best_pitches")->Apply(by_size_and_threads);

@@ -10,17 +10,17 @@
 namespace kernelmodes::bindings {
 namespace {
 
-using Table = ArrayOf<std::complex<double>>;
+using Cells = ArrayOf<std::complex<double>>;
 
-ConstVector parts_of(const Table& table) {
+ConstVector parts_of(const Cells& table) {
   return {reinterpret_cast<const double*>(table.data()), 2 * table.size()};
 }
 
-Vector parts_into(Table& table) {
+Vector parts_into(Cells& table) {
   return {reinterpret_cast<double*>(table.mutable_data()), 2 * table.size()};
 }
 
-void cycles_into(const Table& table, double turn, const Array& places, double scale, Array out,
+void cycles_into(const Cells& table, double turn, const Array& places, double scale, Array out,
                  int threads) {
   require(table.ndim() == 2 && table.shape(0) > 1 && places.size() == out.size(),
           "give two nodes or more, and a place for each sample");
@@ -32,9 +32,9 @@ void cycles_into(const Table& table, double turn, const Array& places, double sc
 py::tuple cycle_sums(const Array& values, const Array& weights, const Array& places, Index count,
                      Index harmonics, double turn, bool flat, int threads) {
   require(count > 1 && harmonics > 0 && values.size() == places.size() &&
-              weights.size() == places.size(),
+              (weights.size() == places.size() || weights.size() == 0),
           "give two nodes or more, and a weight and a place for each sample");
-  Table sums({count, harmonics});
+  Cells sums({count, harmonics});
   Array gram({Index{2}, count});
   const Vector sums_into = parts_into(sums);
   const Vector gram_into = output(gram);
@@ -45,7 +45,7 @@ py::tuple cycle_sums(const Array& values, const Array& weights, const Array& pla
   return py::make_tuple(sums, gram);
 }
 
-py::tuple changes_fitted(const Table& sums, const Table& changes, const Array& precisions,
+py::tuple changes_fitted(const Cells& sums, const Cells& changes, const Array& precisions,
                          const Array& gram, const Array& sizes, const Array& paces,
                          const ArrayOf<bool>& firsts, const Array& variances, const Array& speeds,
                          double fastest, double price, const Array& steps, int threads) {
@@ -60,7 +60,7 @@ py::tuple changes_fitted(const Table& sums, const Table& changes, const Array& p
                               view(firsts),   fastest,           price};
   Array new_variances(count, variances.data());
   Array new_speeds(count, speeds.data());
-  Table means({nodes, count});
+  Cells means({nodes, count});
   Array freedom({nodes, count});
   Array divergences(count);
   Array innovations({Index{3}, nodes});

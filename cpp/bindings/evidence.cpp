@@ -1,5 +1,7 @@
 #include "fitting/evidence.hpp"
 
+#include <pybind11/complex.h>
+
 #include <mutex>
 
 #include "fitting/level.hpp"
@@ -229,9 +231,17 @@ Array noise_octaves(const Array& rates, const Array& spacings) {
 }
 
 Array noise_at(const Array& rates, const Array& octaves, const Array& logs, const Array& spacings) {
-  require(octaves.size() > 0 && logs.size() == octaves.size(), "give a log for each octave");
   Array out = shaped_like(rates);
-  NoiseSpectrum{view(octaves), view(logs), view(spacings)}.at(view(rates), output(out));
+  spectrum_of(octaves, logs, spacings).at(view(rates), output(out));
+  return out;
+}
+
+ArrayOf<std::complex<float>> fourier_of(const Array& values, Index size, int threads) {
+  require(size > 0 && size >= values.size() && size % kFourierMultiple == 0,
+          "give a size that holds the values, and is a multiple of FOURIER_MULTIPLE");
+  ArrayOf<std::complex<float>> out(size / 2 + 1);
+  const Span<std::complex<float>> into = output(out);
+  without_gil([&] { real_fourier(view(values), size, into, threads); });
   return out;
 }
 
@@ -261,6 +271,8 @@ const Registration registration([](py::module_& module) {
       .def("refit", &OwningFrame::refit)
       .def("judge", &OwningFrame::judge);
   module.attr("QUICK_MULTIPLE") = CosineTransform::kMultiple;
+  module.attr("FOURIER_MULTIPLE") = kFourierMultiple;
+  module.def("real_fourier", &fourier_of);
   module.def("regress", &regression);
   module.def("noise_octaves", &noise_octaves);
   module.def("noise_at", &noise_at);

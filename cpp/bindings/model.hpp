@@ -4,6 +4,7 @@
 #include "arrays.hpp"
 #include "fitting/smooth.hpp"
 #include "model/model.hpp"
+#include "model/noise.hpp"
 
 namespace kernelmodes::bindings {
 
@@ -19,6 +20,12 @@ inline py::tuple fields_of(const Smoothed& fit) {
   const Curve& curve = fit.curve;
   return py::make_tuple(curve.start, curve.stop, to_array(curve.coefficients), curve.order,
                         curve.stiffness, fit.noise, fit.freedom);
+}
+
+inline NoiseSpectrum spectrum_of(const Array& octaves, const Array& logs, const Array& spacings) {
+  require(octaves.size() > 0 && logs.size() == octaves.size() && spacings.size() > 0,
+          "give a log for each octave, and a spacing");
+  return {view(octaves), view(logs), view(spacings)};
 }
 
 }  // namespace kernelmodes::bindings

@@ -1,16 +1,9 @@
 // Fits of one curve to weighted points, with its smoothness given or chosen from the points.
 #pragma once
 
-#include "model/curve.hpp"
+#include "fitting/knots.hpp"
 
 namespace kernelmodes {
-
-// Values at rising times. A value's variance is the noise variance over its weight.
-struct Points {
-  std::vector<double> times;
-  std::vector<double> values;
-  std::vector<double> weights;
-};
 
 struct Smoothed {
   Curve curve;

@@ -8,6 +8,8 @@
 namespace kernelmodes {
 namespace {
 
+constexpr double kOnes[] = {1, 1, 1, 1, 1, 1, 1, 1};
+
 // The samples [first, last) between one node and the next. The outermost reach beyond their nodes.
 std::pair<Index, Index> between(ConstVector places, Index node, Nodes nodes) {
   return {
@@ -98,7 +100,8 @@ void sum_cycles(ConstVector values, ConstVector weights, ConstVector places, Nod
         const auto start = [&](Index at) {
           const Index count = std::max<Index>(last - at, 0);
           const Pack place = some(places.data + std::min(at, last), count);
-          const Pack weight = some(weights.data + std::min(at, last), count);
+          const Pack weight =
+              some(weights.size > 0 ? weights.data + std::min(at, last) : kOnes, count);
           const Pack share = xsimd::clip(place - static_cast<double>(j), Pack(0.0), Pack(1.0));
           const Pack falling = flat ? Pack(1.0) : 1.0 - share;
           const Pack rising = flat ? Pack(1.0) : share;

@@ -20,7 +20,7 @@ void add_cycles(ConstVector table, Nodes nodes, ConstVector places, double scale
 
 // The transpose: sums[j, k] = Σ weight · value · H_j · exp(-ik·turn·p), where H_j is 1 at node j
 // and falls to 0 at its neighbours, or stays 1 up to them if `flat`. `gram` gets Σ weight · H_j²
-// for each node, and then Σ weight · H_j · H_(j+1).
+// for each node, and then Σ weight · H_j · H_(j+1). With no weights, all are 1.
 void sum_cycles(ConstVector values, ConstVector weights, ConstVector places, Nodes nodes, bool flat,
                 Vector sums, Vector gram, int threads);
 

@@ -7,6 +7,8 @@
 #include <cstring>
 #include <pythonic/numpy/fft/pocketfft.hpp>
 
+#include "native/pages.hpp"
+
 namespace kernelmodes {
 
 class CosineTransform::Plan {
@@ -194,6 +196,63 @@ CosineTransform::CosineTransform(Index length) {
 
 void CosineTransform::forward(double* values) const { plan_->forward(values); }
 void CosineTransform::back(double* values) const { plan_->back(values); }
+
+// Lane l transforms the samples l, l + width, ..., as they lie in memory. Then X[k + q·part] is
+// Σ exp(-2πi l (k + q·part) / size) · lane l's value k.
+void real_fourier(ConstVector values, Index size, Span<std::complex<float>> out, int threads) {
+  using Floats = Lanes<float>;
+  constexpr Index kParts = kWidth<float>;
+  constexpr Index kBlock = 256;  // A turn is the product of one within a block and the block's own.
+  const Index part = size / kParts;
+  fft::arr<Floats> lanes(part);
+  auto* const flat = reinterpret_cast<float*>(lanes.data());
+  prefer_large_pages(flat, size);
+  std::transform(values.begin(), values.end(), flat,
+                 [](double x) { return static_cast<float>(x); });
+  std::fill(flat + values.size, flat + size, 0.0F);
+  fft::rfftp<float>(part).exec(lanes.data(), 1.0F, true);  // gives Re 0, Re 1, Im 1, ...
+
+  const fft::sincos_2pibyn<float> roots(size);
+  const auto turns_of = [&](Index k) {
+    std::array<std::array<float, kParts>, 2> turns{};
+    for (Index l = 0; l < kParts; ++l) {
+      const auto root = roots[l * k % size];
+      turns[0][l] = root.r;
+      turns[1][l] = -root.i;
+    }
+    return fft::cmplx<Floats>(lanes_of(turns[0].data()), lanes_of(turns[1].data()));
+  };
+  const Index count = part / 2 + 1;
+  fft::arr<fft::cmplx<Floats>> mixes(kParts);
+  fft::arr<fft::cmplx<Floats>> within(std::min(kBlock, count));
+  for (Index l = 0; l < kParts; ++l) mixes[l] = turns_of(l * part);
+  for (Index k = 0; k < std::min(kBlock, count); ++k) within[k] = turns_of(k);
+  parallel_ranges(count, kBlock, count < 32 * kBlock ? 1 : threads, [&](Index begin, Index end) {
+    const fft::cmplx<Floats> start = turns_of(begin);
+    std::array<std::array<float, kParts>, 2> parts{};
+    for (Index k = begin; k < end; ++k) {
+      const fft::cmplx<Floats> own(lanes[std::max<Index>(2 * k - 1, 0)],
+                                   k == 0 || 2 * k == part ? Floats{} : lanes[2 * k]);
+      const auto turned = own * start * within[k - begin];
+      unpack<float>(turned.r, parts[0].data());
+      unpack<float>(turned.i, parts[1].data());
+      fft::cmplx<Floats> sum(Floats{}, Floats{});
+#pragma GCC unroll 16
+      for (Index l = 0; l < kParts; ++l) {
+        sum.r += mixes[l].r * parts[0][l] - mixes[l].i * parts[1][l];
+        sum.i += mixes[l].r * parts[1][l] + mixes[l].i * parts[0][l];
+      }
+      unpack<float>(sum.r, parts[0].data());
+      unpack<float>(sum.i, parts[1].data());
+#pragma GCC unroll 16
+      for (Index q = 0; q < kParts; ++q) {
+        const Index at = k + q * part;
+        const bool mirrored = 2 * at > size;
+        out[mirrored ? size - at : at] = {parts[0][q], mirrored ? -parts[1][q] : parts[1][q]};
+      }
+    }
+  });
+}
 
 void short_magnitudes(Span<const float> signal, Span<const Index> starts, Span<const float> taper,
                       Span<float> out, int threads) {

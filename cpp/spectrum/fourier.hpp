@@ -1,6 +1,7 @@
 // Transforms by pocketfft, arranged so that they fill the vector registers.
 #pragma once
 
+#include <complex>
 #include <memory>
 
 #include "native/core.hpp"
@@ -24,6 +25,13 @@ class CosineTransform {
  private:
   std::shared_ptr<const Plan> plan_;
 };
+
+// The size of a Fourier transform is a multiple of this. It is quickest with small factors.
+constexpr Index kFourierMultiple = 16;
+
+// The first size/2 + 1 values of the Fourier transform of some values and zeros after them, in
+// single precision.
+void real_fourier(ConstVector values, Index size, Span<std::complex<float>> out, int threads);
 
 // For each frame, the magnitudes of the first size + 1 values of its Fourier transform. A frame is
 // the `size` samples from its start on, less their mean, times the taper, and as many zeros.

@@ -182,3 +182,12 @@ def test_knock_variances_are_the_plain_updates_on_any_number_of_threads(bins):
     for own, other, expected in zip(found, on_two, wanted, strict=True):
         np.testing.assert_allclose(own, expected, rtol=1e-4)
         np.testing.assert_array_equal(own, other)
+
+
+def test_no_weights_are_weights_of_one():
+    values, places = np.sin(np.arange(203.0)), np.linspace(0, NODES - 1, 203)
+    found, wanted = (
+        kernels.sum_cycles(values, x, places, NODES, HARMONICS, TURN, False, 1)
+        for x in (EMPTY, np.ones(203))
+    )
+    np.testing.assert_equal(found, wanted)

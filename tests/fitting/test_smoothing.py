@@ -66,3 +66,16 @@ def test_the_curve_is_the_penalised_least_squares_fit_of_its_own_prior():
     assert curve.freedom == pytest.approx(np.trace(np.linalg.solve(matrix, gram)), rel=1e-5)
     scatter = np.sum(WEIGHTS * (values - fitted) ** 2) / (TIMES.size - curve.freedom)
     assert curve.noise == pytest.approx(scatter, rel=1e-6)
+
+
+@pytest.mark.parametrize("gap", [0, 150])
+def test_halved_knots_give_the_fit_that_the_points_give(gap):
+    """With more room, the knots that are chosen come by halving, and with less from the points."""
+    values = 1e4 * TIMES + sine(3) + 0.1 * NOISE
+    weights = WEIGHTS * (np.abs(TIMES - 400) >= gap / 2)
+    halved = chosen(values, weights, most=512, lowest_order=2)
+    assert halved.intervals <= 64
+    direct = chosen(values, weights, most=halved.intervals, lowest_order=2)
+    assert (halved.intervals, halved.order) == (direct.intervals, direct.order)
+    assert halved.noise == pytest.approx(direct.noise, rel=1e-6)
+    np.testing.assert_allclose(halved(TIMES), direct(TIMES), rtol=0, atol=1e-6)

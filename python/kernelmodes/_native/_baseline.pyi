@@ -15,6 +15,7 @@ _CurveFields: TypeAlias = tuple[float, float, Array, int, float, float, float]
 
 ATOM_REACH: float
 DWARFS: float
+FOURIER_MULTIPLE: int
 HARMONIC_PRICE: float
 HAS_OPENMP: bool
 LOWEST_HARMONIC: int
@@ -130,6 +131,7 @@ def regress(
     /,
 ) -> tuple[Array, Array, Array, Array, float, float]: ...
 def spread(times: Array, values: Array, step: float, size: int, /) -> Array: ...
+def real_fourier(values: Array, size: int, threads: int, /) -> Array: ...
 def halve(values: Array, threads: int, /) -> Array: ...
 def survey(
     levels: list[Array],
@@ -234,6 +236,38 @@ def sum_cycles(
     flat: bool,
     threads: int,
     /,
+) -> tuple[Array, Array]: ...
+def node_precisions(
+    rates: Array,
+    levels: Array,
+    harmonics: int,
+    octaves: Array,
+    logs: Array,
+    spacings: Array,
+    threads: int,
+    /,
+) -> Array: ...
+def sum_in_bands(
+    rates: Array,
+    levels: Array,
+    amounts: Array,
+    octaves: Array,
+    logs: Array,
+    spacings: Array,
+    threads: int,
+    /,
+) -> Array: ...
+def own_weights(
+    now: Array, step: Array, gram: Array, counts: Array, sums: Array, threads: int
+) -> None: ...
+def node_moments(
+    weights: Array, own: Array, trust: Array, freedom: Array, threads: int, /
+) -> Array: ...
+def sum_harmonics(table: Array, angles: Array, factors: Array, threads: int, /) -> Array: ...
+def sum_nodes(table: Array, angles: Array, factors: Array, threads: int, /) -> Array: ...
+def rows_at(table: Array, angles: Array, places: Array, threads: int, /) -> Array: ...
+def mean_shape(
+    own: Array, trust: Array, sizes: Array, weights: Array, threads: int, /
 ) -> tuple[Array, Array]: ...
 def fit_changes(
     sums: Array,

@@ -1,4 +1,4 @@
-"""SciPy's transforms, made safe for a daemon thread.
+"""Fourier transforms. SciPy's are made safe for a daemon thread.
 
 Python ends such a thread by unwinding its stack when it wants the GIL back during the exit, and in
 SciPy's C++ that aborts the process. So the exit waits for running transforms, and none starts then.
@@ -10,7 +10,10 @@ import atexit
 import os
 import threading
 import time
+from functools import lru_cache
 from typing import Any
+
+from . import kernels, threads
 
 _running: set[int] = set()  # of threads
 _exiting = threading.Event()
@@ -28,6 +31,18 @@ def transform(name: str, *arguments: Any, **options: Any) -> Any:
     finally:
         _running.discard(id(thread))
     threading.Event().wait()  # until the process has gone
+
+
+def fourier(values: Any, least: int) -> tuple[Any, int]:
+    """The real transform in single precision, of a quick size from `least` on; and that size."""
+    size = fourier_size(least)
+    return kernels.real_fourier(values, size, threads()), size
+
+
+@lru_cache
+def fourier_size(least: int) -> int:
+    parts = kernels.FOURIER_MULTIPLE
+    return int(parts * transform("next_fast_len", -(-least // parts), True))
 
 
 @atexit.register

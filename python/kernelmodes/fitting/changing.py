@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._native import kernels, threads
 from .._native.progress import report_step
-from ..model.arrays import EMPTY, TURN, Array, quantile, turns_of
+from ..model.arrays import EMPTY, TURN, Array, quantile
 from ..model.cached import cached_property
 from ..model.changes import Changes
 from ..model.oscillation import Oscillation, Piece, total
@@ -23,7 +23,7 @@ from .course import Course, Layout
 from .evidence import Regression
 from .harmonics import MOST_HARMONICS
 from .knocks import fit_knocks
-from .tracks import Track, followed, retimed
+from .tracks import Track, followed, powers_of, retimed, rows_at
 from .varied import Ground, Varied
 
 # The speed of a change is one over its memory in cycles. A voice's lasts a cycle and a half or
@@ -80,14 +80,13 @@ class Changing:
 
     @property
     def weights(self) -> Array:
-        return np.outer(self.sizes, self.series) + self.changes
+        weights = np.outer(self.sizes, self.series)
+        return np.add(weights, self.changes, out=weights)
 
     @property
     def powers(self) -> Array:
         """Knocks ring in all harmonics."""
-        return (
-            (np.abs(self.weights) ** 2).sum(0) if self.knocks is None else np.ones(MOST_HARMONICS)
-        )
+        return powers_of(self.weights) if self.knocks is None else np.ones(MOST_HARMONICS)
 
     @cached_property
     def mode(self) -> Oscillation:
@@ -126,14 +125,18 @@ class Changing:
             noise = ground.start if known else ground.without(values, spread)
             step = _Round(state, layout, noise, ground if known else None, values)
             report_step(1, noise.wander)
+            del values, noise  # Each holds arrays as long as the record.
             if number + 1 < rounds:
+                layout = layout if state.steady else replace(layout)  # without its rows
+                del state
                 state, spread = step.advanced(), step.spread
-                del step, values, noise  # Each holds arrays as long as the record.
+                del step
         for _ in range(0 if state.steady else 2):
             state, values, spread = step.state, step.values(), step.spread
             del step
             noise = ground.without(values, spread)
             step = _Round(state, layout, noise, None, values, False)
+            del noise
         state, values, spread, price = step.state, step.values(), step.spread, step.price
         del step
         plain = Varied(state.mode, values, price, spread, state)
@@ -194,14 +197,15 @@ class _Round:
         while (done := sums.shape[1]) < self.numbers.size:  # Beats bend it in every cycle.
             count = self.numbers.size if done > _LOW else min(self.numbers.size, _LOW**2)
             sums = np.c_[sums, layout.sums(left.above(1.5 * done * slowest), count)[0][:, done:]]
-        rates = np.outer(course.rates, self.numbers)
-        precisions = (rates < np.pi) / noise.noise.spectrum(rates)
+        del left
         levels = noise.level_at(course.nodes)
         if course.timed:  # What one or two beats leave is their own shape, and no burst of noise.
             levels = np.minimum(
                 levels, np.median(sliding_window_view(np.pad(levels, 3, "reflect"), 7), axis=1)
             )
-        precisions /= levels[:, None]
+        precisions = kernels.node_precisions(
+            course.rates, levels, self.numbers.size, *noise.noise.fields, threads()
+        )
         self.counts = (gram[0] + gram[1] + np.roll(gram[1], 1))[:, None] / 2 + 1e-300
         known = state.variances.any()
         steps = (_LATER_STEPS if known else _FIRST_STEPS) if search and not state.steady else EMPTY
@@ -209,30 +213,28 @@ class _Round:
         price = _NEVER if state.steady else _HARMONIC_PRICE
         if course.timed and steps is _FIRST_STEPS and state.series.any():
             # A few odd beats would never pay for changes in all, so each starts at its own pace.
-            left = (np.abs(sums) ** 2 * precisions / self.counts).sum(1) / state.sizes**2
-            state = replace(state, paces=np.maximum(left / (np.median(left) + 1e-300), 1))
+            odd = (np.abs(sums) ** 2 * precisions / self.counts).sum(1) / state.sizes**2
+            state = replace(state, paces=np.maximum(odd / (np.median(odd) + 1e-300), 1))
         paces = state.paces * _upheaval(course)
         variances, speeds, changes, freedom, divergences, innovations = kernels.fit_changes(
             sums, state.changes, precisions, gram, state.sizes, paces,
             course.firsts, state.variances, state.speeds, fastest, price, steps, threads(),
         )  # fmt: skip
-        self.step = (changes - state.changes) * np.where(variances > 0, _DAMPING if known else 1, 1)
+        changes -= state.changes
+        self.step = np.multiply(
+            changes, np.where(variances > 0, _DAMPING if known else 1, 1), out=changes
+        )
         self.state = replace(
             state, changes=state.changes + self.step, variances=variances, speeds=speeds
         )
-        self.sums, self.gram, self.trust = sums, gram, precisions * self.counts
+        self.sums, self.gram, self.trust = (
+            sums,
+            gram,
+            np.multiply(precisions, self.counts, out=precisions),
+        )
         self.freedom, self.innovations = freedom, innovations
-        self.spread = noise.spread_of(course.nodes, course.periods, rates, 2 * freedom)
+        self.spread = noise.spread_of(course, freedom)
         self.divergence = float(divergences.sum())
-
-    @cached_property
-    def raw(self) -> Array:
-        """The weights that each node's own samples give."""
-        own, ahead = self.gram[:, :, None]
-        moved = own * self.step
-        moved[:-1] += ahead[:-1] * self.step[1:]
-        moved[1:] += ahead[:-1] * self.step[:-1]
-        return self.state.weights + (self.sums - moved / 2) / np.maximum(self.counts, 1)
 
     def values(self) -> Array:
         """The mode after the step. This uses up the values that it was given."""
@@ -243,7 +245,7 @@ class _Round:
     @property
     def price(self) -> float:
         state, paces = self.state, self.state.paces
-        gains = (self.trust * state.sizes[:, None] ** 2).sum(0) * np.abs(state.series) ** 2 / 2
+        gains = np.einsum("jk,j->k", self.trust, state.sizes**2) * np.abs(state.series) ** 2 / 2
         price = self.divergence + float((1 + np.log1p(gains[gains > 0])).sum())
         price += _DEGREES / 2 * float((np.log(paces) + 1 / paces - 1).sum())
         price += float(np.log1p(2 * self.innovations[2] / _DEGREES).sum()) / 2
@@ -251,38 +253,42 @@ class _Round:
         return price + 2 * len(state.course.parts) * float(np.log(self.before.size))
 
     def advanced(self) -> Changing:
-        """The state with new paces, a new course and sizes, and a new mean shape."""
+        """The state with new paces, a new course and sizes, and a new mean shape.
+
+        This uses up the round: each table is as large as the record, and goes once it is done with.
+        """
         old, (squares, shares, _) = self.state, self.innovations
         paces = (_DEGREES / 2 + old.paces * squares) / (_DEGREES / 2 + shares)
         first = not old.series.any()
+        del self.before, self.layout
+        weights, raw, trust = old.weights, self.sums, self.trust
+        kernels.own_weights(weights, self.step, self.gram, self.counts, raw, threads())
+        del self.step, self.sums, self.trust, self.state
         if old.steady:
-            return replace(old, series=_mean_shape(self.raw, old.sizes, self.trust, old.sizes))
+            return replace(old, series=_mean_shape(raw, old.sizes, trust, old.sizes))
+        old = replace(old, changes=EMPTY)
         if old.course.timed:
-            series = _mean_shape(self.raw, old.sizes, self.trust, 1 / paces)
+            series = _mean_shape(raw, old.sizes, trust, 1 / paces)
             course, timing, sizing = retimed(
-                old.course, self.raw, self.trust, series, old.reach, old.timing, old.sizing
+                old.course, raw, trust, series, old.reach, old.timing, old.sizing
             )
-            turns = turns_of((course.nodes - old.course.nodes) * course.rates, self.numbers.size)
-            weights, raw, trust = old.weights * turns, self.raw * turns, self.trust
+            angles = (course.nodes - old.course.nodes) * course.rates
+            places = np.arange(angles.size, dtype=float)
         else:
-            weights = old.weights
-            course, timing, sizing, carry = followed(
-                old.course,
-                weights,
-                self.raw,
-                self.trust,
-                self.freedom,
-                old.timing,
-                old.sizing,
-                old.fastest is None,
+            moments = kernels.node_moments(weights, raw, trust, self.freedom, threads())
+            del self.freedom
+            course, timing, sizing, angles, places = followed(
+                old.course, weights, moments, old.timing, old.sizing, old.fastest is None
             )
-            weights, raw = carry(weights, True), carry(self.raw, True)
-            trust, paces = carry(self.trust, False), carry(paces[:, None], False)[:, 0]
+            trust, paces = rows_at(trust, places), np.interp(places, np.arange(paces.size), paces)
+        weights = kernels.rows_at(weights, angles, places, threads())
+        raw = kernels.rows_at(raw, angles, places, threads())
         sizes = np.exp(sizing.values)
         series = _mean_shape(raw, sizes, trust, 1 / paces if course.timed else np.ones(sizes.size))
         series[self.numbers * course.rates.max() > np.pi * 1.02] = 0
-        changes = (weights - np.outer(sizes, series)) * (trust > 0)
-        changes[:, old.variances == 0] = 0
+        changes = np.subtract(weights, np.outer(sizes, series, out=raw), out=weights)
+        changes *= (trust > 0) & (old.variances != 0)
+        del raw, trust
         heard = np.flatnonzero((series != 0) | (old.variances > 0)).max(initial=0) + 1
         count = min(_room(course), max(2 * heard if heard > 0.7 * series.size else 0, heard + 4))
         return replace(
@@ -297,9 +303,7 @@ class _Round:
 def _mean_shape(raw: Array, sizes: Array, trust: Array, weights: Array) -> Array:
     """The weights that stand out of the noise, up to the last one that pays for those before it."""
     # The shape is to fit the samples, so a quiet stretch counts no more than one of usual noise.
-    trust = np.minimum(trust, np.median(trust, axis=0) + 1e-300) * weights[:, None]
-    precisions = (trust * sizes[:, None] ** 2).sum(0) + 1e-300
-    series = (trust * sizes[:, None] * raw).sum(0) / precisions
+    series, precisions = kernels.mean_shape(raw, trust, sizes, weights, threads())
     gains = np.abs(series) ** 2 * precisions / 2
     kept = gains > 1.5
     kept[np.cumsum(np.minimum(gains, 30) - 3).argmax() + 1 :] = False
@@ -321,6 +325,8 @@ def _room(course: Course) -> int:
 
 
 def _resized(table: Array, count: int, filler: float = 0.0) -> Array:
+    if table.shape[-1] == count:
+        return table
     out = np.full((*table.shape[:-1], count), filler, table.dtype)
     out[..., : table.shape[-1]] = table[..., :count]
     return out

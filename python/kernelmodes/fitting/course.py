@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._native import kernels, threads
-from ..model.arrays import TURN, Array
+from ..model.arrays import EMPTY, TURN, Array
 from ..model.cached import cached_property
 from ..model.curve import DEGREE, Curve
 from ..model.line import centres
@@ -204,7 +204,7 @@ class Layout:
         They count for less again, as each harmonic is slower there, and meets a louder noise.
         """
         if not self.course.timed:
-            return [np.ones(places.size) for _, _, places in self.pieces]
+            return [EMPTY] * len(self.pieces)
         out = []
         for (_, own, _), phase in zip(self.pieces, self.course.phases, strict=True):
             paces = phase.scaled(self.course.period / TURN)(self.times[own], 1)

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .._native import threads
+from .._native import kernels, threads
 from ..model.arrays import EMPTY, Array
 from ..model.cached import cached_property
 from ..model.line import Line
@@ -22,6 +22,7 @@ from ..model.noise import Noise
 from ..model.oscillation import Oscillation, total
 from ..model.record import Samples
 from ..model.trend import Step
+from .course import Course
 from .frame import Frame
 from .harmonics import sharpness
 from .lines import LinePosterior, moved
@@ -150,20 +151,33 @@ class Regression:
 
     def level_at(self, times: Array) -> Array:
         levels, known = self.level[1], self.frame.times
+        if levels.size == 1:
+            return np.ones(times.size)
         places = np.searchsorted(known, times) / (known.size // levels.size) - 0.5
         return np.interp(places, np.arange(levels.size), levels)
+
+    def scaled_to_level(self, energy: float, start: float, stop: float) -> float:
+        """A whitened energy over the level that these times would have without it.
+
+        The noise was fitted with that energy in it, and may have taken in half.
+        """
+        levels, times = self.level[1], self.frame.times
+        first, last = times.searchsorted([start, stop])
+        own = levels[
+            first * levels.size // (times.size + 1) : last * levels.size // (times.size + 1) + 1
+        ]
+        own = np.maximum(own - 2 * energy / (last + 1 - first), np.minimum(own, 1))
+        return energy * float((1 / own).mean())
 
     def above(self, rate: float) -> Array:
         """The residual without what is slower than a rate."""
         kept = np.clip(self.noise.octaves - self.noise.octaves_of(rate) + 0.5, 0, 1)
         return self.frame.cosines.back(self.left, kept)
 
-    def spread_of(self, times: Array, lengths: Array, rates: Array, freedom: Array) -> Spread:
-        """That of unknowns at a row of rates for each time, which lasts for about its length."""
-        octaves, levels = self.noise.octaves, self.level_at(times)
-        bands = np.searchsorted((octaves[1:] + octaves[:-1]) / 2, self.noise.octaves_of(rates))
-        rows = freedom * levels[:, None], freedom
-        by_band = np.array([np.bincount(bands.ravel(), x.ravel(), octaves.size) for x in rows])
+    def spread_of(self, course: Course, freedom: Array) -> Spread:
+        """That of complex unknowns, in a table with a row of harmonics for each node."""
+        noise, octaves, levels = self.noise, self.noise.octaves, self.level_at(course.nodes)
+        by_band = 2 * kernels.sum_in_bands(course.rates, levels, freedom, *noise.fields, threads())
         # A band holds no more unknowns than values. The rest spill into its neighbours.
         for _ in range(_SPILLS):
             over = by_band * np.maximum(1 - self.frame.cosines.counts / (by_band[1] + 1e-300), 0)
@@ -172,9 +186,11 @@ class Regression:
             places = np.arange(octaves.size)
             by_band += sum(over.take(places + i, 1, mode="clip") for i in (-1, 1)) / 2 - over
         by_band[0] *= np.exp(self.noise.logs)
-        ends = np.searchsorted(self.frame.times, times + lengths / 2)
-        starts = np.searchsorted(self.frame.times, times - lengths / 2)
-        return Spread(by_band, self._by_stretch(starts, ends, [x.sum(1) for x in rows]))
+        starts, ends = self.frame.times.searchsorted(
+            course.nodes + np.outer([-0.5, 0.5], course.periods)
+        )
+        each = 2 * np.einsum("jk->j", freedom)
+        return Spread(by_band, self._by_stretch(starts, ends, [each * levels, each]))
 
     def spread_over(self, places: Array, freedom: Array, variances: Array) -> Spread:
         """That of unknowns in short spectra about some samples, in these relative variances."""

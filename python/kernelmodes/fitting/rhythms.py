@@ -152,17 +152,21 @@ def _whittle(bump: Bump, powers: Array) -> tuple[Bump, Array, Array]:
         own, background = bump.spectrum(middles), np.exp(hats @ logs)
         near = (middles - bump.rate) / bump.width
         shape = own / (1 + near**2)
-        slopes = np.c_[2 * near * shape, 2 * near**2 * shape, own, hats * background[:, None]]
+        slopes = np.column_stack(
+            [2 * near * shape, 2 * near**2 * shape, own, hats * background[:, None]]
+        )
         slopes /= (own + background)[:, None]
         pull = slopes.T @ (counts / 2 * (means / (own + background) - 1))
         pull -= bends.T @ (bends[:, 3:] @ logs)
         step = np.linalg.solve(slopes.T @ (slopes * counts[:, None] / 2) + prior, pull).clip(-1, 1)
         rate = float(np.clip(bump.rate + step[0] * bump.width, TURN * FEWEST_CYCLES / 2 / count, 3))
         width = float(np.clip(bump.width * np.exp(step[1] / 2), np.pi / count, _WIDEST * rate))
+        # At a limit, what it still asks for is not to be had.
+        step[:2] = (rate - bump.rate) / bump.width, 2 * np.log(width / bump.width)
         bump, logs = (
             Bump(rate, width, bump.height * float(np.exp(step[2] / 2))),
             logs + step[3:] * 0.7,
         )
-        if step @ pull < 0.05:
+        if abs(step @ pull) < 0.05:
             break
     return bump, knots, logs

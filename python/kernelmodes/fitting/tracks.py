@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._native import kernels
+from .._native import kernels, threads
 from .._native.transforms import transform
-from ..model.arrays import TURN, Array, turns_of
+from ..model.arrays import TURN, Array
 from ..model.curve import DEGREE, Curve
 from ..model.line import centres
 from .course import Course
@@ -24,6 +24,8 @@ _ALIGNMENTS = 3
 _ODD = 4.0
 # A voice's size is kept within 60 dB of its greatest.
 _SOFTEST = 1e-3
+# Beats whose likeness at every lag is held at once.
+_BATCH = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,28 +71,22 @@ def with_errors(curve: Curve, times: Array, errors: Array, memory: float) -> Cur
 
 
 def followed(
-    course: Course, weights: Array, raw: Array, trust: Array, freedom: Array,
-    timing: Track | None, sizing: Track | None, locked: bool,
-) -> tuple[Course, Track, Track, Callable[[Array, bool], Array]]:  # fmt: skip
-    """A voice's new course, its tracks, and a function that carries a table over to its nodes.
+    course: Course, weights: Array, moments: Array, timing: Track | None, sizing: Track | None,
+    locked: bool,
+) -> tuple[Course, Track, Track, Array, Array]:  # fmt: skip
+    """A voice's new course and its tracks, from its weights and their `node_moments`.
 
-    `weights` are the posterior's, `raw` are each node's own, and `trust` is their precision.
+    Then the angle by which each old node's weights turn, and each new node's place among the old.
     """
-    numbers, squares = np.arange(1, raw.shape[1] + 1), np.abs(weights) ** 2
-    pull = weights.conj() * (raw - weights) * trust
-    sure = (squares * trust * numbers**2).sum(1) + 1e-9
-    loud = (squares * trust).sum(1) + 1e-9
-    pairs = weights[1:] * weights[:-1].conj()
-    counts = np.abs(pairs) * np.minimum(trust[1:], trust[:-1]) * numbers
-    turns = (counts * np.angle(pairs)).sum(1) / ((counts * numbers).sum(1) + 1e-300)
-    shifts = np.append(0, np.cumsum(turns * ~course.firsts[1:]))
+    sure, loud, early, larger, squares, unsure, turns = moments
+    sure, loud = sure + 1e-9, loud + 1e-9
+    shifts = np.cumsum(turns * ~course.firsts)
     if locked:
-        shifts += _locked(weights * turns_of(-shifts, numbers.size), course)
-    shifts += np.clip((pull.imag * numbers).sum(1) / (sure + 1), -0.5, 0.5)
-    unsure = 2 * freedom / (trust + 1e-300) * (trust > 0)
-    powers = squares.sum(1) + np.minimum(unsure.sum(1), np.median(squares.sum(1))) + 1e-300
+        shifts += _locked(weights, shifts, course)
+    shifts += np.clip(early / (sure + 1), -0.5, 0.5)
+    powers = squares + np.minimum(unsure, np.median(squares)) + 1e-300
     logs = np.log(np.maximum(powers, _SOFTEST**2 * powers.max())) / 2
-    logs += np.clip(pull.real.sum(1) / (loud + 1), -0.5, 0.5)
+    logs += np.clip(larger / (loud + 1), -0.5, 0.5)
 
     pieces, places = [], []
     for part, ends in zip(course.parts, course.ranges, strict=True):
@@ -103,12 +99,7 @@ def followed(
         pieces.append(_line(np.arange(low, max(high, low + 2) + 1), cycles, course.nodes[part]))
         places.append(np.interp(pieces[-1], course.nodes[part], np.arange(part.start, part.stop)))
     rough, place = Course.of(pieces, course.span), np.concatenate(places)
-    row = np.minimum(place.astype(int), course.nodes.size - 2)
-
-    def between(table: Array) -> Array:
-        return table[row] + (table[row + 1] - table[row]) * (place - row)[:, None]
-
-    sure, loud, logs = between(np.transpose([sure, loud, logs])).T
+    sure, loud, logs = rows_at(np.transpose([sure, loud, logs]), place).T
     timing = Track.through(rough.nodes, sure * rough.rates**2, rough, 2, timing)
     new = rough.with_nodes(timing.values)
     moves = np.concatenate(
@@ -117,11 +108,22 @@ def followed(
             for x, y, z in zip(new.phases, course.parts, course.phases, strict=True)
         ]
     )
-    turn = turns_of(-moves, numbers.size)
-    return (
-        new, timing, Track.through(logs, loud + 0.1, new, 1, sizing),
-        lambda table, turned: between(table * turn if turned else table),
-    )  # fmt: skip
+    return new, timing, Track.through(logs, loud + 0.1, new, 1, sizing), -moves, place
+
+
+def rows_at(table: Array, places: Array) -> Array:
+    """Those of a real table, straight between its own."""
+    rows = np.minimum(places.astype(int), len(table) - 2)
+    out, shares = table[rows], (places - rows)[:, None]
+    later = table[rows + 1]
+    later -= out
+    return np.add(out, np.multiply(later, shares, out=later), out=out)
+
+
+def powers_of(weights: Array) -> Array:
+    """Each harmonic's sum of squares over the nodes."""
+    parts = weights.view(float)
+    return np.einsum("jk,jk->k", parts, parts).reshape(-1, 2).sum(1)
 
 
 def _line(x: Array, xs: Array, ys: Array) -> Array:
@@ -132,32 +134,35 @@ def _line(x: Array, xs: Array, ys: Array) -> Array:
     )
 
 
-def _locked(weights: Array, course: Course) -> Array:
-    """Slow shifts of the phase that keep the shape nearest to its mean, in all pieces.
+def _locked(weights: Array, shifts: Array, course: Course) -> Array:
+    """Further, slow shifts of the phase that keep the shape nearest to its mean, in all pieces.
 
     They start from those that keep the lowest clear harmonic's weight real.
     """
-    sizes = np.sqrt((np.abs(weights) ** 2).sum(0))
+    sizes = np.sqrt(powers_of(weights))
     number = 1 + int(np.argmax(sizes >= VISIBLE * sizes.max()))
     window, out = np.hanning(4 * _LOCK + 1), np.zeros(len(weights))
     numbers, mean = np.arange(1, sizes.size + 1), np.zeros(sizes.size, complex)
     for part in sorted(course.parts, key=lambda x: x.start - x.stop):
-        own = weights[part, number - 1]
+        own = weights[part, number - 1] * np.exp(-1j * number * shifts[part])
         angles = np.unwrap(np.angle(np.convolve(own, window)[2 * _LOCK : -2 * _LOCK]))
         angles = np.convolve(np.pad(angles, 2 * _LOCK, "edge"), window / window.sum(), "valid")
         out[part] = angles / number
         if number > 1:  # That leaves so many places for a cycle's start. Longer pieces say which.
-            shape = (weights[part] * turns_of(-out[part], sizes.size)).sum(0)
+            shape = kernels.sum_nodes(
+                weights[part], -shifts[part] - out[part], np.ones(own.size), threads()
+            )
             rivals = shape * np.exp(-1j * TURN / number * np.outer(np.arange(number), numbers))
             best = int((rivals * mean.conj()).real.sum(1).argmax())
             out[part] += TURN * best / number
             mean += rivals[best]
     heights = np.abs(weights)
+    totals = np.einsum("jk->j", heights)
     for _ in range(_ALIGNMENTS):
-        turned = weights * turns_of(-out, sizes.size)
-        shape = np.einsum("jk,j->k", turned, heights.sum(1) + 0j).conj() * numbers
+        angles = -(shifts + out)
+        shape = kernels.sum_nodes(weights, angles, totals, threads()).conj() * numbers
         pulls = (
-            np.einsum("jk,k->j", turned, shape).imag,
+            kernels.sum_harmonics(weights, angles, shape, threads()).imag,
             np.einsum("jk,k->j", heights, np.abs(shape) * numbers) + 1e-300,
         )
         for part in course.parts:
@@ -174,14 +179,21 @@ def retimed(
     numbers = np.arange(1, series.size + 1)
     size = transform("next_fast_len", 6 * series.size + 16, True)
     most = max(1, int(reach * size))
-    products = np.pad(raw * trust * series.conj(), [(0, 0), (1, 0)])
-    likeness = transform("irfft", products, size)[:, np.arange(-most - 1, most + 2)] * size / 2
+    lags = np.arange(-most - 1, most + 2)
+    likeness = np.concatenate(
+        [
+            transform("irfft", np.pad(raw[x] * trust[x] * series.conj(), [(0, 0), (1, 0)]), size)[
+                :, lags
+            ]
+            for x in (slice(i, i + _BATCH) for i in range(0, len(raw), _BATCH))
+        ]
+    ) * (size / 2)
     best, rows = likeness[:, 1:-1].argmax(1) + 1, np.arange(len(raw))
     before, here, after = (likeness[rows, best + i] for i in (-1, 0, 1))
     fine = np.clip((after - before) / (2 * np.maximum(2 * here - before - after, 1e-300)), -1, 1)
-    loud = (trust * np.abs(series) ** 2).sum(1) + 1e-9
+    loud = np.einsum("jk,k->j", trust, np.abs(series) ** 2) + 1e-9
     sizes = np.clip(here / loud, 1 / _ODD, _ODD)
-    sure = (trust * np.abs(series * numbers) ** 2).sum(1) * (sizes * course.rates) ** 2
+    sure = np.einsum("jk,k->j", trust, np.abs(series * numbers) ** 2) * (sizes * course.rates) ** 2
     # A spare node has no beat to time, and stays where it is.
     spare = course.firsts | np.roll(course.firsts, -1)
     times = course.nodes + ~spare * (best - most - 1 + fine) * TURN / size / course.rates

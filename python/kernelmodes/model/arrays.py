@@ -32,11 +32,6 @@ def quantile(values: Array, share: float) -> float:
     return float(np.partition(values, place)[place])
 
 
-def turns_of(angles: Array, count: int) -> Array:
-    """A row of exp(ik · angle) for each, with k from 1 to `count`."""
-    return np.cumprod(np.broadcast_to(np.exp(1j * angles)[:, None], (angles.size, count)), axis=1)
-
-
 def runs(mask: Array) -> Array:
     """Rows (first, after last) of the stretches where `mask` is true."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

@@ -25,9 +25,14 @@ class Noise:
         """What the fits multiply those runs by: 1 at the median level."""
         return np.sqrt(median(self.levels) / self.levels) if self.levels.size > 1 else EMPTY
 
+    @property
+    def fields(self) -> tuple[Array, Array, Array]:
+        """Its spectrum, as the kernels take it."""
+        return self.octaves, self.logs, self.spacings
+
     def spectrum(self, rates: Any) -> Array:
         """The variance per sample that competes with each rate, in radians a tick."""
-        return kernels.noise_at(rates, self.octaves, self.logs, self.spacings)[()]
+        return kernels.noise_at(rates, *self.fields)[()]
 
     def octaves_of(self, rates: Any) -> Array:
         """Where each rate lies in the spectrum: see cpp/model/noise.hpp."""

@@ -37,6 +37,9 @@ _EXPECTED = 4
 _FEW_CYCLES = 8
 # Decaying lines that are tried one by one: the highest peak may be the flank of a fitted one.
 _DYING = 3
+# A voice leaves thumps, which have all harmonics of some decaying line. Beside one, such a line
+# starts with this many, and gets the rest later if it is true.
+_DYING_HARMONICS = 4
 # Decays that are tried, in e-folds over the record. A window twice too long loses a ninth.
 _DECAYS = 4, 16, 64, 256
 # After this many e-folds a line has a millionth of its energy left. A spectrum takes some samples.
@@ -137,7 +140,7 @@ class LineSearch:
             times = self.samples.times
             pull -= np.polynomial.Polynomial.fit(times, pull, 2)(times)
         # The noise is tied across gaps. Where it is smooth, any line would gain by its jumps there.
-        return pull * self.fit.frame.taper
+        return np.multiply(pull, self.fit.frame.taper, out=pull)
 
     @cached_property
     def _steady(self) -> Periodogram:
@@ -170,7 +173,8 @@ class LineSearch:
         cycle = max(sums.cycle, decay)
         first = max(1, int(max(self.low * self._anchor, FEWEST_CYCLES * cycle * 0.9) / sums.step))
         last = min(int(self.high * self._anchor / sums.step) + 1, sums.sums.size - 1)
-        sizes = np.append(np.abs(sums.sums), np.zeros(1 + round(cycle / sums.step), np.float32))
+        sizes = np.zeros(sums.sums.size + 1 + round(cycle / sums.step), np.float32)
+        np.abs(sums.sums, out=sizes[: sums.sums.size])
         inner = sizes[first : last + 1]
         tops = first + np.flatnonzero(
             (inner > sizes[first - 1 : last]) & (inner >= sizes[first + 1 : last + 2])
@@ -182,7 +186,8 @@ class LineSearch:
         needed = np.minimum(
             np.log(max(last - first, 1) * sums.step / cycle + 1), 1 + rates / cycle / 4
         )
-        best = np.argsort(needed - scores)[:_RANKED]
+        best = np.argpartition(needed - scores, min(_RANKED, tops.size - 1))[:_RANKED]
+        best = best[np.argsort(needed[best] - scores[best])]
         best, reach = best[scores[best] > needed[best] / 2], round(cycle / sums.step)
         if self.samples.even and not decay:
             # Gaps, a decay, and the trend near a few cycles fill a line's valleys too.
@@ -203,7 +208,8 @@ class LineSearch:
         prices: Array | None = None,
     ) -> list[Peak]:  # fmt: skip
         """The peaks at those rates, or those of them that pay their `prices`."""
-        count = min(_HARMONICS, max(1, self.samples.times.size // 6)) if not self.waveform else 1
+        most = 1 if self.waveform else _DYING_HARMONICS if decay and self.price else _HARMONICS
+        count = min(most, max(1, self.samples.times.size // 6))
         each = np.outer(rates, np.arange(1, count + 1))
         centre, reach = sums.centre, np.pi / sums.cycle
         if decay:

@@ -126,14 +126,16 @@ def beats(
         )
         if ended >= 0 and totals[ended] - 2 * longest - log(periods[i]) > best:
             best, previous[i] = totals[ended] - 2 * longest - log(periods[i]), ended
+        least: cython.double = log(shortest * periods[i])
         for j in range(seen, i):
             length: cython.double = times[i] - times[j]
             if length > shortest * periods[i]:
-                place: cython.double = log(length / (shortest * periods[i])) * scale
+                size: cython.double = log(length)
+                place: cython.double = (size - least) * scale
                 row: cython.Py_ssize_t = min(
                     cython.cast(cython.Py_ssize_t, place), logs.shape[0] - 2
                 )
-                total: cython.double = totals[j] - log(length) + logs[row]
+                total: cython.double = totals[j] - size + logs[row]
                 total += (place - row) * (logs[row + 1] - logs[row])
                 if total > best:
                     best, previous[i] = total, j

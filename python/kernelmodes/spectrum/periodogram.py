@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._native import kernels
-from .._native.transforms import transform
+from .._native.transforms import fourier, fourier_size
 from ..model.arrays import TURN, Array
 from ..model.curve import DEGREE
 from ..model.record import Samples
@@ -26,18 +26,13 @@ class Periodogram:
         self.centre = float(times[0] + times[-1]) / 2
         fine = _FINE if samples.span < _LONG else _FINE // 2
         if samples.even:
-            size = transform("next_fast_len", fine * times.size, True)
-            self.sums, self.step = (
-                transform("rfft", samples.values.astype(np.float32), size),
-                TURN / size,
-            )
+            self.sums, size = fourier(samples.values, fine * times.size)
+            self.step = TURN / size
         else:
             spacing = np.pi / 2 / highest
-            size = transform(
-                "next_fast_len", int(fine * (samples.span + 1) / spacing) + DEGREE, True
-            )
+            size = fourier_size(int(fine * (samples.span + 1) / spacing) + DEGREE)
             grid = kernels.spread(times, samples.values, spacing, size)
-            self.sums = transform("rfft", grid.astype(np.float32))[: size // 4 + 2]
+            self.sums = fourier(grid, size)[0][: size // 4 + 2]
             self.sums /= np.sinc(np.arange(self.sums.size) / size) ** (DEGREE + 1)
             self.step = TURN / (size * spacing)
 
