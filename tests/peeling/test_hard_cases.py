@@ -10,7 +10,7 @@ import signals
 from kernelmodes.model.curve import Curve
 from kernelmodes.model.options import Options
 from kernelmodes.model.oscillation import Oscillation, Piece
-from kernelmodes.peeling import priors
+from kernelmodes.peeling import kin, priors
 from kernelmodes.peeling.stage import Stage
 
 
@@ -141,6 +141,6 @@ def test_a_faint_overtone_that_outlasts_its_mode_is_no_new_mode(ratio, leftover)
     mode = Oscillation((Piece(Curve.constant(0, 50_000, 1), phase),), wave, learned=True)
     times = np.arange(49_000.0, 51_000, 100)
     ones = np.ones(times.size)
-    path = priors.Path(times, 0.1 * ones, 0.1 * ratio * times, 0.1 * ratio * ones)
-    price = priors.guest_price(path, mode, Stage(Options(None), 0.0))
+    path = kin.Path(times, 0.1 * ones, 0.1 * ratio * times, 0.1 * ratio * ones)
+    price = kin.guest_price(path, mode, Stage(Options(None), 0.0))
     assert (price == priors.NEVER) == leftover

@@ -5,6 +5,7 @@ import pytest
 
 import kernelmodes as km
 import lifelike
+from kernelmodes._native import memory
 from signals import ecg, errors
 
 
@@ -215,3 +216,12 @@ def test_a_voice_that_crosses_another_mode_raises_a_doubt():
     rates = np.nanmean(scene.frequency) * np.exp(0.8 * (scene.t / scene.t[-1] - 0.5))
     result = solved(scene, scene.signal + np.cos(2 * np.pi * np.cumsum(rates) / 8000))
     assert any("cross" in x for x in result.doubts), result
+
+
+def test_with_too_little_memory_for_a_voice_the_result_says_so(monkeypatch):
+    scene = lifelike.changing_shape(1)
+    assert not any("memory" in x for x in solved(scene).doubts)
+    monkeypatch.setattr(memory, "memory_bytes", lambda: 200 * scene.signal.size)
+    result = solved(scene)
+    assert len(result) > 0
+    assert any("too little memory" in x and "decompose_long" in x for x in result.doubts)

@@ -49,12 +49,19 @@ def new_waves(
     if model.base.options.sparse or len(model.waves) >= MOST_WAVES:
         return None
     ridges = ridges or Ridges(model)
-    if rival and advantage(rival, model) > _HOPE * _all_promised(model, ridges, refused):
+    # With no mode yet, the noise hides nearly all that they would gain.
+    if (
+        rival
+        and model.all_modes
+        and advantage(rival, model) > _HOPE * _all_promised(model, ridges, refused)
+    ):
         return None
     trials: list[Model] = []
     for least in ridges.depths:
         tried: list[Track] = []
-        trials += _with_ridges(model, ridges, least, refused, tried)
+        trials += _with_ridges(model, ridges, least, refused, tried, rival)
+        if trials and all(_is_outclassed(x, model, rival) for x in trials):
+            return max(trials, key=lambda x: x.score)
         if any(advantage(x, model) > 0 and x.waves[len(model.waves) :] for x in trials):
             break
         refused += tried
@@ -62,6 +69,13 @@ def new_waves(
         return None
     best = max(trials, key=lambda x: x.score)
     return _completed(best, model) if advantage(best, model) > 0 else best
+
+
+def _is_outclassed(trial: Model, model: Model, rival: Model | None) -> bool:
+    """Whether a second opinion on the same ridges, or fainter ones, could not catch up."""
+    return rival is not None and advantage(rival, trial) > max(
+        _HOPE * advantage(trial, model), _DOUBTFUL
+    )
 
 
 def _all_promised(model: Model, ridges: Ridges, refused: Sequence[Track]) -> float:
@@ -80,12 +94,19 @@ def _completed(trial: Model, model: Model) -> Model:
 
 
 def _with_ridges(
-    model: Model, ridges: Ridges, least: float, refused: Sequence[Track], tried: list[Track]
+    model: Model,
+    ridges: Ridges,
+    least: float,
+    refused: Sequence[Track],
+    tried: list[Track],
+    rival: Model | None,
 ) -> Iterator[Model]:
     """A trial for each window that sees something new, until one sees whole and calm waves."""
     stage, spectrum, first = model.stage, ridges.spectrum, list[Candidate]()
-    whole, scores = False, list[float]()
+    whole, outclassed, scores = False, False, list[float]()
     for alpha in _alphas(spectrum, stage):
+        if outclassed and alpha <= 2 * USUAL_ALPHA:
+            continue  # Only a far longer window may see other ridges.
         # A longer window may split whole ridges, and a shorter one may join them.
         if whole and not (
             any(spectrum.splits(x.tracks[0].times, x.tracks[0].rates, alpha) for x in first)
@@ -110,6 +131,7 @@ def _with_ridges(
         trial = with_candidates(model, candidates)
         trace(f"   ridges at alpha {alpha:g}", trial, model)
         yield trial
+        outclassed = (outclassed or not scores) and _is_outclassed(trial, model, rival)
         scores.append(trial.score)
         new = trial.waves[len(model.waves) :]
         if (

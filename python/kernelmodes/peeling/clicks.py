@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..fitting.joint import Fit
-from ..model.arrays import Array
+from ..model.arrays import Array, quantile
 from ..model.record import Samples
 
 # Sizes are measured at this quantile, which lies within the spikes of a spiky wave and below a few
@@ -58,6 +58,4 @@ def _some(values: Array) -> Array:
 
 
 def _usual(values: Array) -> float:
-    some = np.abs(_some(values))
-    place = int(_USUAL * some.size)
-    return float(np.partition(some, place)[place])
+    return quantile(np.abs(_some(values)), _USUAL)

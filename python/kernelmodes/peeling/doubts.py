@@ -16,7 +16,9 @@ from ..model.waveform import series_of
 from .judge import Model
 from .lining import MOST_MODES, may_be_lines
 from .mending import is_strained
+from .polishing import is_exact
 from .prospects import MOST_WAVES
+from .signs import lacks_memory
 
 # Odds below e⁵, or 150 to 1, leave room for doubt (Kass and Raftery's "very strong" starts there).
 _SURE = 5.0
@@ -47,6 +49,11 @@ def doubts_about(model: Model, kept: Sequence[int], evidence: Sequence[float]) -
         yield (
             f"The search stopped at its limit, with {len(model.modes)} modes, and weaker ones "
             "may be left. Give a frequency_range."
+        )
+    if lacks_memory(model) and not is_exact(model):
+        yield (
+            "There is too little memory to look for voices, beats, knocks and rhythms in so many "
+            "samples. Use decompose_long."
         )
     if not model.settled:
         yield UNSETTLED

@@ -26,7 +26,7 @@ from ..model.oscillation import Oscillation, less
 from ..model.record import Samples
 from ..model.trend import Step, less_steps
 from ..model.waveform import series_of
-from . import priors
+from . import kin, priors
 from .hints import guessed
 from .stage import Stage
 
@@ -105,10 +105,15 @@ class Model:
         return guessed(self.all_modes, self.base.options.guesses or ())
 
     @cached_property
+    def kin_prices(self) -> Array:
+        return kin.kin_prices(self.waves, self.lines, self.base)
+
+    @cached_property
     def prices(self) -> Array:
         """What each mode pays besides the part that `linear` has integrated over."""
-        prices = priors.kin_prices(self.waves, self.lines, self.base)
-        prices += [priors.mode_price(x, self.base, self.samples.span) for x in self.modes]
+        prices = self.kin_prices + [
+            priors.mode_price(x, self.base, self.samples.span) for x in self.modes
+        ]
         prices = np.append(
             prices, [priors.varied_price(x, self.waves, self.base) for x in self.varied]
         )
@@ -237,6 +242,13 @@ class Model:
         return Ground(
             self.samples.with_values(self.linear.above(0)), self.linear, self.linear.spread
         )
+
+    def set_aside(self) -> None:
+        """Free the arrays that only a search from this model needs. They can be found again."""
+        vars(self).pop("_ground", None)
+        vars(self.linear).pop("pull", None)
+        if not self.waves:
+            vars(self).pop("fit", None)
 
     def on_floor(self, floor: float) -> Model:
         """The same model, judged with another floor under its noise."""

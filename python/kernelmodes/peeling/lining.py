@@ -13,11 +13,11 @@ from ..fitting.harmonics import sharpness
 from ..fitting.lines import unknowns
 from ..model.arrays import TURN, median, sum_of_squares, weighted_mean
 from ..model.line import Envelope, Line
-from ..model.oscillation import Oscillation, Piece
+from ..model.oscillation import Oscillation, Piece, less
 from ..model.waveform import series_of
 from ..proposals.lines import LineSearch, Peak
 from ..proposals.steps import best_step
-from . import priors
+from . import kin, priors
 from .judge import Model, advantage
 from .pruning import pruned
 from .shaping import reshapings, uncrowded, united
@@ -44,6 +44,8 @@ _HOPE = 3
 _MOST_RESHAPINGS = 6
 # What a better form may add to a line that has lost: a harmonic, a slope and the calendar.
 _FORM = 8
+# The noise is measured on few values at slow rates, but a score of this size is never its error.
+_PLAIN = 50
 # Radians from the centre to an end. A peak of under three cycles is pulled by its mirror image.
 _SLOW = 3 * np.pi
 # Two fits of the same lines differ by less than this many nats.
@@ -86,6 +88,10 @@ def new_lines(
 def with_rings(model: Model) -> Model:
     """The model with decaying lines, if they leave little, and nothing of the blow."""
     if not (model.linear.level[0] and (rings := search(model).rings()[: _room(model)])):
+        return model
+    # A score test: as they are proposed, they already do half of that.
+    left = model.linear.again(less(model.samples, [x.mode for x in rings])).wander
+    if left > _RUNG**0.5 * model.linear.wander:
         return model
     trial = pruned(model.on_floor(model.linear.wander**2).with_lines(rings).adopted(), waves=False)
     trace("rings", trial, model)
@@ -228,13 +234,13 @@ def _coherence(piece: Piece, wave: Oscillation) -> float:
 def _promising(model: Model, peaks: list[Peak], refused: Sequence[Peak]) -> list[Peak]:
     """A score test: the peaks that could pay their price, and have not been refused as they are."""
     peaks = [x for x in peaks if not any(_is_same(x, y) for y in refused)]
-    peaks = [x for x in peaks if x.score > _FORM or _pays_on_few(x.line, model)]
+    peaks = [x for x in peaks if x.score > _PLAIN or _pays_on_few(x.line, model)]
     if not (peaks and model.all_modes):
         return peaks
     peaks = [x for x in peaks if x.score > priors.fault_price(x.line.mode, model.varied)]
     if model.waves and not model.base.supple:
         peaks = [x for x in peaks if not _may_be_stiffness(x, model)]
-    prices = priors.kin_prices(model.waves, [*model.lines, *(x.line for x in peaks)], model.base)
+    prices = kin.kin_prices(model.waves, [*model.lines, *(x.line for x in peaks)], model.base)
     return [
         x for x, price in zip(peaks, prices[len(model.modes) :], strict=True) if x.score > price
     ]
@@ -256,10 +262,10 @@ def _is_same(peak: Peak, refused: Peak) -> bool:
 
 
 def _may_be_stiffness(peak: Peak, model: Model) -> bool:
-    path = priors.Path.of(peak.line.mode)
-    waits = any(priors.may_be_stiffness(path, x, model.base) for x in model.waves)
+    path = kin.Path.of(peak.line.mode)
+    waits = any(kin.may_be_stiffness(path, x, model.base) for x in model.waves)
     if waits and peak.score > _FORM / 2:
-        model.base.waiting.set()
+        model.base.waiting.add(peak.rate)
     return waits
 
 

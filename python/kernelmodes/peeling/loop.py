@@ -68,7 +68,7 @@ class Memory:
 
 def steps(model: Model, memory: Memory) -> Iterator[Model]:
     """Ever better models. The last is finished, unless it is far behind a rival."""
-    start, finished = model, False
+    start, finished = None if memory.varying else model, False
     passes = most = 0  # those that found no further mode, and the most modes so far
     while passes < _MENDING_PASSES:
         old, count = model.all_modes, len(model.all_modes)
@@ -76,7 +76,12 @@ def steps(model: Model, memory: Memory) -> Iterator[Model]:
         better = _first_accepted(chain(straightenings(model), steadyings(model)), model, memory)
         better = better or _best_addition(model, memory)
         # Mending never doubles what the modes have gained, unless there is no noise.
-        if not better and memory.rival and advantage(memory.rival, model) > advantage(model, start):
+        if (
+            not better
+            and start
+            and memory.rival
+            and advantage(memory.rival, model) > advantage(model, start)
+        ):
             return
         if better := better or _first_accepted(mendings(model), model, memory):
             # Nothing more is tried on waves that leave nothing, so their floor can wait.
@@ -92,6 +97,7 @@ def steps(model: Model, memory: Memory) -> Iterator[Model]:
             before, model, finished = model, polished(refreshed(model, last=True)), True
             if _is_searched(model, before):
                 memory.is_new(_search_of(model), model)
+            del before
         yield model
     yield replace(refined(model), settled=False)
 
@@ -101,11 +107,15 @@ def _search_of(model: Model) -> Change:
 
 
 def _is_searched(model: Model, before: Model) -> bool:
-    """Whether supple waves leave the noise that stiff ones did, and nothing has waited for them."""
-    if model.lines or model.base.waiting.is_set() or len(model.all_modes) != len(before.all_modes):
+    """Whether supple waves leave the noise that stiff ones did, and nothing has waited for them.
+
+    The last rounds of a voice only lower the noise along its own harmonics.
+    """
+    if model.lines or model.base.waiting or len(model.all_modes) != len(before.all_modes):
         return False
     same = np.abs(model.linear.noise.logs - before.linear.noise.logs).max() < _SAME_NOISE
-    return bool(same) and is_noisy(model)
+    voices = model.varied and not (model.waves or any(x.mode.timed for x in model.varied))
+    return bool(same or voices) and is_noisy(model)
 
 
 def _best_addition(model: Model, memory: Memory) -> Model | None:

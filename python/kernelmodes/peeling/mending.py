@@ -244,7 +244,8 @@ def _split(model: Model, wave: Oscillation) -> Model | None:
     stage, fit = model.stage, model.fit
     host = _coarse(wave, 8)
     calm = fit.with_modes([host if x is wave else x for x in fit.modes])
-    tracks = find_tracks(Spectrum(unexplained(calm)), stage.alpha, stage.faintest)
+    above = int(max(np.log2(np.pi / np.abs(host.outline[2]).max() / (1 + 2 * stage.band)), 0))
+    tracks = find_tracks(Spectrum(unexplained(calm)), stage.alpha, stage.faintest, above)
     found = next((x for x in tracks if abs(x.rate / host.rate - 1) < stage.band), None)
     if found is None or not promises(found, replace(model, base=replace(stage, supple=True)), ()):
         return None

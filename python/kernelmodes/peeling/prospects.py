@@ -9,7 +9,7 @@ import numpy as np
 from ..proposals.ridges.candidates import find_tracks
 from ..proposals.ridges.track import Track
 from ..spectrum.search import USUAL_ALPHA, Spectrum
-from . import priors
+from . import kin, priors
 from .judge import Model, piece_price
 from .stage import unexplained
 
@@ -77,17 +77,19 @@ def promises(track: Track, model: Model, refused: Sequence[Track]) -> bool:
     if (most := promise(track, model)) <= 0 or any(_is_same(track, x) for x in refused):
         return False
     power, stage = track.amplitude**2 / 2, model.base
+    presence = min(_length(track) / model.samples.span, 1)
     faint = priors.faint_price(track.rate, power, model.varied)
+    faint += priors.absence_price(track.rate, power, presence, model.varied)
     if most <= max(faint, priors.trace_price(track.rate, power, model.waves) / 2):
         return False
-    path = priors.Path.along(track)
-    if any(priors.may_be_stiffness(path, x, stage) for x in model.waves):
-        stage.waiting.set()
+    path = kin.Path.along(track)
+    if any(kin.may_be_stiffness(path, x, stage) for x in model.waves):
+        stage.waiting.add(track.rate)
         return False
     hosts = sorted(model.modes, key=lambda x: -x.energy)[:MOST_WAVES]
-    if stage.learning and priors.is_sum_tone(track, hosts[:4]):
+    if stage.learning and kin.is_sum_tone(track, hosts[:4]):
         return False
-    return all(most > faint + priors.guest_price(path, x, stage) for x in hosts)
+    return all(most > faint + kin.guest_price(path, x, stage) for x in hosts)
 
 
 def promise(track: Track, model: Model) -> float:
@@ -98,13 +100,17 @@ def promise(track: Track, model: Model) -> float:
     linear, span = model.linear, model.samples.span
     gain = float(track.energy / linear.noise.spectrum(track.rate))
     if linear.level[0]:
-        levels, times = linear.level[1], model.samples.times
-        low, high = times.searchsorted([track.start, track.stop]) * levels.size // (times.size + 1)
-        gain *= max(1, float((1 / levels[low : high + 1]).sum()) / (high + 1 - low))
+        # Beside a voice the level is that of its leftovers. Unfitted waves raise it at any gap.
+        gain = max(linear.scaled_to_level(gain, track.start, track.stop), gain * (not model.varied))
     first, last = 2 * track.width(0), 2 * track.width(-1)
     ends = (track.start > first) + (track.stop < span - last)
-    length = min(track.stop - track.start + first + last, span)
+    length = min(_length(track), span)
     return gain - piece_price(0, ends, model.samples) - priors.brevity_price(length, span)
+
+
+def _length(track: Track) -> float:
+    """That of a wave along it, which may reach two windows further at each end."""
+    return track.stop - track.start + 2 * (track.width(0) + track.width(-1))
 
 
 def _is_same(track: Track, other: Track) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..model.arrays import Array
 from ..model.line import Envelope, Line
 from ..model.oscillation import Oscillation
 from ..model.waveform import from_series, series_of
@@ -77,9 +78,9 @@ def _lighter(model: Model, with_waves: bool, before: Model | None) -> Model | No
     rates = np.array([x.rate for x in model.modes])
     reach = 6 * np.pi / model.samples.span
     lost = {
-        i for i in np.flatnonzero(margins < 0)
+        i for i in np.flatnonzero(margins < 0).tolist()
         if margins[i] <= margins[np.abs(rates - rates[i]) < (reach if i >= count else np.inf)].min()
-        or (i < count and _is_slight(model.waves[i], model))
+        or (i < count and (_is_slight(model.waves[i], model) or _loses_alone(i, margins, model)))
     }  # fmt: skip
     price = [priors.step_price(x, linear.wander, model.samples.times.size) for x in linear.steps]
     steps = [x for x, y in zip(linear.steps, linear.step_margins - price, strict=True) if y > 0]
@@ -102,6 +103,18 @@ def _wave_margin(model: Model, place: int, closely: bool) -> float:
         return -float(price) - 1 / (1 + model.waves[place].energy)
     gain = wave_gain(model.waves[place], model.linear.noise, model.samples).sum()
     return gain if gain > _SURE * price or not closely else model.margin(place)
+
+
+def _loses_alone(place: int, margins: Array, model: Model) -> bool:
+    """Whether it would lose once the worse ones have gone too: none is near it, or its host."""
+    wave = model.waves[place]
+    worse = [x for x, margin in zip(model.modes, margins, strict=True) if margin < margins[place]]
+    return bool(margins[place] + model.kin_prices[place] < 0) and not any(
+        abs(x.rate - wave.rate) < model.base.band * abs(wave.rate)
+        and x.pieces[0].start < wave.pieces[-1].stop
+        and wave.pieces[0].start < x.pieces[-1].stop
+        for x in worse
+    )
 
 
 def _is_slight(wave: Oscillation, model: Model) -> bool:

@@ -79,13 +79,19 @@ def _best(first: Model, clicks: bool = False) -> Model:
         steady = chain([ahead], steady)
         fork = fork if advantage(fork, first) > advantage(ahead, first) / _HOPE else None
     if fork is not None:
-        return _raced(_varied_from(fork, tried), steady, memory, first, ahead)
+        run = steps(fork, Memory(True))
+        del fork
+        for model in (first, ahead):
+            model.set_aside()
+        return _raced(_finished(run, tried), steady, memory, first, ahead)
     last = _last(steady)
     if is_exact(last) or (clicks and outliers(last.fit).size and not Signs(last).has_spikes):
         return last
     rest = _released(last, tried)
     fork = _best_offer(Signs(last), _best_offer(Signs(rest), last) if rest else last)
-    return last if fork is last else _better(_varied_from(fork, tried or _is_bare(rest)), last)
+    if fork is last:
+        return last
+    return _better(_finished(steps(fork, Memory(True)), tried or _is_bare(rest)), last)
 
 
 def _first_fork(first: Model, memory: Memory) -> tuple[Model | None, Model, bool]:
@@ -102,7 +108,9 @@ def _first_fork(first: Model, memory: Memory) -> tuple[Model | None, Model, bool
                 return beats, first, True
         if (ridges := Ridges(first)).are_brief and (plain := signs.plain_voice()):
             return plain, first, True
+        memory.rival = signs.voice if ridges.are_brief and first.linear.level[0] else None
     waves = memory.waves_for(first, ridges)
+    memory.rival = None
     ahead = waves if waves is not None and advantage(waves, first) > 0 else first
     if beats and advantage(beats, ahead) > 0:
         return beats, ahead, True
@@ -118,9 +126,9 @@ def _first_fork(first: Model, memory: Memory) -> tuple[Model | None, Model, bool
     return None if fork is ahead else fork, ahead, True
 
 
-def _varied_from(fork: Model, tried: bool) -> Model:
+def _finished(run: Iterator[Model], tried: bool) -> Model:
     """The end of the varied run. Steady modes that it took may be parts of varied ones."""
-    model = _last(steps(fork, Memory(True)))
+    model = _last(run)
     rest = _released(model, tried)
     again = _best_offer(Signs(rest), model) if rest else model
     return model if again is model else _last(steps(again, Memory(True)))
@@ -136,7 +144,7 @@ def _raced(
     # A voice can hold several steady modes, and without noise a late step can outweigh all others.
     tones = any(isinstance(x.state, Changing) and x.harmonics < PURE for x in varied.varied)
     doubtful, reached = varied.linear.wander < _CLEAN or voices > 1 or tones, before
-    near = _NEAR * advantage(varied, before)
+    first, near = before, _NEAR * advantage(varied, before)
     memory.rival = None if doubtful else varied
     while advantage(varied, ahead) <= max(near, _HOPE * advantage(ahead, before)) or (
         len(ahead.modes) <= _SEVERAL
@@ -148,10 +156,22 @@ def _raced(
         if (ahead := next(steady, reached)) is reached:
             return _better(varied, ahead)
         idle = max(advantage(ahead, reached), 0) < _IDLE * advantage(varied, ahead)
-        if idle and not doubtful and len(ahead.waves) >= len(reached.waves):
+        if (
+            idle
+            and len(ahead.waves) >= len(reached.waves)
+            and (not doubtful or _has_lost(ahead, varied, first))
+        ):
             break
         before, reached = reached, ahead
     return varied
+
+
+def _has_lost(model: Model, rival: Model, first: Model) -> bool:
+    """Whether it is not half way to the rival, even with the supple curves of clean waves."""
+    gained = advantage(model, first)
+    return advantage(rival, model) > gained and (
+        model.base.supple or advantage(rival, refined(model)) > gained
+    )
 
 
 def _better(varied: Model, steady: Model) -> Model:

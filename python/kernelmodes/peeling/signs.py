@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
 
+from .._native.memory import VARIED_BYTES_PER_SAMPLE, fits_in_memory
 from ..fitting.changing import Changing
 from ..fitting.course import Course
 from ..fitting.harmonics import sharpness, unrest
@@ -44,6 +46,8 @@ _LOOSENED = 3
 _NOTES = 4
 # A second voice that sounds for less of the record than this is added alone, later.
 _TOGETHER = 1 / 4
+# So is one that is over two octaves higher: most of the lower one's teeth then lie below its own.
+_APART = 4
 # Beats that are not yet timed closely will gain at most this many times what they show.
 _UNTIMED = 4
 
@@ -51,7 +55,17 @@ Offers = Iterator[tuple[str, Model]]
 
 
 def may_vary(model: Model) -> bool:
-    """Whether the record and the options leave room for such modes."""
+    """Whether the record, the options and the memory leave room for such modes."""
+    return _is_allowed(model) and not lacks_memory(model)
+
+
+def lacks_memory(model: Model) -> bool:
+    """Whether that alone keeps them from being looked for."""
+    needed = VARIED_BYTES_PER_SAMPLE * model.samples.times.size
+    return _is_allowed(model) and not fits_in_memory(needed)
+
+
+def _is_allowed(model: Model) -> bool:
     options = model.base.options
     plain = options.group is None and options.refine == "joint" and not options.sparse
     return (
@@ -97,6 +111,11 @@ class Signs:
         plain = trial.varied[-1].mode.energy > trial.varied[-1].energy / 2
         return trial.adopted() if plain and trial.score > self.model.score else None
 
+    @property
+    def voice(self) -> Model | None:
+        """The model with a voice, if there is a sign of one."""
+        return self._with_voice if self._pitch else None
+
     def plain_voice(self) -> Model | None:
         """The model with a voice that is most of the signal, in more notes than waves would be."""
         if self._pitch is None or self._pitch.notes <= _NOTES:
@@ -122,8 +141,10 @@ class Signs:
         reshaped = any(x.score > model.score for _, x in trials)
         if self._beats and self._beats_may_pay():
             trials.append(("add beats", self._with_beats))
-        if not reshaped and (pitch := self._pitch):
+        if not reshaped and (pitch := self._pitch) and self._key(pitch) not in model.base.refused:
             trials.append(("add a voice", alone := self._with_voice))
+            if model.varied and alone.score < model.score - alone.varied[-1].price:
+                model.base.refused.add(self._key(pitch))
             if not _courses(model) and (pair := _with_duet(model, pitch, _courses(alone)[-1])):
                 trials.append(("add two voices", pair))
         yield from trials
@@ -134,6 +155,11 @@ class Signs:
         ):
             for course in self._knocks:
                 yield "add knocks", _with(model, Changing.knocking(course), 2)
+
+    def _key(self, pitch: Pitch) -> tuple[object, ...]:
+        """The same for a voice within an octave, beside the same modes."""
+        rates = [TURN / pitch.usual, *(x.rate for x in self.model.all_modes)]
+        return "add a voice", *(round(math.log2(abs(x) + 1e-300)) for x in rates)
 
     @cached_property
     def _spectrum(self) -> Spectrum:
@@ -224,7 +250,7 @@ def _with_duet(model: Model, pitch: Pitch, course: Course) -> Model | None:
     and each is looked for again with the other taken out.
     """
     other = find_pitch(_spectrum(_with(model, _narrow(course), 1)), [course])
-    if other is None or other.share_beside(pitch) < _TOGETHER:
+    if other is None or other.share_beside(pitch) < _TOGETHER or other.usual < pitch.usual / _APART:
         return None
     pitch = find_pitch(_spectrum(model), (), pitch.usual, True) or pitch
     comb = _with(model, _narrow(pitch.course or course), 2)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from threading import Event
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ..fitting.frame import FAINTEST
 from ..fitting.harmonics import anchor, sharpness
 from ..fitting.joint import Fit, Freedom, descend, settle, stride_for, thinly
 from ..model.arrays import TURN, Array
+from ..model.cached import cached_property
 from ..model.line import FEWEST_CYCLES
 from ..model.options import Options
 from ..model.oscillation import Oscillation, less
@@ -42,7 +42,7 @@ class Stage:
     calendar: tuple[float, ...] = ()  # the rates of the days, weeks and years that it could hold
     spacing: float = 1.0  # the usual one in ticks, which is less where samples come in bursts
     refused: set[object] = field(default_factory=set)  # the changes that have been tried in vain
-    waiting: Event = field(default_factory=Event)  # set once an offer waits for supple curves
+    waiting: set[float] = field(default_factory=set)  # the rates of offers that need supple curves
     supple: bool = False
     slowest: float = np.inf  # the rate of an oscillation that the trend must leave alone
 
@@ -91,7 +91,7 @@ class Stage:
         """The one that a new mode starts with."""
         return self.options.waveform or COSINE
 
-    @property
+    @cached_property
     def overtones(self) -> bool:
         """Whether modes have any."""
         return self.learning or bool(np.count_nonzero(series_of(self.waveform)[1:]) > 1)

@@ -145,5 +145,8 @@ def refreshed(model: Model, new: Sequence[Oscillation] | None = None, last: bool
 
 
 def refitted(model: Model, place: int, state: State, rounds: int) -> Model:
-    new = state.fitted(model.ground(model.varied[place]), rounds)
+    ground = model.ground(model.varied[place])
+    model.set_aside()
+    new = state.fitted(ground, rounds)
+    del ground
     return model.with_varied([*model.varied[:place], new, *model.varied[place + 1 :]])
