@@ -54,7 +54,19 @@ def test_a_quota_limits_the_threads(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     monkeypatch.setattr(machine, "allowed_cores", lambda: set(range(64)))
     monkeypatch.setattr(machine, "cpu_quota", lambda: 3)
+    monkeypatch.setattr(km._native, "_first_limit", "")
     assert km._native.cores() == 3
+
+
+def test_the_limit_that_dask_sets_for_its_workers_is_not_ours(monkeypatch):
+    monkeypatch.setattr(machine, "allowed_cores", lambda: set(range(64)))
+    monkeypatch.setattr(machine, "cpu_quota", lambda: 64)
+    monkeypatch.setattr(km._native, "_first_limit", "4")
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    monkeypatch.delitem(sys.modules, "distributed", raising=False)
+    assert km._native.cores() == 1
+    monkeypatch.setitem(sys.modules, "distributed", sys)
+    assert km._native.cores() == 4
 
 
 @gnu_openmp

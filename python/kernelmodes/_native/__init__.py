@@ -6,6 +6,7 @@ import importlib
 import importlib.util
 import numbers
 import os
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -57,13 +58,16 @@ def build_info() -> dict[str, Any]:
 
 
 _SHARE = 4096  # the samples of one parallel task, as in cpp/native/simd.hpp
+_first_limit = os.environ.get("OMP_NUM_THREADS", "")
 _requested: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 def cores() -> int:
     """The cores that this process may use, or fewer if OMP_NUM_THREADS says so."""
     count = int(min(len(_places or machine.allowed_cores()), machine.cpu_quota()))
-    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    # A local Dask cluster sets it for its workers, and leaves it set in this process too.
+    given = _first_limit if "distributed" in sys.modules else os.environ.get("OMP_NUM_THREADS", "")
+    limit = given.partition(",")[0].strip()
     return max(1, min(count, int(limit)) if limit.isdecimal() else count)
 
 
