@@ -129,6 +129,23 @@ add_custom_command(
 python_add_library(walk MODULE WITH_SOABI walk.c)
 install(TARGETS walk DESTINATION kernelmodes/proposals)
 
+# The notices of the headers that are compiled in must go with a binary. Each header opens with its
+# own, and pocketfft's spells out the three clauses that xsimd and pybind11 refer to.
+set(notices "${CMAKE_CURRENT_BINARY_DIR}/NOTICES.txt")
+file(WRITE "${notices}" "These modules hold code of the following libraries, unchanged.\n"
+                        "Eigen's source is at https://gitlab.com/libeigen/eigen.\n")
+get_target_property(eigen_folders Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
+foreach(header Eigen/Core pybind11/pybind11.h xsimd/xsimd.hpp pythonic/numpy/fft/pocketfft.hpp)
+  unset(path)
+  find_file(path ${header} NO_CACHE REQUIRED HINTS ${eigen_folders} ${pybind11_INCLUDE_DIRS}
+            ${xsimd_INCLUDE_DIRS} ${XSIMD_INCLUDE_DIR} "${POCKETFFT_INCLUDE_DIR}")
+  file(READ "${path}" text)
+  string(FIND "${text}" "\n#" end)
+  string(SUBSTRING "${text}" 0 ${end} text)
+  file(APPEND "${notices}" "\n${header}\n\n${text}")
+endforeach()
+install(FILES "${notices}" DESTINATION kernelmodes/_native)
+
 if(KERNELMODES_BENCHMARKS)
   find_package(benchmark CONFIG REQUIRED)
   foreach(level IN LISTS levels)

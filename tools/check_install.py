@@ -15,6 +15,7 @@ from kernelmodes.proposals import walk
 package = Path(km.__file__).resolve().parent
 assert package.is_relative_to(Path(sysconfig.get_path("platlib")).resolve()), package
 assert (package / "py.typed").exists()
+assert "pocketfft" in (package / "_native" / "NOTICES.txt").read_text()
 assert walk.__file__.endswith(tuple(EXTENSION_SUFFIXES)), walk.__file__
 
 t = np.arange(4000) / 1000
