@@ -221,17 +221,13 @@ class _Round:
             course.firsts, state.variances, state.speeds, fastest, price, steps, threads(),
         )  # fmt: skip
         changes -= state.changes
-        self.step = np.multiply(
-            changes, np.where(variances > 0, _DAMPING if known else 1, 1), out=changes
-        )
+        changes *= np.where(variances > 0, _DAMPING if known else 1, 1)
+        precisions *= self.counts
+        self.step = changes
         self.state = replace(
             state, changes=state.changes + self.step, variances=variances, speeds=speeds
         )
-        self.sums, self.gram, self.trust = (
-            sums,
-            gram,
-            np.multiply(precisions, self.counts, out=precisions),
-        )
+        self.sums, self.gram, self.trust = sums, gram, precisions
         self.freedom, self.innovations = freedom, innovations
         self.spread = noise.spread_of(course, freedom)
         self.divergence = float(divergences.sum())

@@ -208,9 +208,8 @@ def is_sum_tone(
         if slow.rate < fast.rate / 2 and mode.energy < min(FAULT**2 * fast.energy, slow.energy):
             for m in (1, -1, 2, -2, 3, -3):
                 k = round((mode.rate - m * slow.rate) / fast.rate)
-                if k > 0 and abs(mode.rate - m * slow.rate - k * fast.rate) < min(
-                    slow.rate / 8, most
-                ):
+                slip = abs(mode.rate - m * slow.rate - k * fast.rate)
+                if k > 0 and slip < min(slow.rate / 8, most):
                     path = Path.along(mode) if isinstance(mode, Track) else Path.of(mode)
                     slips = path.phase - k * _phase(fast, path) - m * _phase(slow, path)
                     if _keeps_step(slips, path.amplitude**2 + 1e-300):
@@ -255,9 +254,8 @@ def _sidebands(modes: Sequence[Oscillation], stage: Stage) -> list[int]:
     offsets = rates - rates[:, None]
     middle, above = np.nonzero((offsets > 0) & (offsets < stage.band * rates[:, None] * 0.6))
     order, steps = np.argsort(rates), offsets[middle, above]
-    below = order[
-        np.searchsorted((rates[order[1:]] + rates[order[:-1]]) / 2, rates[middle] - steps)
-    ]
+    edges = (rates[order[1:]] + rates[order[:-1]]) / 2
+    below = order[np.searchsorted(edges, rates[middle] - steps)]
     less, more = np.sort([sizes[above], sizes[below]], axis=0)
     near = np.flatnonzero((np.abs(offsets[middle, below] / steps + 1) <= 0.1) & (more < 3 * less))
     places = offsets[middle[near]] / steps[near, None]
