@@ -264,8 +264,11 @@ class Model:
         return model
 
     def score_on(self, floor: float) -> float:
+        """Lines are fitted again there. One that strays past a limit keeps the price it had."""
         if floor not in self._scores:
-            self._scores[floor] = self.on_floor(floor).score
+            other = self.on_floor(floor)
+            kept = self.score + other.linear.evidence - self.linear.evidence
+            self._scores[floor] = other.score if other.score > kept - priors.NEVER / 2 else kept
         return self._scores[floor]
 
     @cached_property
