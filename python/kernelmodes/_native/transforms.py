@@ -33,14 +33,14 @@ def transform(name: str, *arguments: Any, **options: Any) -> Any:
     threading.Event().wait()  # until the process has gone
 
 
-def fourier(values: Any, least: int) -> tuple[Any, int]:
-    """The real transform in single precision, of a quick size from `least` on; and that size."""
-    size = fourier_size(least)
-    return kernels.real_fourier(values, size, threads()), size
+def fourier(values: Any, size: int) -> Any:
+    """The real transform in single precision, of a size that `fourier_size` has given."""
+    return kernels.real_fourier(values, size, threads())
 
 
 @lru_cache
 def fourier_size(least: int) -> int:
+    """The first quick one from `least` on."""
     parts = kernels.FOURIER_MULTIPLE
     return int(parts * transform("next_fast_len", -(-least // parts), True))
 

@@ -180,14 +180,10 @@ def retimed(
     size = transform("next_fast_len", 6 * series.size + 16, True)
     most = max(1, int(reach * size))
     lags = np.arange(-most - 1, most + 2)
-    likeness = np.concatenate(
-        [
-            transform("irfft", np.pad(raw[x] * trust[x] * series.conj(), [(0, 0), (1, 0)]), size)[
-                :, lags
-            ]
-            for x in (slice(i, i + _BATCH) for i in range(0, len(raw), _BATCH))
-        ]
-    ) * (size / 2)
+    likeness = np.empty((len(raw), lags.size))
+    for part in (slice(i, i + _BATCH) for i in range(0, len(raw), _BATCH)):
+        products = np.pad(raw[part] * trust[part] * series.conj(), [(0, 0), (1, 0)])
+        likeness[part] = transform("irfft", products, size)[:, lags] * (size / 2)
     best, rows = likeness[:, 1:-1].argmax(1) + 1, np.arange(len(raw))
     before, here, after = (likeness[rows, best + i] for i in (-1, 0, 1))
     fine = np.clip((after - before) / (2 * np.maximum(2 * here - before - after, 1e-300)), -1, 1)

@@ -167,11 +167,10 @@ def fault_price(guest: Oscillation | Varied, hosts: Sequence[Varied]) -> float:
     ):  # A far slower voice has harmonics wherever the host has faults.
         above = [x for x in hosts if x.mode.rate > 3 * mode.rate]
         prices.append(faint_price(np.inf, power, above) * (parts - 1))
-    for host in _hosts(mode.rate, [x for x in hosts if x is not guest]):
-        if power * presence < host.power * host.presence:
-            shared = 0.0 if host.mode.timed else _share_along(mode, host.mode)
-            share = max(1 - presence, 0) / parts + 4 * max(shared - 1 / 2, 0)
-            prices.append(faint_price(mode.rate, power, [host]) + host.price * share)
+    for host in _louder(mode.rate, power * presence, [x for x in hosts if x is not guest]):
+        shared = 0.0 if host.mode.timed else _share_along(mode, host.mode)
+        share = max(1 - presence, 0) / parts + 4 * max(shared - 1 / 2, 0)
+        prices.append(faint_price(mode.rate, power, [host]) + host.price * share)
     return max(prices)
 
 
@@ -199,8 +198,11 @@ def faint_price(rate: float, power: float, hosts: Sequence[Varied]) -> float:
 
 def absence_price(rate: float, power: float, presence: float, hosts: Sequence[Varied]) -> float:
     """The second: that of one harmonic which is there for only this share of the record."""
-    louder = [x for x in _hosts(rate, hosts) if power * presence < x.power * x.presence]
-    return max([0.0, *(x.price * (1 - presence) for x in louder)])
+    return max([0.0, *(x.price * (1 - presence) for x in _louder(rate, power * presence, hosts))])
+
+
+def _louder(rate: float, mean_power: float, varied: Sequence[Varied]) -> list[Varied]:
+    return [x for x in _hosts(rate, varied) if mean_power < x.power * x.presence]
 
 
 def _hosts(rate: float, varied: Sequence[Varied]) -> list[Varied]:

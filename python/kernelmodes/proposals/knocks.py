@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._native.transforms import fourier
+from .._native.transforms import fourier, fourier_size
 from ..fitting.course import Course
 from ..fitting.evidence import Regression
 from ..fitting.knocks import FEWEST_KNOCKS
@@ -51,8 +51,8 @@ def find_knocks(noise: Regression, span: float, known: Sequence[float]) -> Itera
     envelope = np.sqrt(powers / np.maximum(counts, 1))
     mean = envelope.sum() / np.count_nonzero(counts)
     envelope = np.where(counts > 0, envelope / (mean + 1e-300) - 1, 0)
-    sums, size = fourier(envelope, 2 * envelope.size)
-    swings = np.abs(sums) * 2 / np.count_nonzero(counts)
+    size = fourier_size(2 * envelope.size)
+    swings = np.abs(fourier(envelope, size)) * 2 / np.count_nonzero(counts)
     low, high = int(FEWEST_KNOCKS * size / envelope.size), size * _WIDTH // _SHORTEST
     for period in known:  # What is left of their knocks repeats at their harmonics.
         ratios = np.arange(swings.size) * period / (size * _WIDTH)

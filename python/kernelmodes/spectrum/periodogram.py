@@ -26,13 +26,13 @@ class Periodogram:
         self.centre = float(times[0] + times[-1]) / 2
         fine = _FINE if samples.span < _LONG else _FINE // 2
         if samples.even:
-            self.sums, size = fourier(samples.values, fine * times.size)
-            self.step = TURN / size
+            size = fourier_size(fine * times.size)
+            self.sums, self.step = fourier(samples.values, size), TURN / size
         else:
             spacing = np.pi / 2 / highest
             size = fourier_size(int(fine * (samples.span + 1) / spacing) + DEGREE)
             grid = kernels.spread(times, samples.values, spacing, size)
-            self.sums = fourier(grid, size)[0][: size // 4 + 2]
+            self.sums = fourier(grid, size)[: size // 4 + 2]
             self.sums /= np.sinc(np.arange(self.sums.size) / size) ** (DEGREE + 1)
             self.step = TURN / (size * spacing)
 
