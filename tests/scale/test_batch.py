@@ -125,7 +125,8 @@ def test_a_range_may_be_given_by_dates():
     for first in range(0, 2900, 97):
         part = result.between(dates[first], dates[first + 50])
         assert np.array_equal(part.t, result.t[first : first + 50])
-    assert result.between("2020-02-29T23:00:07").t[0] == 7
+    assert result.between("2020-03-01T00:00:07").t[0] == 7
+    assert result.between("2020-02-29T23:00:07Z").t[0] == 7
 
 
 @pytest.mark.parametrize(

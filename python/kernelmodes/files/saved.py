@@ -1,4 +1,4 @@
-"""The container of a saved result: an uncompressed NPZ of a JSON header and rows of floats."""
+"""The container of a saved result: an uncompressed NPZ of a JSON header and rows of numbers."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from .atomic import replacing
 FORMAT = "kernelmodes"
 VERSION = 2
 _FLOAT = np.dtype("<f8")
+_OTHER_KINDS: dict[str, np.dtype[Any]] = {"header": np.dtype(np.uint8), "stamps": np.dtype("<i8")}
 # What damaged bytes make zipfile, NumPy, JSON and the checks on their contents raise.
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, struct.error, ArithmeticError, AttributeError, EOFError,
@@ -40,10 +41,11 @@ def write(
             np.save(member, np.frombuffer(text, np.uint8))
         for name, (size, parts) in rows.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                layout = {"descr": _FLOAT.str, "fortran_order": False, "shape": (size,)}
+                kind = _OTHER_KINDS.get(name, _FLOAT)
+                layout = {"descr": kind.str, "fortran_order": False, "shape": (size,)}
                 np.lib.format.write_array_header_1_0(member, layout)
                 for part in parts:
-                    member.write(np.ascontiguousarray(part, _FLOAT).data)
+                    member.write(np.ascontiguousarray(part, kind).data)
 
 
 class Saved:
@@ -51,7 +53,7 @@ class Saved:
 
     def __init__(self, path: Path, archive: zipfile.ZipFile) -> None:
         self._path, self._archive = path, archive
-        self.header = json.loads(self.row("header", np.dtype(np.uint8)).tobytes())
+        self.header = json.loads(self.row("header").tobytes())
         if self.header["format"] != FORMAT:
             raise ValueError("it has another format")
         if self.header["version"] not in range(1, VERSION + 1):
@@ -60,7 +62,8 @@ class Saved:
                 f"reads up to version {VERSION}. Upgrade kernelmodes."
             )
 
-    def row(self, name: str, kind: np.dtype[Any] = _FLOAT) -> Array:
+    def row(self, name: str) -> Array:
+        kind = _OTHER_KINDS.get(name, _FLOAT)
         with self._archive.open(f"{name}.npy") as member:
             size = self._length(member, kind)
             return np.frombuffer(member.read(), kind, size)

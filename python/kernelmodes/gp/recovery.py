@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from ..model.arrays import Array, read_only
 from ..model.axes import check_row
-from ..model.record import Clock, Record, check_record
+from ..model.record import Record, check_record
 from .kernels import Kernel, Sum, as_kernel
 from .solving import dense_factor, naming, solve
 
@@ -105,7 +105,7 @@ class Recovery:
 
     def predict(self, t: Any) -> dict[Any, Array]:
         """The modes at any times: numbers, or dates if the record's were."""
-        given = Clock(0.0, 1.0, self._posterior.record.clock.start).ticks(t)
+        given = replace(self._posterior.record.clock, origin=0.0, step=1.0).ticks(t)
         at, places = np.unique(check_row("t", given.reshape(-1)), return_inverse=True)
         return {
             name: kernel.apply(at, self._posterior.times, self._dual)[places].reshape(given.shape)

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import datetime
 import numbers
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._native import kernels, threads
 from .arrays import EMPTY, Array, read_only
+from .labelled import Labels, labelled
+from .times import Zone, as_times, from_text, is_text, subtractable, zone_of
 
 # The smoothest trend and one mode are three splines of eight coefficients; fewer samples than two
 # of them have cannot tell a mode from a trend.
 MIN_SAMPLES = 16
-# In seconds. NumPy's 2⁶³ nanoseconds, about 292 years, wrap around without a warning.
-_NANOSECOND_REACH = 2**63 // 10**9 - 1
 
 
 @dataclass(frozen=True)
@@ -63,18 +62,23 @@ class Clock:
     step: float
     start: np.datetime64 | None = None  # the first sample's date, if times came as dates
     unit: str = "cycles per sample"  # of frequencies
+    zone: Zone = None  # of the dates as they came; `start` is in UTC
 
     @property
     def nyquist(self) -> float:
         return 0.5 / self.step
 
     def ticks(self, times: Any) -> Array:
-        """Ticks of times given as numbers, or as dates if the record's were."""
-        given = _as_times(times)
+        """Ticks of times given as numbers, or as dates if the record's were.
+
+        A date as text is in the record's zone.
+        """
+        dated = self.start is not None and is_text(times)
+        given = from_text(times, self.zone) if dated else as_times(times)
         if given.dtype.kind == "M":
             if self.start is None:
                 raise TypeError("The times are dates, but the record's were not. Give numbers.")
-            given, start = _subtractable(given, self.start)
+            given, start = subtractable(given, self.start)
             given = given - start
         if given.dtype.kind == "m":
             given = given / np.timedelta64(1, "s")
@@ -97,6 +101,11 @@ class Record:
     t: Array
     ticks: Array
     clock: Clock
+    labels: Labels | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.signal.shape
 
     def samples(self) -> Samples:
         """The finite samples, as they are."""
@@ -114,15 +123,20 @@ class Record:
 
 
 def check_record(signal: Any, fs: Any = None, t: Any = None) -> Record:
-    """Check and copy a signal with its sampling rate or its times."""
-    index = getattr(signal, "index", None)
-    if t is None and fs is None and _holds_dates(index):
-        t = index
-    values = check_signal(signal)
+    """Check and copy a signal with its sampling rate, or its times, or else its own times."""
+    if isinstance(signal, Record):
+        return signal
+    timed = fs is not None or t is not None
+    given = labelled(signal, timed)
+    values, labels = check_signal(given.values), given.labels(timed)
+    t = t if timed else given.times
     if t is not None:
         if fs is not None:
             raise ValueError(f"Both fs={fs!r} and t are given. Give only one of them.")
-        times, ticks, clock = _check_times(t, values.size)
+        plain = as_times(t)
+        times, ticks, clock = _check_times(plain, values.size)
+        clock = clock if clock.start is None else replace(clock, zone=zone_of(t))
+        labels = labels or Labels.of_times(t, plain)
     else:
         ticks = np.arange(values.size, dtype=float)
         if fs is None:
@@ -130,7 +144,7 @@ def check_record(signal: Any, fs: Any = None, t: Any = None) -> Record:
         else:
             rate = check_positive("fs", fs, "the number of samples per second")
             times, clock = ticks / rate, Clock(0.0, 1 / rate, unit="Hz")
-    return Record(read_only(values), read_only(times), read_only(ticks), clock)
+    return Record(read_only(values), read_only(times), read_only(ticks), clock, labels)
 
 
 def check_positive(name: str, value: Any, meaning: str) -> float:
@@ -219,86 +233,7 @@ def _check_objects(given: Array) -> Array:
     return np.where([x is missing for x in row], np.nan, row)
 
 
-def _is_periods(times: Any) -> bool:
-    return str(getattr(times, "dtype", "")).startswith("period[")
-
-
-def _holds_dates(index: Any) -> bool:
-    """Whether a pandas index is of dates, durations or periods."""
-    kind = getattr(getattr(index, "dtype", None), "kind", "")
-    if kind == "O" and len(index) and isinstance(index[0], datetime.date):
-        return True
-    return kind in ("M", "m") or _is_periods(index)
-
-
-def _subtractable(dates: Array, start: np.datetime64) -> tuple[Array, np.datetime64]:
-    """The same dates, in microseconds if nanoseconds would not reach them or between them."""
-    if np.result_type(dates, start) == "datetime64[ns]":
-        seconds = dates[~np.isnat(dates)].astype("datetime64[s]").astype(np.int64)
-        first = start.astype("datetime64[s]").astype(np.int64)
-        if np.abs(np.r_[first, seconds, seconds - first]).max() > _NANOSECOND_REACH:
-            return dates.astype("datetime64[us]"), start.astype("datetime64[us]")
-    return dates, start
-
-
-def _from_datetimes(given: Array) -> Array:
-    """datetime64 of Python's dates and of pandas' Timestamps and NaT."""
-    known = [x for x in given.flat if x == x]
-    zoned = [getattr(x, "tzinfo", None) is not None for x in known]
-    if any(zoned) and not all(zoned):
-        raise TypeError(
-            f"The time {known[zoned.index(True)]} has a zone, but {known[zoned.index(False)]} has "
-            "none. Give all times a zone, or none."
-        )
-
-    def converted(date: Any) -> np.datetime64:
-        if hasattr(date, "to_datetime64"):
-            return date.to_datetime64()
-        if getattr(date, "tzinfo", None):
-            date = date.astimezone(datetime.UTC).replace(tzinfo=None)
-        return np.datetime64(date, "us")
-
-    return np.array([converted(x) for x in given.flat]).reshape(given.shape)
-
-
-def _as_times(times: Any) -> Array:
-    """Numbers, datetime64 (in UTC, if a zone was given) or timedelta64.
-
-    A period, such as a month, counts as its start. A masked time becomes NaN or NaT.
-    """
-    if np.ma.is_masked(times):
-        known = ~np.ma.getmaskarray(times)
-        some = _as_times(np.ma.getdata(times)[known])
-        dated = some.dtype.kind in "Mm"
-        filled = np.full(known.shape, "NaT" if dated else np.nan, some.dtype if dated else float)
-        filled[known] = some
-        return filled
-    if _is_periods(times):
-        times = getattr(times, "dt", times).to_timestamp()
-    if getattr(getattr(times, "dtype", None), "tz", None) is not None:
-        times = getattr(times, "dt", times).tz_convert(None)
-    given = np.asarray(times)
-    if given.dtype.kind == "O" and given.size:
-        if all(isinstance(x, datetime.date) for x in given.flat):
-            return _from_datetimes(given)
-        if all(isinstance(x, datetime.timedelta) for x in given.flat):
-            return given.astype("timedelta64[us]")
-        if all(isinstance(x, numbers.Real) for x in given.flat):
-            return given.astype(float)
-    if given.dtype.kind not in "iufMm":
-        raise TypeError(f"The times hold {given.dtype} values. Give numbers or datetimes.")
-    if given.dtype.kind in "Mm" and np.datetime_data(given.dtype)[0] in ("Y", "M"):
-        if given.dtype.kind == "m":
-            raise TypeError(
-                f"The times are {given.dtype}, and months and years vary in length. Give dates, "
-                "or plain numbers: t.astype(int)."
-            )
-        return given.astype("datetime64[D]")
-    return given
-
-
-def _check_times(t: Any, count: int) -> tuple[Array, Array, Clock]:
-    given = _as_times(t)
+def _check_times(given: Array, count: int) -> tuple[Array, Array, Clock]:
     if given.size != count or count not in given.shape:
         raise ValueError(
             f"t has {given.size} times (shape {given.shape}), but the signal has {count} samples. "
@@ -315,7 +250,7 @@ def _check_times(t: Any, count: int) -> tuple[Array, Array, Clock]:
         )
     start = None
     if given.dtype.kind == "M":
-        given, start = _subtractable(given, given[0])
+        given, start = subtractable(given, given[0])
     if given.dtype.kind in "Mm":
         since = given if start is None else given - start
         times, unit = since / np.timedelta64(1, "s"), "Hz"

@@ -19,14 +19,16 @@ from ..fitting.uncertainty import Posterior
 from ..model.arrays import EMPTY, TURN, Array, read_only
 from ..model.axes import check_row
 from ..model.curve import Curve
+from ..model.labelled import Labels, labelled
 from ..model.mode import Mode
 from ..model.noise import Noise
 from ..model.oscillation import Oscillation
 from ..model.record import Record, Samples
 from ..model.trend import trend_at
+from ..model.units import frequency_text, period_text
 from ..model.waveform import Waveform
 from ..plot import Subject, plot_decomposition, plot_forecast, plot_spectrum
-from . import pickling  # noqa: F401 (it registers itself)
+from . import frames, pickling  # noqa: F401 (pickling registers itself)
 from .block import Block, BlockPosterior
 from .cycles import cycles_of
 from .forecast import Forecaster
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from pandas import DataFrame
+    from xarray import Dataset
 
 # Evaluating a mode takes the ticks, an amplitude, a phase and a wave, besides the result.
 _WORKING_ROWS = 4
@@ -88,7 +91,7 @@ class Decomposition:
         count = f"{len(self)} mode{'s' * (len(self) != 1)}"
         head = f"Decomposition of {len(self._range)} samples into {count}"
         rows = [
-            f"  {i}: {mode.mean_frequency:.6g} {self.frequency_unit}, rms {mode.rms:.4g}"
+            f"  {i}: {self._rate_text(mode.mean_frequency)}, rms {mode.rms:.4g}"
             + f", evidence {mode.evidence:.3g}" * bool(np.isfinite(mode.evidence))
             for i, mode in enumerate(self)
         ]
@@ -99,6 +102,7 @@ class Decomposition:
         """The same result on the samples with `start <= t < stop`. No others are evaluated.
 
         The ends are times as in `t`, or dates if the record has them; None leaves an end open.
+        A date as text, such as ``"2024-03-31 14:00"``, is in the record's zone.
         Each `Mode`, and `noise_std`, still describe the whole record.
         """
         first = 0 if start is None else self._samples_before("start", start)
@@ -109,11 +113,7 @@ class Decomposition:
                 f"No sample lies from start={start} up to stop={stop}. Give rising times in the "
                 f"range of t, which is {ends[0]:.12g} to {ends[1]:.12g}."
             )
-        part = copy.copy(self)
-        part._range = self._range[first:last]
-        if "_posterior" in vars(self):
-            part._posterior = self._posterior
-        return part
+        return self._part(slice(first, last))
 
     @cached_property
     def t(self) -> Array:
@@ -295,17 +295,20 @@ class Decomposition:
         return plot_decomposition(subject, kind, ax, alpha, title, xlabel, ylabel)
 
     def to_dataframe(self) -> DataFrame:
-        """The signal, each mode, the trend and the residual as pandas columns, indexed by time."""
-        try:
-            import pandas as pd
-        except ImportError:
-            raise ImportError("to_dataframe needs pandas. Run: pip install pandas") from None
-        index = pd.Index(self.t, name="t")
-        if self.start is not None:
-            index = pd.DatetimeIndex(self.start + self._whole.clock.durations(self.t), name="t")
-        modes = {f"mode_{i}": mode for i, mode in enumerate(self.modes)}
-        parts = {"signal": self.signal, **modes, "trend": self.trend, "residual": self.residual}
-        return pd.DataFrame(parts, index)
+        """The signal, each mode, the trend and the residual as pandas columns.
+
+        The index is the input's own, so the two can be joined. It is the times instead if the input
+        had no index, or had only row numbers and came with `fs` or `t`.
+        """
+        return frames.to_dataframe(self)
+
+    def to_xarray(self) -> Dataset:
+        """The arrays under their own names, on the dimensions ``mode`` and ``time``.
+
+        ``time`` holds what the index of `to_dataframe` does. Each mode's `mean_frequency`, `rms`
+        and `evidence` are there too, and the attributes hold the noise's level and the doubts.
+        """
+        return frames.to_xarray(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `load` reads back: the whole signal, and the modes as splines.
@@ -313,6 +316,25 @@ class Decomposition:
         The file is written whole or not at all. ``.npz`` suits it, but the name is used as given.
         """
         save(self, path)
+
+    def _part(self, rows: slice) -> Decomposition:
+        part = copy.copy(self)
+        part._range = self._range[rows]
+        if "_posterior" in vars(self):
+            part._posterior = self._posterior
+        return part
+
+    def _rate_text(self, frequency: float) -> str:
+        if self.start is None:
+            return f"{frequency:.6g} {self.frequency_unit}"
+        return f"{frequency_text(frequency, 'Hz', True)}, period {period_text(frequency, 'Hz')}"
+
+    @property
+    def _labels(self) -> Labels | None:
+        """Those of the whole record."""
+        if isinstance(self._whole, Record):
+            return self._whole.labels
+        return labelled(self._whole.source, True).labels(self.frequency_unit == "Hz")
 
     @property
     def _slice(self) -> slice:
@@ -375,9 +397,8 @@ class Decomposition:
 
     def _samples_before(self, name: str, time: Any) -> int:
         clock, given = self._whole.clock, time
-        if isinstance(time, str) and clock.start is not None:
-            time = np.datetime64(time)
-        if np.ndim(time) or isinstance(time, str | bool):
+        undated_text = isinstance(time, str) and clock.start is None
+        if np.ndim(time) or isinstance(time, bool) or undated_text:
             raise TypeError(f"{name} is {given!r:.80}. Give one time, in the unit of t.")
         if not isinstance(time, numbers.Real) or isinstance(time, np.timedelta64):
             # A sample's own date may come back from the clock a few roundings after its time.

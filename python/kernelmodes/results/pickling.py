@@ -8,7 +8,7 @@ from typing import Any
 
 from ..model.arrays import Array, read_only
 from ..model.oscillation import Oscillation, Piece
-from ..model.record import Clock, Record
+from ..model.record import Record
 from ..model.waveform import Waveform, from_shape
 
 
@@ -22,11 +22,11 @@ def _without_arrays(part: Any) -> tuple[Any, ...]:
     )
 
 
-def _locked_record(signal: Array, t: Array, ticks: Array, clock: Clock) -> Record:
-    return Record(read_only(signal), read_only(t), read_only(ticks), clock)
+def _locked_record(signal: Array, t: Array, ticks: Array, *rest: Any) -> Record:
+    return Record(read_only(signal), read_only(t), read_only(ticks), *rest)
 
 
 copyreg.pickle(Piece, _without_arrays)
 copyreg.pickle(Oscillation, _without_arrays)
 copyreg.pickle(Waveform, lambda x: (from_shape, (x._shape,)))
-copyreg.pickle(Record, lambda x: (_locked_record, (x.signal, x.t, x.ticks, x.clock)))
+copyreg.pickle(Record, lambda x: (_locked_record, (x.signal, x.t, x.ticks, x.clock, x.labels)))

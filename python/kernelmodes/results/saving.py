@@ -38,6 +38,9 @@ def save(result: Decomposition, path: str | os.PathLike[str]) -> None:
     if isinstance(whole, Record):
         names = "signal", "t", "ticks"
         rows = {name: (whole.t.size, [getattr(whole, name)]) for name in names}
+        if whole.labels and (labels := whole.labels.plain()):
+            header["index"] = packer.labels(labels)
+            rows["stamps"] = whole.t.size, [labels.values.astype("int64")]
     else:
         check_target(Path(path), None if whole.file is None else Path(whole.file.path))
         blocks = [packer.block(x) for x in result._blocks]
@@ -57,8 +60,11 @@ def read(path: str | os.PathLike[str], kind: type[Decomposition]) -> Decompositi
         clock, long = unpacker.clock(header["clock"]), header["long"]
         record: Record | LongRecord
         if long is None:
-            record = Record(file.row("signal"), file.row("t"), file.row("ticks"), clock)
-            if not record.signal.size == record.t.size == record.ticks.size:
+            index = header.get("index")
+            labels = unpacker.labels(index, file.row("stamps")) if index else None
+            record = Record(file.row("signal"), file.row("t"), file.row("ticks"), clock, labels)
+            rows = record.t, record.ticks, labels.values if labels else record.t
+            if any(x.size != record.signal.size for x in rows):
                 raise ValueError("its signal and its times differ in length")
         else:
             signal = file.mapped("signal")

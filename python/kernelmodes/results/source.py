@@ -152,7 +152,7 @@ def check_source(signal: Any) -> int:
             f"The signal has shape {signal.shape}. Give one channel, such as signal[:, 0] of a "
             "memory map, or dask.array.from_array(signal)[:, 0] of an HDF5 dataset."
         )
-    kind = getattr(signal.dtype, "kind", None) or np.dtype(signal.dtype).kind
+    kind = getattr(signal.dtype, "kind", None) or np.asarray(signal[:0]).dtype.kind
     if kind not in "biuf":
         raise TypeError(f"The signal holds {signal.dtype} values. Give real numbers.")
     if np.isnan(size := signal.shape[0]):

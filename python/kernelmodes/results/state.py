@@ -10,10 +10,12 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.changes import Changes
 from ..model.curve import DEGREE, Curve
+from ..model.labelled import Labels
 from ..model.noise import Noise
 from ..model.oscillation import Oscillation, Piece
 from ..model.record import Clock
 from ..model.shape import Kind, Shape
+from ..model.times import zone_from_name, zone_name
 from ..model.waveform import from_shape
 from .block import Block, Extent
 
@@ -84,7 +86,18 @@ class Packer:
     @staticmethod
     def clock(clock: Clock) -> Plain:
         start = None if clock.start is None else str(clock.start)
-        return {"origin": clock.origin, "step": clock.step, "start": start, "unit": clock.unit}
+        plain = {"origin": clock.origin, "step": clock.step, "start": start, "unit": clock.unit}
+        return plain | {"zone": zone_name(clock.zone, clock.start)}
+
+    @staticmethod
+    def labels(labels: Labels) -> Plain:
+        """Of an array of dates or durations, which itself goes into a row."""
+        return {
+            "dtype": labels.values.dtype.name,
+            "name": labels.name if isinstance(labels.name, str) else None,
+            "zone": zone_name(labels.zone, labels.values[0]),
+            "period": labels.period,
+        }
 
 
 class Unpacker:
@@ -150,7 +163,16 @@ class Unpacker:
     @staticmethod
     def clock(plain: Plain) -> Clock:
         start = None if plain["start"] is None else np.datetime64(plain["start"])
-        return Clock(float(plain["origin"]), float(plain["step"]), start, str(plain["unit"]))
+        origin, step, zone = float(plain["origin"]), float(plain["step"]), plain.get("zone")
+        return Clock(origin, step, start, str(plain["unit"]), zone_from_name(zone))
+
+    @staticmethod
+    def labels(plain: Plain, stamps: Array) -> Labels:
+        if (kind := np.dtype(plain["dtype"])).kind not in "Mm":
+            raise ValueError("its index is not of dates or durations")
+        return Labels(
+            stamps.astype(kind), plain["name"], zone_from_name(plain["zone"]), plain["period"]
+        )
 
 
 def _plain(value: Any) -> Any:

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._native import using_threads
 from ..api import fit_signal, with_defaults
+from ..model.labelled import channels_in
 from ..model.options import Options, check_options
 from ..model.record import MIN_SAMPLES, check_record
 from ..results.decomposition import Decomposition
@@ -48,8 +49,8 @@ def decompose_many(
     Parameters
     ----------
     signals
-        A list of signals of any lengths, an array with one in each row, or a DataFrame with one in
-        each column.
+        A list of signals of any lengths, an array with one in each row, a pandas or polars frame
+        with one in each column, or an xarray Dataset or DataArray.
     fs, options
         As for `decompose`, and the same for all signals. `threads` is the total without an
         executor, and the number for each signal with one. `progress` counts the signals.
@@ -70,7 +71,7 @@ def decompose_many(
     >>> [round(result[0].mean_frequency, 6) for result in results]
     [30.0, 77.0]
     """
-    rows = _check_signals(signals)
+    rows = _check_signals(signals, fs is not None or options.get("t") is not None)
     options = with_defaults(options)
     # What depends on a signal's own times is checked with that signal.
     check_shared_options(fs, options | {"frequency_range": None, "guess": None})
@@ -116,9 +117,9 @@ def check_shared_options(fs: Any, options: dict[str, Any]) -> Options:
     return check_options(record, **{name: options[name] for name in names})
 
 
-def _check_signals(signals: Any) -> list[Any]:
-    if hasattr(signals, "columns") and hasattr(signals, "items"):
-        return [column for _, column in signals.items()]
+def _check_signals(signals: Any, timed: bool) -> list[Any]:
+    if (columns := channels_in(signals, timed)) is not None:
+        return columns
     if isinstance(signals, str | bytes | Mapping) or not np.iterable(signals):
         raise TypeError(f"signals is {signals!r:.80}. Give a list of arrays of samples.")
     shape: Any = getattr(signals, "shape", ())

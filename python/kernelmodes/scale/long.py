@@ -16,8 +16,10 @@ from .._native.memory import FIT_BYTES_PER_SAMPLE, check_memory, memory_bytes
 from ..api import fit_signal, with_defaults
 from ..model.arrays import Array
 from ..model.curve import Curve
+from ..model.labelled import labelled
 from ..model.options import Options
 from ..model.record import MIN_SAMPLES
+from ..model.times import is_temporal
 from ..model.waveform import Waveform
 from ..results.block import Block, Extent
 from ..results.decomposition import Decomposition
@@ -86,11 +88,17 @@ def decompose_long(
 
 
 def _check_options(signal: Any, fs: Any, options: dict[str, Any]) -> Options:
-    index = getattr(getattr(signal, "index", None), "dtype", None)
-    if options["t"] is not None or (fs is None and getattr(index, "kind", "") in ("M", "m")):
+    times = None if fs is not None else labelled(signal).times
+    if options["t"] is not None or is_temporal(times):
         raise ValueError(
             "decompose_long takes even samples, and no t or index of dates. Give fs, with NaN in "
             "the gaps, or use decompose."
+        )
+    if times is not None:
+        warnings.warn(
+            f"decompose_long does not use the coordinate {times.name!r}, so frequencies are in "
+            "cycles per sample. Give fs.",
+            stacklevel=3,
         )
     if options["group"] is not None:
         raise ValueError(

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._native import threads
+from ..model.labelled import Labelled
 
 # From this many samples on, most of a call is in kernels, which let other threads run.
 _LONG = 2**15
@@ -27,7 +28,8 @@ def pool_for(signals: Sequence[Any]) -> Executor | None:
     count = min(threads(), len(signals) // _CALLS)
     if count < 2 or multiprocessing.current_process().daemon or hasattr(sys, "frozen"):
         return None
-    kinds = np.ndarray, list, getattr(sys.modules.get("pandas"), "Series", list)
+    series = (getattr(sys.modules.get(x), "Series", list) for x in ("pandas", "polars"))
+    kinds = np.ndarray, list, Labelled, *series
     if all(isinstance(x, kinds) and getattr(x, "ndim", 1) and len(x) < _LONG for x in signals):
         with suppress(OSError, NotImplementedError, ImportError):  # as where semaphores are barred
             from loky import get_reusable_executor
