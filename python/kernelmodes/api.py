@@ -141,14 +141,7 @@ def decompose_channels(
     )
     records = check_channels(signals, fs, t)
     if len(records) == 1:
-        return [
-            decompose(
-                signals.iloc[:, 0] if hasattr(signals, "iloc") else records[0].signal,
-                fs,
-                t=t,
-                **options,
-            )
-        ]
+        return [decompose(records[0], **options)]
     checked = check_options(records[0], **given)
     if (
         checked.group
