@@ -451,6 +451,53 @@ def test_the_rate_of_a_mat_file_may_lie_in_a_large_structure():
     assert km.read("a.mat", variable="x").fs == 250
 
 
+@pytest.mark.parametrize(
+    ("others", "own", "fs", "t"),
+    [
+        ({"resp": {"x": Y, "t": 4 * T}}, {"fs": 250}, 250, None),
+        ({"resp": {"x": Y, "fs": 25}}, {"fs": 250}, 250, None),
+        ({"resp": {"x": Y, "t": 4 * T}}, {"t": T}, None, T),
+        ({"resp": {"x": Y, "t": 4 * T}}, {}, None, None),
+        ({"resp": {"x": Y, "info": {"fs": 25}}}, {}, None, None),
+        ({"resp": {"x": Y, "info": {"fs": 25}}}, {"info": {"fs": 250}}, 250, None),
+        ({}, {"resp": {"x": Y, "fs": 25}}, None, None),
+        ({"t": 4 * T, "fs": 25}, {"fs": 250}, 250, None),
+        ({"fs": 250, "resp": {"x": Y, "fs": 25}}, {}, 250, None),
+        ({"settings": {"fs": 250}}, {}, 250, None),
+    ],
+)
+def test_a_structure_does_not_borrow_the_times_or_the_rate_of_another(others, own, fs, t):
+    savemat("a.mat", {"ecg": {"x": X, **own}, **others})
+    recording = km.read("a.mat", variable="ecg.x")
+    assert recording.fs == fs
+    np.testing.assert_array_equal(recording.t, t)
+    assert ("another structure" in recording.notes[-1]) == (fs is None and t is None)
+
+
+def test_nor_does_it_in_version_7_3():
+    save_hdf5("a.mat", **{"ecg/x": X, "ecg/fs": 250, "resp/x": Y, "resp/t": 4 * T})
+    assert km.read("a.mat", variable="ecg.x").fs == 250
+    np.testing.assert_array_equal(km.read("a.mat", variable="resp.x").t, 4 * T)
+
+
+def test_an_array_of_unix_nanoseconds_is_dates():
+    dates = np.datetime64("2023-03-20", "ns") + 3_906_250 * np.arange(200)
+    np.savez("a.npz", x=X, t=dates.astype(np.int64))
+    np.testing.assert_array_equal(km.read("a.npz").t, dates)
+    assert km.read("a.npz", date_format="numbers").t.dtype == np.int64
+
+
+@pytest.mark.parametrize("form", ["h:mm:ss", "hh:mm AM/PM", "[h]:mm", "yyyy-mm-dd hh:mm"])
+@pytest.mark.parametrize("shown", [lambda x: x, lambda x: x % 1440], ids=["runs on", "restarts"])
+def test_a_sheets_clock_may_pass_midnight(form, shown):
+    minutes, book = 22 * 60 + 20 * np.arange(200), openpyxl.Workbook()
+    for row in zip((shown(minutes) / 1440).tolist(), X, strict=True):
+        book.active.append(row)
+        book.active.cell(book.active.max_row, 1).number_format = form
+    book.save("a.xlsx")
+    np.testing.assert_array_equal(km.read("a.xlsx").t, minutes.astype("timedelta64[m]"))
+
+
 @pytest.mark.parametrize("compressed", [False, True])
 def test_a_sparse_mask_in_a_mat_file_is_left_out(compressed):
     mask = sparse.csc_matrix(np.eye(3, dtype=bool))

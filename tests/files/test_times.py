@@ -72,8 +72,6 @@ def test_unix_times_come_in_any_unit(load, scale, form):
         ("time (s)", 1),
         ("t (ms)", 1000),
         ("time", 1000),
-        ("timestamp", 10**6),
-        ("t", 10**9),
     ],
 )
 def test_other_unix_times_stay_numbers(load, name, scale):
@@ -81,6 +79,27 @@ def test_other_unix_times_stay_numbers(load, name, scale):
     recording = load(table(counts, name))
     assert (recording.t.dtype, list(recording.t)) == (float, list(counts))
     assert ("--date-format unix" in recording.notes[-1]) == (name != "t (ms)")
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [("timestamp", "us"), ("t", "us"), ("time_us", "us"), ("t", "ns"), ("time (ns)", "ns")],
+)
+def test_unix_times_in_microseconds_or_nanoseconds_are_dates(load, name, unit):
+    dates = np.datetime64("2023-11-14T22:13:20", unit) + 1001 * np.arange(1, 10)
+    text = table(dates.astype(np.int64), name)
+    np.testing.assert_array_equal(load(text).t, dates)
+    assert load(text, date_format="numbers").t.dtype == float
+
+
+def test_nanoseconds_may_start_before_1970(load):
+    years = np.arange("1958", "2002", dtype="M8[Y]").astype("M8[ns]")
+    np.testing.assert_array_equal(load(table(years.astype(np.int64))).t, years)
+
+
+def test_nanoseconds_since_a_device_was_switched_on_stay_numbers(load):
+    counts = 3 * 86_400 * 10**9 + 20_000_000 * np.arange(9)
+    np.testing.assert_array_equal(load(table(counts, "timestamp")).t, counts)
 
 
 def test_a_count_in_a_stated_unit_is_not_unix_time_in_another(load):

@@ -5,6 +5,9 @@ from __future__ import annotations
 import errno
 import os
 import shutil
+import signal
+import sys
+import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,13 +33,59 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     check_target(path)
     target = path.resolve()  # A link stays a link.
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    with cleaning_up(), naming(str(path), instead_of=str(draft)):
+        try:
+            with draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def naming(name: str, instead_of: str | None = None) -> Iterator[None]:
+    """Give a name to the error of a write, which has none of its own: a full disk's, say."""
     try:
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        yield
+    except OSError as error:
+        if error.filename not in (None, instead_of):
+            raise
+        raise OSError(error.errno, error.strerror or str(error), name) from None
+
+
+class _Terminated(BaseException):
+    """Its argument is the signal."""
+
+
+@contextmanager
+def cleaning_up() -> Iterator[None]:
+    """Let the block remove its temporary files before SIGTERM or SIGHUP ends the process.
+
+    A program that handles or ignores these signals itself is left to do so.
+    """
+
+    def unwind(number: int, frame: object) -> None:
+        for x in taken:
+            signal.signal(x, signal.SIG_IGN)  # A second one must not stop the cleaning.
+        raise _Terminated(number)
+
+    on_main = threading.current_thread() is threading.main_thread()
+    numbers = [getattr(signal, x) for x in ("SIGTERM", "SIGHUP") if hasattr(signal, x)]
+    taken = [x for x in numbers if on_main and signal.getsignal(x) == signal.SIG_DFL]
+    try:
+        for x in taken:
+            signal.signal(x, unwind)
+        yield
+    except _Terminated as stop:
+        if not taken:  # An outer block has more to remove.
+            raise
+        signal.signal(stop.args[0], signal.SIG_DFL)
+        signal.raise_signal(stop.args[0])
+        sys.exit(128 + stop.args[0])  # A container's first process outlives the signal.
     finally:
-        draft.unlink(missing_ok=True)
+        for x in taken:
+            signal.signal(x, signal.SIG_DFL)

@@ -63,6 +63,7 @@ class Times(NamedTuple):
     t: Array
     form: str  # for the notes
     local: bool = False  # whether they are dates by a clock of unknown zone
+    doubtful: bool = False  # whether another form is as likely, and would give other frequencies
 
 
 def is_date(cell: str) -> bool:

@@ -13,7 +13,7 @@ from .dates import is_clock, is_date, is_usual_date
 from .grid import Row
 from .names import is_time_name, time_unit
 from .settings import stated_rates
-from .times import is_recent
+from .unix import is_recent
 
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 # One stray letter within a number, or at its end a letter that looks like a digit.

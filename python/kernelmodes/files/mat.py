@@ -37,8 +37,12 @@ def read_mat(path: Path, choices: Choices) -> Recording:
         given = [str(x) for x in (choices.variable, choices.time_column) if x is not None]
         if choices.variable is not None and not any(map(str.isdecimal, given)):
             found = list(_version_5(path, {folded(x).partition(".")[0] for x in given}))
+            stem = "".join(folded(given[0]).rpartition(".")[:2])
             # Else the times or the rate may lie in a structure that was passed over.
-            if choices.fs or choices.time_column or any(x.is_rate or x.is_time for x in found):
+            near = [
+                x for x in found if x.is_rate or (x.is_time and folded(x.name).startswith(stem))
+            ]
+            if choices.fs or choices.time_column or near:
                 return recording_of(found, choices, notes)
         return recording_of(list(_version_5(path, None)), choices, notes)
 

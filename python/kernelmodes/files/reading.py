@@ -8,13 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..model.record import check_positive
+from .atomic import cleaning_up
 from .order import REPEATS
 from .packed import unpacked
 from .recording import Choices, Recording
 from .zones import zone_named
 
 _CHANNELS = {"column", "fs", "missing"}
-_ARRAYS = _CHANNELS | {"time_column", "variable", "repeats"}
+_ARRAYS = _CHANNELS | {"time_column", "variable", "repeats", "date_format"}
 _TABLE = _CHANNELS | {"time_column", "date_format", "decimal", "timezone", "repeats"}
 # By lower-case extension: the reader, which is imported only when it is needed, and the options
 # that it takes. Tables go by many names, so the rest is read as text.
@@ -100,7 +101,7 @@ def read(
     if (known := Path(path).suffix.lower()) in FORMATS:
         _check_options(choices, FORMATS[known][1], name)
     try:
-        with unpacked(path, member, FORMATS) as (file, kind, notes):
+        with cleaning_up(), unpacked(path, member, FORMATS) as (file, kind, notes):
             reader, options = FORMATS.get(kind, _TEXT)
             _check_options(choices, options, "such a file")
             module, function = reader.split(".")

@@ -24,6 +24,10 @@ class Choices:
     repeats: str | None = None
 
 
+class Caution(str):
+    """A note that a user should not miss. The command repeats it on standard error."""
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """One channel of a file, ready for ``decompose(signal, fs, t=t)``.

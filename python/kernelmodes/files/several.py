@@ -15,11 +15,12 @@ from .guards import Refusal, decoding
 from .names import choose
 from .reading import read
 from .recording import Recording
+from .sound import mapped_wav
 
 # The search for all channels ends after this many columns in a row that hold no numbers.
 _MISSES = 8
 _FAULT = re.compile(r"Line \d+, column (\d+)(?: \('(.*?)'\))?.*")
-_TIMES = re.compile(r"times from column (\d+)")
+_TIMES = re.compile(r"(?:times from|the index is in) column (\d+)")
 
 
 def read_channels(path: str, wanted: list[str], **options: Any) -> list[Recording]:
@@ -59,7 +60,7 @@ def _all_channels(path: str, options: dict[str, Any]) -> list[Recording]:
     stopped = [errors[n] for n, fault in faults.items() if int(fault[1]) != n]
     if not found or (stopped and not timed):
         raise (stopped or [*errors.values()])[0]
-    times = {int(x[1]) for y in timed for note in y.notes if (x := _TIMES.match(note))}
+    times = {int(x[1]) for y in found.values() for note in y.notes if (x := _TIMES.match(note))}
     names = " ".join(f" {x.time_name} " for x in timed)  # "year month" joins two columns.
     first, *others = [
         x for n, x in found.items() if n not in times and not (x.name and f" {x.name} " in names)
@@ -74,21 +75,32 @@ def _all_channels(path: str, options: dict[str, Any]) -> list[Recording]:
 
 def read_mapped(path: str, **options: Any) -> Recording:
     """One channel of even samples. That of an NPY or a plain WAV file is mapped, and not loaded."""
+    if (recording := _mapped(path, options)) is None:
+        recording = read(path, **options)
+    if recording.t is not None:
+        raise ValueError(f"--block takes even samples, but {path} has times. Give --fs.")
+    return recording
+
+
+def samples_on_disk(path: str, column: str | None) -> int:
+    """Those of a channel that can be mapped, without reading any. 0 for any other."""
+    with suppress(ValueError, OSError):
+        recording = _mapped(path, {"column": column or 1, "fs": None})
+        return 0 if recording is None else recording.signal.size
+    return 0
+
+
+def _mapped(path: str, options: dict[str, Any]) -> Recording | None:
     kind, fs = Path(path).suffix.lower(), options["fs"]
     others = any(x is not None for name, x in options.items() if name not in ("column", "fs"))
     notes = ["the file is read block by block, and its values are taken as they are stored"]
     values = None
-    if kind in (".wav", ".wave") and not others:
-        from scipy.io import wavfile
-
-        with suppress(Refusal), decoding("WAV", notes):  # 24 bits, say, cannot be mapped.
-            stated, values = wavfile.read(path, mmap=True)
-            fs = float(stated) if fs is None else fs
-    if values is None and (kind != ".npy" or others):
-        recording = read(path, **options)
-        if recording.t is not None:
-            raise ValueError(f"--block takes even samples, but {path} has times. Give --fs.")
-        return recording
+    if others or not Path(path).is_file():
+        return None
+    if kind in (".wav", ".wave") and (mapped := mapped_wav(Path(path), notes)):
+        fs, values = float(mapped[0]) if fs is None else fs, mapped[1]
+    elif kind != ".npy":
+        return None
     try:
         if values is None:
             with decoding("NPY", notes):

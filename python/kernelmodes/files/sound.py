@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import io
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from .channels import sampled
 from .guards import MAX_BYTES, MAX_SAMPLES, Refusal, check_size, decoding, require
 from .names import choose
 from .recording import Choices, Recording
+from .sound_layout import WavLayout, wav_layout, without_tags
 
 _NAMED = ".wav", ".flac", ".ogg"
 _BLOCK_VALUES = 2**20  # decoded at a time, so that only one channel is ever held whole
@@ -23,14 +22,16 @@ _UNKNOWN_LENGTH = 2**63 - 1  # libsndfile's count for a stream that does not sta
 def read_wav(path: Path, choices: Choices) -> Recording:
     """Integers and floats need only SciPy. The rest, such as μ-law or ADPCM, go to libsndfile."""
     check_size(path.stat().st_size, MAX_BYTES, "bytes")
-    check_size(_most_frames(path), MAX_SAMPLES, "samples")
     notes: list[str] = []
+    if (layout := wav_layout(path)) is not None:
+        check_size(layout.frames, MAX_SAMPLES, "samples")
     try:
         with decoding("WAV", notes):
-            fs, frames = _plain_wav(path)
+            fs, frames = _plain_wav(path, layout, notes)
     except Refusal as refusal:
         try:
-            return read_sound(path, choices)
+            source = path if layout is None else layout.rewritten(path, layout.size)
+            return _decoded(source, "WAV", choices, _misstated(layout))
         except ImportError as error:
             raise ImportError(f"{path}: {refusal} If it is compressed: {error}") from None
     frames = frames[:, None] if frames.ndim == 1 else frames
@@ -45,8 +46,29 @@ def read_wav(path: Path, choices: Choices) -> Recording:
 def read_sound(path: Path, choices: Choices) -> Recording:
     """Whatever libsndfile decodes."""
     kind = path.suffix[1:].upper() if path.suffix.lower() in _NAMED else "sound"
+    return _decoded(without_tags(path), kind, choices, [])
+
+
+def mapped_wav(path: Path, notes: list[str]) -> tuple[int, Array] | None:
+    """The rate and the frames, which stay on the disk. None for a form that NumPy has no type for,
+    such as 24 bits."""
+    from scipy.io import wavfile
+
+    if (layout := wav_layout(path)) is None or not layout.frames:
+        return None
+    try:
+        with decoding("WAV", []):
+            fs, first = wavfile.read(layout.rewritten(path, layout.frame))
+    except Refusal:
+        return None
+    if first.nbytes != layout.frame:
+        return None
+    notes += _misstated(layout)
+    return fs, np.memmap(path, first.dtype, "r", layout.start, (layout.frames, *first.shape[1:]))
+
+
+def _decoded(source: Path | io.BytesIO, kind: str, choices: Choices, notes: list[str]) -> Recording:
     soundfile = require("soundfile", f"Reading {kind}")
-    notes: list[str] = []
 
     class Stream(soundfile.SoundFile):  # type: ignore[name-defined]
         """soundfile seeks after each read, which fails at the end of a FLAC of unknown length."""
@@ -54,13 +76,15 @@ def read_sound(path: Path, choices: Choices) -> Recording:
         def seekable(self) -> bool:
             return False
 
-    with decoding(kind, notes), Stream(path) as file:
+    with decoding(kind, notes), Stream(source) as file:
         fs, count = file.samplerate, file.channels
         channel = choose([""] * count, choices.column, "--column", "channel")
         if file.frames != _UNKNOWN_LENGTH:
             check_size(file.frames, MAX_SAMPLES, "samples")
         blocks, size = [np.empty(0)], 0
-        while len(block := file.read(_BLOCK_VALUES // count, always_2d=True)):
+        # Past its last sample, the decoder would look for more in whatever follows.
+        most = _BLOCK_VALUES // count
+        while len(block := file.read(min(most, file.frames - size), always_2d=True)):
             check_size(size := size + len(block), MAX_SAMPLES, "samples or more")
             blocks.append(block[:, channel].copy())
         if size < file.frames != _UNKNOWN_LENGTH:
@@ -68,24 +92,24 @@ def read_sound(path: Path, choices: Choices) -> Recording:
     return _recording(np.concatenate(blocks), fs, channel, count, choices, notes)
 
 
-def _most_frames(path: Path) -> int:
-    """The file's size over that of a frame, which the format chunk states 12 bytes in."""
-    with path.open("rb") as file:
-        order: Any = "big" if file.read(12).startswith(b"RIFX") else "little"
-        while len(chunk := file.read(8)) == 8 and chunk[:4] != b"fmt " and any(chunk):
-            size = int.from_bytes(chunk[4:], order)
-            file.seek(size + size % 2, io.SEEK_CUR)
-        frame = int.from_bytes(file.read(14)[12:], order)
-        return (path.stat().st_size - file.tell()) // frame if frame else 0
-
-
-def _plain_wav(path: Path) -> tuple[int, Array]:
+def _plain_wav(path: Path, layout: WavLayout | None, notes: list[str]) -> tuple[int, Array]:
+    """No more is allocated than the file holds, whatever its header says."""
     from scipy.io import wavfile
 
-    # Neither way allocates more than the file holds, whatever its header says.
-    with suppress(ValueError):  # 24 bits cannot be mapped, nor can a file that was cut short.
-        return wavfile.read(path, mmap=True)
-    return wavfile.read(io.BytesIO(path.read_bytes()))
+    if layout is None:
+        return wavfile.read(io.BytesIO(path.read_bytes()))
+    if (mapped := mapped_wav(path, notes)) is not None:
+        return mapped
+    notes += _misstated(layout)
+    return wavfile.read(layout.rewritten(path, layout.frames * layout.frame))
+
+
+def _misstated(layout: WavLayout | None) -> list[str]:
+    if layout is None or layout.size == layout.stated:
+        return []
+    sizes = f"the header states {layout.stated} bytes of sound, and the file has {layout.size}"
+    short = layout.size < layout.stated
+    return [f"{sizes}, so it may be cut short" if short else f"{sizes}, which are all read"]
 
 
 def _recording(

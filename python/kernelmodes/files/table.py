@@ -19,7 +19,7 @@ from .cells import Column, decimal_mark, distinct, is_number, is_usual_number, p
 from .channels import mark_gaps
 from .names import folded, is_time_name, is_usual_time_name, listed, pick
 from .order import REVERSED, in_order, mostly_falls, unrounded
-from .recording import Choices, Recording
+from .recording import Caution, Choices, Recording
 from .settings import stated_rate
 from .times import FORMS, YEARS, Numbers, from_years, parse_times
 
@@ -41,6 +41,7 @@ class Table(NamedTuple):
     settings: Sequence[str] = ()  # the text around the data
     comma_likely: bool = False  # whether it comes from a country of decimal commas
     blank_lines: Sequence[int] = ()  # the empty rows of a sheet, which may be samples
+    row_labels: Sequence[Column] = ()  # those that the file says are an index
 
 
 def recording_of(table: Table, choices: Choices, notes: list[str]) -> Recording:
@@ -59,7 +60,7 @@ def recording_of(table: Table, choices: Choices, notes: list[str]) -> Recording:
     def numbers(column: Column) -> Array:
         return parse_numbers(column, mark(column))
 
-    times, values, others = _roles(table.columns, choices, numbers, notes)
+    times, values, others = _roles(table, choices, numbers, notes)
     signal = mark_gaps(numbers(values), choices.missing, notes)
     notes.append(f"values from {values}")
     fs = choices.fs
@@ -96,9 +97,10 @@ def _with_gaps(signal: Array, lines: Array, blank_lines: Sequence[int], notes: l
 
 
 def _roles(
-    columns: list[Column], choices: Choices, numbers: Numbers, notes: list[str]
+    table: Table, choices: Choices, numbers: Numbers, notes: list[str]
 ) -> tuple[Column | None, Column, list[Column]]:
     """The times, the values and the other columns."""
+    columns = table.columns
     values = pick(columns, choices.column, "--column")
     times = pick(columns, choices.time_column, "--time-column")
     for found, text in (values, choices.column), (times, choices.time_column):
@@ -110,19 +112,40 @@ def _roles(
         notes.append("each row is a year, and its months are read in turn")
         return monthly[0], monthly[1], []
     others = [x for x in columns if x.sample and x is not values and not _is_index(x, columns)]
+    index = [x for x in table.row_labels if x in others]
+    if times is None and len(dated := _dated(index) or _named_as_time(index)) == 1:
+        times = dated[0]
     joined = stamps.joined_fields(others) if choices.date_format is None else None
     used: list[Column] = []
     if joined and (times is joined[1][0] or (times is None and not _dated(others))):
         times, used = joined
     elif times is None:
-        times = _find_times(others, values is None, choices.date_format, numbers)
+        rest = [x for x in others if x not in index]
+        times = _indexed_times(index, rest, values is None, choices.date_format, numbers)
     others = [x for x in others if x is not times and x not in used]
     if times is not None:
         times, used = stamps.with_time_of_day(times, others)
         others = [x for x in others if x not in used]
     if values is None:
-        values = _find_values(others, notes)
+        values = _find_values([x for x in others if x not in index] or others, notes)
     return times, values, [x for x in others if x is not values]
+
+
+def _named_as_time(columns: list[Column]) -> list[Column]:
+    return [x for x in columns if is_time_name(x.name)]
+
+
+def _indexed_times(
+    index: list[Column], rest: list[Column], spare_one: bool, form: str | None, numbers: Numbers
+) -> Column | None:
+    """An index with a name stands first among the columns. One without is the last resort: it is
+    what is left of the row numbers when rows are dropped, and so it shows the gaps."""
+    named = [x for x in index if x.name and x.holds(is_number) and not x.repeats]
+    leading = [x for x in index if x in named or x.holds(dates.is_date) or x.holds(dates.is_clock)]
+    if (times := _find_times(leading + rest, spare_one, form, numbers)) is not None:
+        return times
+    rising = (x for x in index if x.plain is not None and (np.diff(x.plain) > 0).all())
+    return next(rising, None) if rest or not spare_one else None
 
 
 def _counts(column: Column) -> bool:
@@ -170,7 +193,7 @@ def _find_times(
     dated = _dated(columns)
     if usual := [x for x in dated if x.holds(dates.is_usual_date)]:
         return _only(usual)
-    named = [x for x in columns if is_time_name(x.name)]
+    named = _named_as_time(columns)
     if clocks := [x for x in columns if x.holds(dates.is_clock)]:
         days = [x for x in dated if x.holds(stamps.is_day)]
         return _only(days or [x for x in named if x.holds(stamps.is_day)] or clocks)
@@ -271,8 +294,8 @@ def _timed(
             first = times.lines[lost[0]]
             notes.append(f"rows without a time are left out ({lost.size}, from line {first})")
         times, signal = times.take(np.flatnonzero(dated)), signal[dated]
-    t, form, local = parse_times(times, choices.date_format, numbers)
-    notes.append(f"times from {times}, as {form}")
+    t, form, local, doubtful = parse_times(times, choices.date_format, numbers)
+    notes.append((Caution if doubtful else str)(f"times from {times}, as {form}"))
     if choices.timezone is None and _UTC_NAME.search(folded(times.name)):
         local = False
     labels = (distinct(x.cells)[1][dated] for x in others if x.holds(lambda c: "." not in c))

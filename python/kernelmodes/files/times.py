@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import re
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -17,17 +16,14 @@ from . import dates
 from .cells import Column, is_number
 from .dates import Times
 from .names import folded, is_year_name, time_unit
+from .unix import PER_SECOND, fine_unit, is_recent
 
 FORMS = (*dates.ORDERS, "spreadsheet", "unix", "years", "numbers")
 YEARS = "decimal years"
 # Under a name such as "year", smaller numbers are more likely years elapsed than calendar years.
 _CALENDAR_YEARS = 1000, 3000
 _COUNTS = {"spreadsheet": (1e4, 6e4), "unix": (1e8, 4e9)}  # 1927 to 2064, and 1973 to 2096
-_UNIX_UNITS = {"s": 1, "ms": 10**3, "µs": 10**6, "ns": 10**9}
-# Unasked, a count is taken for Unix time only between 2000 and a year from now. That is a tenth of
-# all large numbers, so few counts since a device was switched on pass for it.
-_UNIX_START, _YEAR = 946_684_800, 366 * 86_400
-_REACH = 3000 * _YEAR  # from an epoch, in seconds
+_REACH = 3000 * 366 * 86_400  # from an epoch, in seconds
 # Digits alone are taken for dates only in the years of instrumental records.
 _PACKED_YEARS = 1600, 2200
 _PACKED_FORMS = {n: "YYYYMMDDhhmmss"[:n] for n in (6, 8, 10, 12, 14)}
@@ -91,11 +87,6 @@ def from_years(years: Array) -> Array:
     return first + np.round(years % 1 * (after - first).astype(float)).astype("timedelta64[s]")
 
 
-def is_recent(seconds: float) -> bool:
-    """Whether a number of seconds may well be the Unix time of a recording."""
-    return _UNIX_START <= seconds <= time.time() + _YEAR
-
-
 def _by_pattern(column: Column, pattern: str) -> Times:
     try:
         t = dates.parse_pattern(column, pattern)
@@ -127,14 +118,14 @@ def _in_reach(column: Column, counts: Array, seconds: float, kind: str) -> Array
     return counts
 
 
-def _unix(column: Column, counts: Array) -> Times:
-    """In the unit that the name states, or else the largest that gives a date in reach."""
-    unit = time_unit(column.name) or ""
-    if unit not in _UNIX_UNITS:
+def _unix(column: Column, counts: Array, unit: str = "") -> Times:
+    """In `unit`, or the one that the name states, or the largest that gives a date in reach."""
+    unit = unit or time_unit(column.name) or ""
+    if unit not in PER_SECOND:
         size = np.median(np.abs(counts))
-        unit = next((x for x, n in _UNIX_UNITS.items() if size <= n * _REACH), "ns")
-    _in_reach(column, counts, 1 / _UNIX_UNITS[unit], "unix")
-    t = np.round(counts * (1e6 / _UNIX_UNITS[unit])).astype("datetime64[us]")
+        unit = next((x for x, n in PER_SECOND.items() if size <= n * _REACH), "ns")
+    _in_reach(column, counts, 1 / PER_SECOND[unit], "unix")
+    t = np.round(counts * (1e6 / PER_SECOND[unit])).astype("datetime64[us]")
     if unit == "ns":  # Floats would keep these to 256 ns.
         with suppress(pa.ArrowInvalid):
             t = column.cells.cast(pa.int64()).to_numpy().astype("datetime64[ns]")
@@ -148,16 +139,20 @@ def _counted(column: Column, t: Array) -> Times:
         if is_year_name(column.name):
             return _years(column, t)
         return Times(t, "numbers (if they are years, give --date-format years)")
-    # Counts give true frequencies as they are. Only a timestamp's milliseconds go without saying.
-    for unit, count in () if stated else _UNIX_UNITS.items():
-        if is_recent(low / count) and is_recent(high / count):
-            if unit != "ms" or "stamp" not in folded(column.name):
-                return Times(t, "numbers (if they are unix dates, give --date-format unix)")
-            found = _unix(column, t)
-            return found._replace(form=f"{found.form} (if not, give --date-format numbers)")
+    recent = [x for x, n in PER_SECOND.items() if is_recent(low / n) and is_recent(high / n)]
+    # Seconds give true frequencies as they are. A timestamp's milliseconds go without saying.
+    stamped = recent == ["ms"] and not stated and "stamp" in folded(column.name)
+    if unit := "ms" if stamped else fine_unit(t, stated):
+        found = _unix(column, t, unit)
+        return found._replace(form=f"{found.form} (if not, give --date-format numbers)")
+    if recent and not stated:
+        return Times(t, "numbers (if they are unix dates, give --date-format unix)")
     for kind, (first, last) in _COUNTS.items():
         if first <= low and high <= last and stated in (None, "s" if kind == "unix" else "day"):
-            return Times(t, f"numbers (if they are {kind} dates, give --date-format {kind})")
+            form = f"numbers (if they are {kind} dates, give --date-format {kind})"
+            # Astronomers' modified Julian days are as large, and say what they are.
+            doubtful = kind == "spreadsheet" and "jd" not in folded(column.name)
+            return Times(t, form, doubtful=doubtful)
     return Times(t, "numbers")
 
 

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
+import operator
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.record import MIN_SAMPLES
 from .channels import as_signal, sampling_rate
 from .guards import MAX_SAMPLES, Refusal, check_size
-from .names import choose, is_time_name, is_usual_time_name
+from .names import choose, is_time_name, is_usual_time_name, time_unit
 from .order import in_order
 from .recording import Choices, Recording
+from .unix import fine_dates, fine_unit
 
 _RATE_NAME = re.compile(r"fs|sr|sfreq|srate|sampl(?:e|ing)_?(?:rate|freq(?:uency)?)", re.IGNORECASE)
 
@@ -39,6 +43,11 @@ class Variable:
         return self.name.rpartition(".")[2]
 
     @property
+    def structure(self) -> tuple[str, ...]:
+        """The names of the structures that it lies in, from the outermost."""
+        return tuple(self.name.split(".")[:-1])
+
+    @property
     def is_rate(self) -> bool:
         return self.size == 1 and bool(_RATE_NAME.fullmatch(self.field))
 
@@ -57,6 +66,8 @@ class Variable:
 
 def recording_of(variables: list[Variable], choices: Choices, notes: list[str]) -> Recording:
     """Pick and load the values, and their times or their rate."""
+    if choices.date_format not in (None, "numbers"):
+        raise Refusal(f"--date-format is {choices.date_format!r}, but arrays take only numbers.")
     arrays = [x for x in variables if x.size > 1]
     wanted, column = choices.variable, choices.column
     if wanted is None and _is_named(arrays, column):
@@ -76,9 +87,15 @@ def recording_of(variables: list[Variable], choices: Choices, notes: list[str]) 
         if other == index:
             raise Refusal(f"--column and --time-column are both {index + 1}. Give two channels.")
         return _timed(signal, channels[other], values.name, f"channel {other + 1}", choices, notes)
-    unfit = [x for x in timelike if x is not values and x.size != length]
-    timelike = [x for x in timelike if x is not values and x.size == length]
-    rates = [x for x in variables if x.is_rate]
+    clocks = [x for x in variables if x is not values and (x.is_rate or x in timelike)]
+    own = _own_clocks(values, clocks, arrays, length)
+    unfit = [x for x in own if not x.is_rate and x.size != length]
+    timelike = [x for x in own if not x.is_rate and x.size == length]
+    rates = [x for x in own if x.is_rate]
+    if not (timelike or rates or choices.fs or choices.time_column):
+        notes += [
+            f"{x} is not used: it belongs to another structure" for x in clocks if x not in own
+        ]
     if (usual := [x for x in timelike if is_usual_time_name(x.field)]) or rates:
         timelike = usual
     if choices.time_column is not None or (timelike and choices.fs is None):
@@ -91,6 +108,31 @@ def recording_of(variables: list[Variable], choices: Choices, notes: list[str]) 
         return _timed(signal, times.channels()[0], values.name, times.name, choices, notes)
     notes += [f"{x} is not used as the times: it has {x.size}, for {length} samples" for x in unfit]
     return Recording(signal, _rate(rates, choices, notes), None, values.name, "", tuple(notes))
+
+
+def _own_clocks(
+    values: Variable, clocks: list[Variable], arrays: list[Variable], length: int
+) -> list[Variable]:
+    """The times and rates of the values' structure, or else of the nearest one around it.
+
+    A structure that holds only settings speaks for those beside it. One that has samples of its
+    own keeps its times and its rate to itself.
+    """
+    home = values.structure
+    signals = [x.structure for x in arrays if x.size >= MIN_SAMPLES and x not in clocks]
+
+    def shared(other: Variable) -> int:
+        return len(list(takewhile(bool, map(operator.eq, home, other.structure))))
+
+    def is_private(clock: Variable) -> bool:
+        branch = clock.structure[: shared(clock) + 1]
+        return len(branch) > shared(clock) and any(x[: len(branch)] == branch for x in signals)
+
+    open_ones = [x for x in clocks if not is_private(x)]
+    if usable := [shared(x) for x in open_ones if x.is_rate or x.size == length]:
+        return [x for x in open_ones if shared(x) >= max(usable)]
+    # An array that is in no structure may have its rate in any: settings can hold a long filter.
+    return open_ones + [x for x in clocks if x.is_rate and not home]
 
 
 def _is_named(arrays: list[Variable], name: str | int | None) -> bool:
@@ -124,7 +166,10 @@ def _timed(
     notes.append(f"times from {time_name!r:.60}")
     if (absent := np.flatnonzero(~np.isfinite(t))).size:
         raise Refusal(f"Time {absent[0] + 1} is {t[absent[0]]}. Fill it in, or give --fs.")
-    stamps = t
+    stamps, stated = t, time_unit(time_name.rpartition(".")[2])
+    if t.dtype.kind in "iuf" and choices.date_format is None and (unit := fine_unit(t, stated)):
+        t = fine_dates(t, unit)
+        notes.append(f"they are unix dates in {unit} (if not, give --date-format numbers)")
 
     def place(row: int) -> str:
         return f"Time {row + 1} in {time_name!r:.60}, {stamps[row]},"

@@ -23,6 +23,7 @@ from .times import spreadsheet_times
 _MAX_ROWS = 2**20  # the format's own
 _MAX_CELLS = 2**25  # a full sheet of 32 columns
 _FIRST_DAY, _LAST_DAY = -693_000, 2_957_000  # within the years 1 to 9999, by either epoch
+_LONGEST_CLOCK = 400  # days; hours are read with up to four digits
 
 
 def read_xlsx(path: Path, choices: Choices) -> Recording:
@@ -88,6 +89,9 @@ def _kind(number_format: str) -> str | None:
 
 
 def _time_texts(days: list[float], kind: str, epoch: datetime.datetime) -> Iterator[str]:
+    # A clock goes on counting past midnight: 1.25 is shown as 6:00, and is no date in 1900.
+    if 0 <= min(days) < 1 and max(days) < _LONGEST_CLOCK:
+        kind = "duration"
     first = 0 if kind == "duration" else _FIRST_DAY
     times = spreadsheet_times(np.array([x if first <= x < _LAST_DAY else 0 for x in days], float))
     for value, since in zip(days, times.tolist(), strict=True):
