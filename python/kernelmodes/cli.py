@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import json
 import os
 import sys
 import warnings
@@ -15,13 +14,20 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ._native.memory import (
+    FIT_BYTES_PER_SAMPLE,
+    VARIED_BYTES_PER_SAMPLE,
+    check_memory,
+    memory_bytes,
+)
 from .api import decompose, decompose_channels
-from .files.atomic import check_target
+from .files.atomic import check_target, naming
 from .files.lengths import length_of, times_after
-from .files.parts import Forecast, as_seconds, cells, coarsest, write_cycles, write_parts
+from .files.outlet import STANDARD_OUTPUT, names_a_table, names_an_archive
+from .files.parts import Forecast, write_cycles, write_parts
 from .files.reading import FORMATS, read
-from .files.recording import Choices, Recording
-from .files.several import read_channels, read_mapped
+from .files.recording import Caution, Choices, Recording
+from .files.several import read_channels, read_mapped, samples_on_disk
 from .model.arrays import Array
 from .model.line import FEWEST_CYCLES
 from .model.record import check_record
@@ -53,13 +59,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("kernelmodes: interrupted.", file=sys.stderr)
         return _INTERRUPTED
     except BrokenPipeError:
-        # Python would report the pipe again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()
         return _PIPE_CLOSED
     except OSError as error:
         _complain("error", f"{error.filename}: {error.strerror}." if error.filename else error)
-    except MemoryError:
-        _complain("error", f"There is too little memory for {options.file}. Give a part of it.")
+        if error.filename == "standard output":
+            _drop_output()
+    except MemoryError as error:
+        cause = getattr(error, "cause", f"There is too little memory for {options.file}.")
+        _complain("error", f"{cause} {_smaller(options)}")
     except (ValueError, TypeError, ImportError) as error:
         _complain("error", error)
     else:
@@ -138,7 +146,8 @@ def _parser() -> argparse.ArgumentParser:
         "--out",
         type=Path,
         metavar="FILE",
-        help="write the parts to a .csv, or the whole result to a .npz for kernelmodes.load",
+        help="write the parts to a .csv, a .csv.gz or - (standard output), or the whole result to "
+        "a .npz for kernelmodes.load",
     )
     add("--forecast", metavar="LENGTH", help="forecast the signal for so long: 24, 7d or 18mo, say")
     add("--cycles", type=Path, metavar="FILE", help="write a row for each cycle to a .csv")
@@ -147,24 +156,33 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _files(options: argparse.Namespace) -> list[Path]:
+    return [x for x in (options.out, options.cycles, options.plot) if x and x != STANDARD_OUTPUT]
+
+
 def _check_outputs(options: argparse.Namespace) -> None:
-    for target in filter(None, (options.out, options.plot, options.cycles)):
+    for target in _files(options):
         check_target(target, source=Path("/dev/stdin" if options.file == "-" else options.file))
     if options.plot:
         check_picture_format(options.plot)
         if options.out and options.out.resolve() == options.plot.resolve():
             raise ValueError(f"--out and --plot are both {options.out}. Give two names.")
-    if options.cycles and options.cycles.suffix.lower() != ".csv":
-        raise ValueError(f"--cycles is {options.cycles}. End its name in .csv.")
+    if options.cycles and not names_a_table(options.cycles):
+        raise ValueError(f"--cycles is {options.cycles}. End its name in .csv, or give -.")
     if options.cycles and options.out and options.cycles.resolve() == options.out.resolve():
         raise ValueError(f"--out and --cycles are both {options.out}. Give two names.")
     if options.channels and options.block is not None:
         raise ValueError("Both --channels and --block are given. Blocks take one --column.")
     if options.block is not None and options.block < 1:
         raise ValueError(f"--block is {options.block}. Give a count of samples, such as 1000000.")
-    if options.channels and options.out and options.out.suffix.lower() != ".csv":
+    if options.channels and options.out and not names_a_table(options.out):
         raise ValueError(
             f"--out is {options.out}, but a saved result holds one channel. Give a .csv."
+        )
+    if options.out and names_an_archive(options.out) and not names_a_table(options.out):
+        raise ValueError(
+            f"--out is {options.out}, but only a table can be compressed, and only as .csv.gz, "
+            ".csv.bz2, .csv.xz or .csv.zip. End its name in one of these."
         )
     if options.out and options.out.suffix.lower() in _NOT_WRITTEN:
         raise ValueError(
@@ -177,8 +195,12 @@ def _decompose(options: argparse.Namespace) -> None:
     _check_outputs(options)  # before the work, which may be long
     recordings = _read(options)
     first, source = recordings[0], Path("standard input" if options.file == "-" else options.file)
+    say = partial(_say, aside=STANDARD_OUTPUT in (options.out, options.cycles))
     if not options.json:
-        _say(report.what_was_read(source, first))
+        say(report.what_was_read(source, first))
+    for note in first.notes:
+        if isinstance(note, Caution):
+            _complain("warning", f"{note}.")
     names = "waveform", "alpha", "method", "max_modes", "frequency_range"
     given = {x: getattr(options, x) for x in names if getattr(options, x) is not None}
     given["progress"] = sys.stderr.isatty()
@@ -195,19 +217,36 @@ def _decompose(options: argparse.Namespace) -> None:
     else:
         results = [decompose(first.signal, first.fs, t=first.t, **given)]
     forecasts = [] if times is None else [Forecast(times, *x.predict(times)) for x in results]
-    _write(options, recordings, results, forecasts)  # first, so that a closed pipe does not lose it
-    _report(options, recordings, results, forecasts)
+    found = options, recordings, results, forecasts
+    _write(*found, printed=False)  # first, so that a closed pipe does not lose the files
+    say(_report(*found))
     if options.plot:
         _draw(options, source, recordings, results, times)
+    _write(*found, printed=True)
     if not options.json:
-        _say([f"Wrote {x}" for x in (options.out, options.cycles, options.plot) if x])
+        say([f"Wrote {x}" for x in _files(options)])
 
 
 def _read(options: argparse.Namespace) -> list[Recording]:
     choices = {x: getattr(options, x) for x in _READING}
+    if options.block:
+        return [read_mapped(options.file, **choices)]
+    count = samples_on_disk(options.file, options.column)  # Refuse them before they are loaded.
+    check_memory(FIT_BYTES_PER_SAMPLE * count, f"A signal of {count} samples", _smaller(options))
     if options.channels:
         return read_channels(options.file, options.channels, **choices)
-    return [(read_mapped if options.block else read)(options.file, **choices)]
+    return [read(options.file, **choices)]
+
+
+def _smaller(options: argparse.Namespace) -> str:
+    """How to do with less memory."""
+    if options.block:
+        return "Give a smaller --block, or leave out --plot and --cycles, which need all samples."
+    # Half the room is kept for the signal and for what is found in it.
+    fitting = int(memory_bytes() / 2 / VARIED_BYTES_PER_SAMPLE)
+    block = min(10**6, 10 ** (len(str(fitting)) - 1))
+    channel = " with one --column" * bool(options.channels)
+    return f"Give --block {block}{channel} to fit so many even samples at a time."
 
 
 def _spacing_and_span(recording: Recording) -> tuple[float, float]:
@@ -236,37 +275,30 @@ def _guess(options: argparse.Namespace, recording: Recording) -> list[float]:
 
 def _write(
     options: argparse.Namespace, recordings: list[Recording], results: list[Decomposition],
-    forecasts: list[Forecast],
+    forecasts: list[Forecast], printed: bool,
 ) -> None:  # fmt: skip
-    if options.out and options.out.suffix.lower() == ".csv":
-        parts = [(x.modes, x.trend, x.residual) for x in results]
-        write_parts(options.out, recordings, parts, forecasts)
-    elif options.out:
-        results[0].save(options.out)
-    if options.cycles:
+    """The tables that are `printed`, or else the files."""
+    out, cycles = (
+        x if (x == STANDARD_OUTPUT) == printed else None for x in (options.out, options.cycles)
+    )
+    if out and names_a_table(out):
+        write_parts(out, recordings, [partial(report.parts_on, x) for x in results], forecasts)
+    elif out:
+        results[0].save(out)
+    if cycles:
         tables = [[x.cycles(i) for i in range(len(x))] for x in results]
-        write_cycles(options.cycles, tables, bool(options.channels))
+        write_cycles(cycles, tables, bool(options.channels))
 
 
 def _report(
     options: argparse.Namespace, recordings: list[Recording], results: list[Decomposition],
     forecasts: list[Forecast],
-) -> None:  # fmt: skip
-    if not options.json:
-        lines = report.table(recordings[0], results[0])
-        lines += report.channel_table(recordings, results) if options.channels else []
-        return _say(lines + (report.forecast_table(forecasts[0]) if forecasts else []))
-    rows = [report.summary(*x) for x in zip(recordings, results, strict=True)]
-    for row, (times, mean, std) in zip(rows, forecasts, strict=False):
-        shown = cells(coarsest(times)) if times.dtype.kind == "M" else as_seconds(times).tolist()
-        row["forecast"] = {"times": shown, "mean": mean.tolist(), "std": std.tolist()}
-    channels = [
-        {"name": x.name, "rms": [y["rms"] for y in row["modes"]]}
-        | {name: row[name] for name in ("missing", "residual_rms", "forecast") if name in row}
-        for x, row in zip(recordings, rows, strict=True)
-    ]
-    whole = rows[0] | ({"channels": channels} if options.channels else {})
-    print(json.dumps(whole, indent=2), flush=True)
+) -> list[str]:  # fmt: skip
+    if options.json:
+        return report.as_json(recordings, results, forecasts, bool(options.channels)).split("\n")
+    lines = report.table(recordings[0], results[0])
+    lines += report.channel_table(recordings, results) if options.channels else []
+    return lines + (report.forecast_table(forecasts[0]) if forecasts else [])
 
 
 def _draw(
@@ -293,12 +325,20 @@ def _printable(text: str) -> str:
     return "".join(x if x.isprintable() else ascii(x)[1:-1] for x in text)
 
 
-def _say(lines: list[str]) -> None:
-    encoding = sys.stdout.encoding or "utf-8"
+def _say(lines: list[str], aside: bool = False) -> None:
+    """On standard output, or `aside` on standard error."""
+    stream = sys.stderr if aside else sys.stdout
+    encoding = stream.encoding or "utf-8"
     if not lines:
         return
     text = "\n".join(map(_printable, lines))
-    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    with naming("standard error" if aside else "standard output"):
+        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def _drop_output() -> None:
+    """Python would report a failed standard output again when it flushes at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _complain(kind: str, message: object) -> None:

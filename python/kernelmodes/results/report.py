@@ -1,7 +1,9 @@
-"""What the command prints of a recording and its result: lines of text, or plain data for JSON."""
+"""What the command prints of a recording and its result: lines of text, or JSON."""
 
 from __future__ import annotations
 
+import json
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..files.names import stated_unit
-from ..files.parts import Forecast, cells, coarsest
+from ..files.parts import Forecast, as_seconds, cells, coarsest
 from ..files.recording import Recording
 from ..model.arrays import Array
 from ..model.units import frequency_text, period_text, texts_in_unit, three_digits
@@ -57,7 +59,41 @@ def table(recording: Recording, result: Decomposition) -> list[str]:
     ]
 
 
-def summary(recording: Recording, result: Decomposition) -> dict[str, Any]:
+def as_json(
+    recordings: Sequence[Recording], results: Sequence[Decomposition],
+    forecasts: Sequence[Forecast], channels: bool,
+) -> str:  # fmt: skip
+    """Strict JSON, which has no NaN and no infinity: null stands for them."""
+    rows = [_summary(*x) for x in zip(recordings, results, strict=True)]
+    for row, (times, mean, std) in zip(rows, forecasts, strict=False):
+        shown = cells(coarsest(times)) if times.dtype.kind == "M" else as_seconds(times).tolist()
+        row["forecast"] = {"times": shown, "mean": mean.tolist(), "std": std.tolist()}
+    each = [
+        {"name": x.name, "rms": [y["rms"] for y in row["modes"]]}
+        | {name: row[name] for name in ("missing", "residual_rms", "forecast") if name in row}
+        for x, row in zip(recordings, rows, strict=True)
+    ]
+    return strict_json(rows[0] | ({"channels": each} if channels else {}))
+
+
+def strict_json(data: Any) -> str:
+    def finite(x: Any) -> Any:
+        if isinstance(x, dict):
+            return {name: finite(y) for name, y in x.items()}
+        if isinstance(x, list):
+            return [finite(y) for y in x]
+        return None if isinstance(x, float) and not math.isfinite(x) else x
+
+    return json.dumps(finite(data), indent=2, allow_nan=False)
+
+
+def parts_on(result: Decomposition, rows: slice) -> list[Array]:
+    """The modes, the trend and the residual on some rows. No others are evaluated."""
+    part = result._part(rows)
+    return [*part.modes, part.trend, part.residual]
+
+
+def _summary(recording: Recording, result: Decomposition) -> dict[str, Any]:
     modes = (result[i] for i in range(len(result)))
     return {
         "samples": recording.signal.size,
@@ -68,7 +104,7 @@ def summary(recording: Recording, result: Decomposition) -> dict[str, Any]:
             {
                 "mean_frequency": float(x.mean_frequency),
                 "rms": float(x.rms),
-                "evidence": x.evidence if np.isfinite(x.evidence) else None,
+                "evidence": x.evidence,
             }
             for x in modes
         ],
