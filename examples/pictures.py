@@ -1,37 +1,59 @@
-"""Draw the pictures in docs/. Run: python examples/pictures.py"""
+"""Draw every picture in docs/. Run: python examples/pictures.py
 
+A page's own examples draw its pictures, so the two cannot disagree.
+"""
+
+import contextlib
+import io
 import re
+import runpy
 import sys
+import tempfile
 from pathlib import Path
 
-from matplotlib.figure import Figure
+from matplotlib import pyplot
 from PIL import Image
 
 import kernelmodes as km
 
 ROOT = Path(__file__).resolve().parents[1]
-sys.path.append(str(ROOT / "bench"))
-
-import signals  # noqa: E402
+DOCS = ROOT / "docs"
 
 
-def save(result: km.Decomposition, name: str, **labels: str) -> None:
-    path = ROOT / "docs" / name
-    result.plot(ax=Figure(layout="constrained"), **labels).savefig(path, dpi=100)
-    # A palette makes the file much smaller.
-    Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
-        path, optimize=True
-    )
+def publish(name: str) -> None:
+    """Copy a picture from the current folder. A palette makes the file much smaller."""
+    picture = Image.open(name).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    picture.save(DOCS / name, optimize=True)
+    print(f"docs/{name}")
 
 
-co2 = km.read(ROOT / "examples" / "co2.csv")
-save(km.decompose(co2.signal, t=co2.t), "co2.png", title="Mauna Loa", ylabel="CO₂ (ppm)")
-case = signals.paper("crossing")
-save(km.decompose(case.signal, t=case.t, waveform="triangle"), "crossing.png")
-page: dict = {}
-for code in re.findall(
-    r"```python\n(.*?)```", (ROOT / "docs" / "living.md").read_text(), re.DOTALL
-):
-    exec(code, page)
-for name in "voice", "heart", "machine":
-    save(page[name], f"{name}.png", kind="modes" if name != "voice" else "overview")
+def draw_page(page: Path) -> None:
+    text = page.read_text(encoding="utf-8")
+    shown = [x for x in re.findall(r"!\[.*\]\((\w+\.png)\)", text) if f'savefig("{x}")' in text]
+    if shown:
+        code = "".join(re.findall(r"^```python\n(.*?)^```", text, re.MULTILINE | re.DOTALL))
+        with contextlib.redirect_stdout(io.StringIO()):
+            exec(code, {})
+        pyplot.close("all")
+    for name in shown:
+        publish(name)
+
+
+def main() -> None:
+    sys.path.append(str(ROOT / "bench"))
+    pyplot.switch_backend("agg")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        co2 = km.read(ROOT / "examples" / "co2.csv")
+        figure = km.decompose(co2.signal, t=co2.t).plot(title="Mauna Loa", ylabel="CO₂ (ppm)")
+        figure.savefig("co2.png")
+        publish("co2.png")
+        for page in sorted(DOCS.glob("*.md")):
+            draw_page(page)
+    try:
+        runpy.run_path(str(ROOT / "bench" / "picture.py"), run_name="__main__")
+    except ImportError as error:
+        print(f"docs/compared.png is left as it was, as it needs the bench extra ({error}).")
+
+
+if __name__ == "__main__":
+    main()
