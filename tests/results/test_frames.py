@@ -9,6 +9,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import xarray as xr
+from dateutil import tz
 
 import kernelmodes as km
 
@@ -22,7 +23,6 @@ TIMES = {
     "a zone": BERLIN,
     "UTC": HOURS.tz_localize("UTC"),
     "an offset": HOURS.tz_localize(datetime.timezone(-datetime.timedelta(hours=3.5))),
-    "dateutil's zone": BERLIN.tz_convert("dateutil/Europe/Berlin"),
     "durations": HOURS - HOURS[0],
     "months": MONTHS,
     "fiscal quarters": pd.period_range("2000Q1", periods=K.size, freq="Q-MAR"),
@@ -56,6 +56,12 @@ def test_times_come_back_as_they_were_given_also_from_a_file(name, tmp_path):
     km.decompose(X, t=pd.Series(TIMES[name])).save(tmp_path / "a.npz")
     index = km.load(tmp_path / "a.npz").to_dataframe().index
     assert list(map(str, index)) == list(map(str, TIMES[name]))
+
+
+def test_a_zone_of_dateutil_is_saved_by_its_name(tmp_path):
+    dates = [x.astimezone(tz.gettz("Europe/Berlin")) for x in BERLIN.to_pydatetime()]
+    km.decompose(X, t=dates).save(tmp_path / "a.npz")
+    assert list(map(str, km.load(tmp_path / "a.npz").to_dataframe().index)) == list(map(str, dates))
 
 
 def test_the_index_keeps_its_name_or_is_called_t():
@@ -129,7 +135,7 @@ SETS = {
     "polars, one channel": pl.DataFrame({"when": BERLIN, "a": X}),
     "time last": xr.DataArray([X, -X], {"when": BERLIN}, ("site", "when")),
     "time first": xr.DataArray([X, -X], {"when": BERLIN}, ("site", "when")).T,
-    "a Dataset": xr.Dataset({"a": ("when", X), "b": ("when", -X)}, {"when": BERLIN}),
+    "a Dataset": xr.Dataset({"a": ("when", X), "b": ("when", -X), "crs": 0}, {"when": BERLIN}),
 }
 
 
@@ -179,6 +185,15 @@ def test_any_one_coordinate_gives_the_times_unless_a_rate_does():
     assert km.decompose(depths)[0].mean_frequency == pytest.approx(1 / 6, rel=1e-3)
     assert km.decompose(depths, 24)[0].mean_frequency == pytest.approx(2, rel=1e-3)
     assert km.decompose(xr.DataArray(X)).frequency_unit == "cycles per sample"
+
+
+def test_a_models_calendar_counts_its_own_days():
+    pytest.importorskip("cftime")
+    months = xr.date_range("2000", periods=K.size, freq="MS", calendar="360_day", use_cftime=True)
+    result = km.decompose(array := xr.DataArray(X, {"time": months}))
+    assert period_in_hours(result) == pytest.approx(360 * 24, rel=1e-3)
+    np.testing.assert_allclose(result[0](array.time[:3]), result.modes[0, :3])
+    assert (result.to_xarray().signal - array).size == K.size
 
 
 def test_a_dataset_has_the_arrays_under_their_own_names():

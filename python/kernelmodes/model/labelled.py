@@ -125,7 +125,7 @@ def _is(thing: Any, library: str, kind: str) -> bool:
 def _columns(frame: Any, timed: bool) -> list[Labelled] | None:
     """A frame's one column of dates or durations is its times, unless its index has them."""
     if _is(frame, "xarray", "Dataset"):
-        return [labelled(x, timed) for x in frame.data_vars.values()]
+        return [labelled(x, timed) for x in frame.data_vars.values() if x.ndim]
     if _is(frame, "polars", "LazyFrame"):
         raise TypeError("The signal is a polars LazyFrame. Give frame.collect().")
     if _is(frame, "polars", "DataFrame"):

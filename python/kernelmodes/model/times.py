@@ -62,7 +62,7 @@ def is_temporal(column: Any) -> bool:
         return bool(dtype.is_temporal())
     kind = getattr(dtype, "kind", "")
     if kind == "O" and np.ndim(column) == 1 and len(column):
-        first = next(iter(column))
+        first = next(iter(_unwrapped(column)))
         if isinstance(first, datetime.date | datetime.timedelta) or hasattr(first, "calendar"):
             return True
     return kind in ("M", "m") or bool(period_of(column))

@@ -73,7 +73,8 @@ def _index(result: Decomposition, pandas: Any) -> Any:
     if isinstance(index, np.ndarray):
         index = pandas.Index(index.astype(np.result_type(index, f"{index.dtype.kind}8[us]")))
         if labels.zone is not None:
-            index = index.tz_localize("UTC").tz_convert(labels.zone)
+            # By name, pandas takes the kind of zone that it uses itself, which differs by version.
+            index = index.tz_localize("UTC").tz_convert(getattr(labels.zone, "key", labels.zone))
         if labels.period is not None:
             index = pandas.PeriodIndex(index, freq=labels.period)
     return index if index.nlevels > 1 else index.rename("t" if labels.name is None else labels.name)
