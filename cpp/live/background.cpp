@@ -1,0 +1,107 @@
+#include "live/background.hpp"
+
+#include <Eigen/Cholesky>
+#include <cmath>
+
+namespace kernelmodes::live {
+namespace {
+
+// The variance is that of so many last samples, which gives the deviation to 3%.
+constexpr double kVarianceMemory = 256;
+// The weights are those of so many, whose errors add 0.2% to the variance.
+constexpr double kWeightMemory = 2048;
+// They take a step after so many, and never rest on fewer: eight for each weight.
+constexpr double kFewest = 8 * kLags;
+
+// Whether all poles are inside the unit circle, by Levinson's recursion run backwards.
+bool is_stable(Lags weights) {
+  for (Index order = kLags; order > 0; --order) {
+    const double reflection = weights[order - 1];
+    if (!(std::abs(reflection) < 1)) return false;
+    const Lags last = weights;
+    for (Index j = 0; j + 1 < order; ++j) {
+      weights[j] = (last[j] + reflection * last[order - 2 - j]) / (1 - reflection * reflection);
+    }
+  }
+  return true;
+}
+
+}  // namespace
+
+Background::Background(Belief& belief, const Lags& weights, double variance, const Lags& past,
+                       double count)
+    : weights_(weights),
+      variance_(std::max(variance, kLeastVariance)),
+      count_(std::min(count, kWeightMemory)) {
+  belief.add(kLags);
+  for (Index j = 0; j < kLags; ++j) {
+    belief.mean(j) = past[j];
+    belief.forget(j, variance_);
+    gram_[j][j] = count_;  // as white noise would give; any other noise tells more
+  }
+}
+
+Complex Background::whitening(Complex turn) const {
+  Complex sum = 0;
+  for (Index j = kLags; j-- > 0;) sum = (sum + weights_[j]) * std::conj(turn);
+  return 1.0 - sum;
+}
+
+double Background::precision(double rate) const {
+  return std::norm(whitening(std::polar(1.0, rate))) / variance_;
+}
+
+void Background::advance(Belief& belief) {
+  Lags by_state{};
+  for (Index j = 0; j < kLags; ++j) {
+    by_state[state(j)] = weights_[j];
+    past_[j] = belief.mean(state(j));
+  }
+  latest_ = state(kLags - 1);
+  belief.replace(latest_, {by_state.data(), kLags}, variance_);
+}
+
+void Background::score(double error, double variance) {
+  const double precision = 1 / variance;
+  for (Index i = 0; i < kLags; ++i) {
+    const double weighted = past_[i] * precision;
+    pull_[i] += weighted * error;
+    for (Index j = 0; j < kLags; ++j) gram_[i][j] += weighted * past_[j];
+  }
+  ++fresh_;
+}
+
+void Background::tune_variance(double ratio, double count) {
+  // In logs, a thousandfold change takes little longer than a twofold one. The mean log of a χ²
+  // over its degrees of freedom lies one over them below 0.
+  const double step = std::log(std::max(ratio, kLeastVariance)) + 1 / count;
+  variance_ = std::max(variance_ * std::exp(step * count / kVarianceMemory), kLeastVariance);
+}
+
+void Background::tune_weights() {
+  if (fresh_ < kFewest) return;
+  using Column = Eigen::Matrix<double, kLags, 1>;
+  Eigen::Matrix<double, kLags, kLags> gram;
+  for (Index i = 0; i < kLags; ++i) gram.col(i) = Column::Map(gram_[i].data());
+  gram.diagonal().array() += kFewest + kLeastVariance * gram.trace();
+  const Column step = gram.llt().solve(Column::Map(pull_.data()));
+  Lags next = weights_;
+  Column::Map(next.data()) += step;
+  if (is_stable(next)) weights_ = next;
+  count_ += fresh_;
+  keep(kWeightMemory);
+  pull_ = {};
+  fresh_ = 0;
+}
+
+void Background::doubt() { keep(kFewest); }
+
+void Background::keep(double count) {
+  if (count_ <= count) return;
+  for (Lags& row : gram_) {
+    for (double& entry : row) entry *= count / count_;
+  }
+  count_ = count;
+}
+
+}  // namespace kernelmodes::live

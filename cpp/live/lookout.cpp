@@ -1,0 +1,141 @@
+#include "live/lookout.hpp"
+
+#include <cmath>
+
+#include "live/series.hpp"
+#include "spectrum/fourier.hpp"
+
+namespace kernelmodes::live {
+namespace {
+
+// Each window is this many times the last, so the best of them is within 3 dB of any length.
+constexpr Index kGrowth = 4;
+// The median is of up to so many bins to each side, beyond the taper's main lobe.
+constexpr Index kReach = 32;
+constexpr Index kLobe = 2;
+// A tone needs so many cycles in the window, to have bins on both sides.
+constexpr Index kFewestCycles = 8;
+// The chance that noise makes a tone of one bin. All windows have about four bins to a sample.
+constexpr double kFalseAlarm = 1e-10;
+// Single precision leaves peaks of this size, beside samples of size 1.
+constexpr double kRounding = 1e-6;
+
+// How far over the median of n independent bins another may stand. With exponential powers, it is
+// more than t times as high with the chance Π (n − i) / (n − i + t), for i up to n / 2. Under the
+// taper every other bin is independent, so n is the count of bins to one side.
+float threshold(Index n) {
+  static const auto table = [] {
+    std::array<float, kReach + 1> found{};
+    for (Index count = 1; count <= kReach; ++count) {
+      double ratio = 1;
+      for (double chance = 1; chance > kFalseAlarm;) {
+        ratio *= 1.05;
+        chance = 1;
+        for (Index i = 0; i <= count / 2; ++i) chance *= (count - i) / (count - i + ratio);
+      }
+      found[count] = static_cast<float>(ratio);
+    }
+    return found;
+  }();
+  return table[n];
+}
+
+}  // namespace
+
+Lookout::Lookout(Index length) {
+  Index size = kShortest;
+  while (size < length) size *= kGrowth;
+  ring_.resize(size);
+  for (Index i = 0; i < size; ++i) taper_.push_back(1 - std::cos(2 * kPi * i / size));
+}
+
+void Lookout::push(double sample) { ring_[count_++ & (length() - 1)] = sample; }
+
+std::vector<Index> Lookout::due() const {
+  std::vector<Index> windows;
+  for (Index window = kShortest; window <= std::min(length(), count_); window *= kGrowth) {
+    if (count_ % (window / 2) == 0) windows.push_back(window);
+  }
+  return windows;
+}
+
+std::vector<double> Lookout::tapered(Index window, Index ago) const {
+  std::vector<double> values(window);
+  const Index stride = length() / window;
+  // The line is fitted under the taper, which is symmetric about the middle and has a mean of 1.
+  double level = 0;
+  double slope = 0;
+  double norm = 0;
+  for (Index i = 0; i < window; ++i) {
+    const double lag = i - window / 2.0;
+    const double weight = taper_[i * stride];
+    values[i] = ring_[(count_ - ago - window + i) & (length() - 1)];
+    level += weight * values[i];
+    slope += weight * lag * values[i];
+    norm += weight * lag * lag;
+  }
+  level /= window;
+  slope /= norm;
+  for (Index i = 0; i < window; ++i) {
+    values[i] = (values[i] - level - slope * (i - window / 2.0)) * taper_[i * stride];
+  }
+  return values;
+}
+
+std::vector<Peak> Lookout::peaks(Index window) const {
+  std::vector<double> values = tapered(window, 0);
+  double size = std::sqrt(kLeastVariance);
+  for (const double value : values) size = std::max(size, std::abs(value));
+  for (double& value : values) value *= 2 / (size * window);  // A bin is then an amplitude.
+  const Index last = window / 2;
+  std::vector<std::complex<float>> bins(last + 1);
+  real_fourier(values, window, bins, 1);
+  // The spectrum is mirrored at the Nyquist rate.
+  std::vector<float> powers(last + kLobe + kReach + 1);
+  for (Index k = 0; k < size_of(powers); ++k) {
+    const std::complex<float> bin = bins[k <= last ? k : window - k];
+    powers[k] = bin.real() * bin.real() + bin.imag() * bin.imag();
+  }
+  std::vector<Peak> found;
+  for (Index k = kFewestCycles; k <= last - kLobe; ++k) {
+    if (powers[k] <= powers[k - 1] || powers[k] < powers[k + 1]) continue;
+    const Index reach = std::min(kReach, k - kLobe - 1);
+    const float most = powers[k] / threshold(reach);
+    const float* const before = &powers[k - kLobe - reach];
+    const float* const after = &powers[k + kLobe + 1];
+    int below = 0;
+    for (Index i = 0; i < reach; ++i) below += (before[i] < most ? 1 : 0) + (after[i] < most ? 1 : 0);
+    if (below <= reach || powers[k] < kRounding * kRounding) continue;
+    // Under this taper, three magnitudes give a tone's place exactly.
+    const double left = std::sqrt(powers[k - 1]);
+    const double middle = std::sqrt(powers[k]);
+    const double right = std::sqrt(powers[k + 1]);
+    const double offset = 2 * (right - left) / (left + 2 * middle + right);
+    found.push_back({2 * kPi * (k + offset) / window, size * middle});
+  }
+  std::stable_sort(found.begin(), found.end(),
+                   [](const Peak& x, const Peak& y) { return x.amplitude > y.amplitude; });
+  return found;
+}
+
+std::optional<Tone> Lookout::tone(const Peak& peak, Index window) const {
+  const Index half = window / 2;
+  const auto heard = [&](Index ago) {  // in half of the window
+    const std::vector<double> values = tapered(half, ago);
+    const Complex step = std::polar(1.0, -peak.rate);
+    Complex turn = std::polar(2.0 / half, peak.rate * (ago + half - 1));
+    Complex sum = 0;
+    for (const double value : values) {
+      sum += value * turn;
+      turn = product(turn, step);
+    }
+    return sum;
+  };
+  const Index apart = half / 4;
+  const Complex late = heard(0);
+  if (std::abs(late) < peak.amplitude / 2) return std::nullopt;
+  const double error = std::arg(late * std::conj(heard(apart))) / apart;
+  return Tone{peak.rate + error, late * std::polar(1.0, error * (half / 2.0 - 1))};
+}
+
+}  // namespace kernelmodes::live

@@ -1,0 +1,61 @@
+// Keeps the last samples less the modes, and looks for a tone in them at fixed counts of samples.
+//
+// A short window finds a strong or gliding tone soon, and a long one a weak or slow one. A tone is
+// a peak of the periodogram that stands so far over the median of the bins to both sides that noise
+// would not give it. The median of a falling spectrum is its middle, so colour makes no peaks.
+#pragma once
+
+#include <optional>
+
+#include "live/background.hpp"
+
+namespace kernelmodes::live {
+
+struct Peak {
+  double rate;
+  double amplitude;
+};
+
+// Re(value · exp(i · rate · lag)), where the lag is 0 at the latest sample.
+struct Tone {
+  double rate;
+  Complex value;
+};
+
+class Lookout {
+ public:
+  static constexpr Index kShortest = 128;
+
+  Lookout() = default;
+  // It keeps at least so many samples.
+  explicit Lookout(Index length);
+
+  Index length() const { return size_of(ring_); }
+  // A sample that is missing is given as what was expected.
+  void push(double sample);
+  // Forgets the samples, after the modes have changed.
+  void clear() { count_ = 0; }
+  // The lengths of the windows that are due now, the shortest first.
+  std::vector<Index> due() const;
+  bool any_due() const { return count_ % (kShortest / 2) == 0; }
+
+  // Those in the last `window` samples, the strongest first.
+  std::vector<Peak> peaks(Index window) const;
+  // A peak as it is at the window's end, unless it has stopped by then.
+  std::optional<Tone> tone(const Peak& peak, Index window) const;
+
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(ring_, taper_, count_);
+  }
+
+ private:
+  // So many samples that end `ago` before the latest, less their line, under a Hann taper.
+  std::vector<double> tapered(Index window, Index ago) const;
+
+  std::vector<double> ring_;
+  std::vector<double> taper_;
+  Index count_ = 0;
+};
+
+}  // namespace kernelmodes::live

@@ -1,0 +1,63 @@
+// Two states that move together, and that learn how fast they wander.
+//
+//   a walk       (value, slope) ← (value + slope, slope) + noises of variances q₀ and q₁
+//   a resonance  x + iy ← exp(i·rate − decay) · (x + iy) + noise of variance q₀ in x and in y
+//
+// Each log q climbs the gradient of the samples' log likelihood. The gradient comes from the
+// derivatives of the pair's own mean and covariance, which are carried along with the filter.
+// Through the regression of a sample's error on the pair, the other states are accounted for.
+#pragma once
+
+#include "live/belief.hpp"
+
+namespace kernelmodes::live {
+
+class Pair {
+ public:
+  Pair() = default;
+  // A walk whose covariance is the steady one, when a sample tells its value with that precision.
+  static Pair walk(Belief& belief, Two mean, Two variances, double precision);
+  static Pair resonance(Belief& belief, Two mean, double variance, double doubt);
+
+  Index at() const { return at_; }
+  void moved_up(Index first, Index count) { at_ -= at_ > first ? count : 0; }
+  const Two& variances() const { return variances_; }
+  // The samples over which a walk's slope moves it by as much as its value is unsure.
+  double memory(const Belief& belief) const;
+
+  void advance(Belief& belief, const Square& map);
+  void advance_walk(Belief& belief, double kept = 1) { advance(belief, {1, 1, 0, kept}); }
+  // Adds a sample to the gradient. Call it between the belief's `project` and `correct`.
+  void score(const Belief& belief, double error, double variance);
+  // Takes a step along the gradient, but not beyond these variances.
+  void tune(Two least, Two most);
+  // The same for a walk, whose filter must pass no more than `band` radians a sample.
+  void tune_walk(const Belief& belief, double precision, double band);
+  // Forgets the derivatives, after the belief has been changed by other means than the filter.
+  void restart() { slopes_ = {}; }
+
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(at_, round_, variances_, slopes_);
+  }
+
+ private:
+  // Derivatives by one log q.
+  struct Slopes {
+    Two mean{};
+    Symmetric covariance{};
+    double likelihood = 0;  // since the last step
+
+    template <class Archive>
+    void fields(Archive& archive) {
+      archive(mean, covariance, likelihood);
+    }
+  };
+
+  Index at_ = 0;
+  bool round_ = false;  // whether it is a resonance
+  Two variances_{};
+  std::array<Slopes, 2> slopes_{};
+};
+
+}  // namespace kernelmodes::live

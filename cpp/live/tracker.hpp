@@ -1,0 +1,94 @@
+// Follows modes sample by sample, with one Kalman filter for
+//
+//   sample = Σ waves + Σ rhythms + trend + noise.
+//
+// Unlike the other kernels it has a state. All that it does depends on the samples so far and on
+// their count, so it makes no difference how they are handed over. Times are in samples.
+#pragma once
+
+#include "live/lookout.hpp"
+#include "live/rhythm.hpp"
+#include "live/wave.hpp"
+
+namespace kernelmodes::live {
+
+// The state at the sample before the first. Sizes are those of (sample − offset) / scale.
+struct Start {
+  double offset, scale;
+  double frequency_unit;  // what a rate is multiplied by when it is written
+  Lags noise_weights, noise_past;
+  double noise_variance;
+  double seen;  // the samples that the noise's weights rest on
+  Two trend, trend_wander;
+  bool level_known;
+  std::vector<WaveStart> waves;
+  std::vector<RhythmStart> rhythms;
+  Index horizon;    // the samples that are kept, to look for new modes in
+  Index more_rows;  // how many new modes can get a row of their own
+  bool learns;      // if not, it is the bare filter, and trusts its parameters and every sample
+};
+
+class Tracker {
+ public:
+  // The table that `run` writes has a column for each sample. Its rows are the trend, the residual,
+  // the expected sample and its deviation, and then each mode's value, amplitude, phase, frequency.
+  static constexpr Index kOwnRows = 4;
+  static constexpr Index kModeRows = 4;
+
+  Tracker() = default;
+  explicit Tracker(const Start& start);
+
+  Index modes() const { return size_of(waves_) + size_of(rhythms_); }
+  // Takes samples, NaN where they are missing, until there are more modes than the table has rows
+  // for. Returns how many it took.
+  Index run(ConstVector samples, double* table, Index stride);
+
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(offset_, scale_, frequency_unit_, learns_, level_known_, most_modes_, first_new_,
+            belief_, noise_, trend_, waves_, rhythms_, lookout_, surge_, run_, run_size_, scored_,
+            misfit_);
+  }
+
+ private:
+  void step(double sample, double* column, Index stride);
+  // The variance to take the sample with, which is wider than `variance` for an outlier.
+  double weigh(double error, double variance);
+  bool is_step(double error, double variance);
+  // How many times its usual variance the noise has just now, or 1.
+  double surge() const;
+  // Radians a sample within which the trend may follow the samples.
+  double trend_band() const;
+  void tune();
+  void let_go(Wave& wave);
+
+  // These are in arrivals.cpp.
+  void look();
+  bool is_skirt(const Peak& peak, Index window) const;
+  bool relearns(const Peak& peak, Index window);
+  bool revives(const std::vector<Peak>& peaks, Index window);
+  bool adds(const std::vector<Peak>& peaks, Index window);
+  bool take_up(Wave& wave, const Peak& peak, Index harmonic, Index window);
+
+  double offset_ = 0, scale_ = 1, frequency_unit_ = 1;
+  bool learns_ = true, level_known_ = true;
+  Index most_modes_ = 0;
+  Index first_new_ = 0;  // of the waves that were not there at the start
+  Belief belief_;
+  Background noise_;
+  Pair trend_;
+  std::vector<Wave> waves_;
+  std::vector<Rhythm> rhythms_;
+  Lookout lookout_;
+  double surge_ = 1;     // the last few errors' squares over their variances
+  Index run_ = 0;        // of outliers that are alike
+  double run_size_ = 0;  // the first of them
+  Index scored_ = 0;     // samples since the last tuning
+  double misfit_ = 0;    // the sum of their errors' squares over their variances
+
+  // Room for one sample's work.
+  std::vector<Weight> weights_;
+  std::vector<Reading> readings_;
+};
+
+}  // namespace kernelmodes::live

@@ -1,0 +1,1 @@
+"""Modes followed sample by sample, from the end of a decomposition on."""
