@@ -64,6 +64,7 @@ live::Tracker tracker_from(py::handle given) {
       field_named<bool>(given, "level_known"),
       {},
       {},
+      {},
       field_named<Index>(given, "horizon"),
       field_named<Index>(given, "more_rows"),
       field_named<bool>(given, "learns"),
@@ -71,6 +72,9 @@ live::Tracker tracker_from(py::handle given) {
   std::vector<Index> rows;
   for (const py::handle wave : given.attr("waves")) {
     rows.push_back(start.waves.emplace_back(wave_start_of(wave)).row);
+  }
+  for (const py::handle beats : given.attr("beats")) {
+    rows.push_back(start.beats.emplace_back(wave_start_of(beats)).row);
   }
   for (const py::handle rhythm : given.attr("rhythms")) {
     rows.push_back(start.rhythms.emplace_back(rhythm_start_of(rhythm)).row);

@@ -13,11 +13,14 @@ constexpr double kLobe = 2;
 // band. Beyond it, that falls as the distance does.
 constexpr double kSkirt = 0.2;
 // A lost wave comes back within this factor of its former rates: about three semitones.
+// One that has ranged widely, as a melody does, may come back as much farther off.
 constexpr double kReturn = 1.2;
+// A wave has moved to a peak if that has this share of its size, and it has lost as much itself.
+constexpr double kHalf = 0.5;
 // The strongest peak of a new wave is at most this harmonic.
 constexpr Index kHighestStrongest = 8;
-// A harmonic that is to be learned anew gets so many windows for it.
-constexpr double kPatience = 4;
+// With so many cycles in the window, a tone at a third of its rate would have been seen too.
+constexpr double kSureCycles = 3 * Lookout::kFewestCycles;
 
 // How far a rate lies outside some harmonic of a range of rates.
 double distance(double rate, Two rates, Index harmonic) {
@@ -29,20 +32,60 @@ double interval(double rate, Two rates, Index harmonic) {
   return std::abs(std::log(rate / std::clamp(rate, harmonic * rates[0], harmonic * rates[1])));
 }
 
+double cycles(double rate, Index window) { return rate * window / (2 * kPi); }
+
 double lobe(Index window) { return kLobe * 2 * kPi / window; }
+
+// The harmonic that a peak is at, of those that the wave can learn, or 0.
+Index harmonic_at(const Peak& peak, const Wave& wave, Index window) {
+  const Series& series = wave.series();
+  if (distance(peak.rate, wave.rates(), series.anchor()) < lobe(window)) return series.anchor();
+  for (Index k = 1; k <= series.room(); ++k) {
+    if (distance(peak.rate, wave.rates(), k) < lobe(window)) return k;
+  }
+  return 0;
+}
 
 }  // namespace
 
 void Tracker::look() {
+  for (Wave& wave : waves_) {
+    if (wave.present() && wave.trial_is_due(Lookout::kShortest / 2)) try_out(wave);
+  }
   for (const Index window : lookout_.due()) {
     std::vector<Peak> peaks = lookout_.peaks(window);
     const auto known = [&](const Peak& peak) { return is_skirt(peak, window); };
     peaks.erase(std::remove_if(peaks.begin(), peaks.end(), known), peaks.end());
     if (peaks.empty()) continue;
-    if (revives(peaks, window) || relearns(peaks[0], window) || adds(peaks, window)) {
+    if (revives(peaks, window) || mends(peaks, window) || adds(peaks, window)) {
+      // The noise has learned to cancel the peak, which would hide it from the mode.
+      noise_.refit(lookout_.without_peaks(window));
       lookout_.clear();
       return;
     }
+  }
+}
+
+void Tracker::try_out(Wave& wave) {
+  std::vector<double> phases(readings_.size());
+  std::transform(readings_.begin(), readings_.end(), phases.begin(),
+                 [](const Reading& reading) { return reading.phase; });
+  const std::vector<double> before = wave.next_trial(phases);
+  const auto advance = [&](const Wave& own) {
+    return own.row() < size_of(before) ? phases[own.row()] - before[own.row()] : 0;
+  };
+  for (Wave& other : waves_) {
+    if (&other == &wave || !other.present() || !(advance(other) > 0 && advance(wave) > 0)) continue;
+    const double harmonic = std::round(advance(wave) / advance(other));
+    const bool locked = std::abs(advance(wave) - harmonic * advance(other)) < kPi / 2;
+    if (!locked || harmonic < 1 || harmonic > std::max<Index>(other.series().room(), 1)) continue;
+    // The older one stays, and a wave that the decomposition told apart is no harmonic.
+    if (harmonic == 1 ? other.row() > wave.row() : &wave < waves_.data() + first_new_) continue;
+    other.doubt(belief_, static_cast<Index>(harmonic), readings_[wave.row()].amplitude, 0);
+    other.give_time(Lookout::kShortest, lookout_.length());
+    let_go(wave);
+    lookout_.clear();
+    return;
   }
 }
 
@@ -50,36 +93,83 @@ bool Tracker::is_skirt(const Peak& peak, Index window) const {
   for (const Rhythm& rhythm : rhythms_) {
     if (std::abs(peak.rate - rhythm.rate()) < rhythm.decay()) return true;
   }
-  for (const Wave& wave : waves_) {
-    if (!wave.present()) continue;
-    const std::vector<Complex>& weights = wave.series().weights();
-    const double band = std::max(wave.band(belief_), lobe(window));
+  const auto hides = [&](const auto& mode, Two rates, double band) {
+    const std::vector<Complex>& weights = mode.series().weights();
+    // A wave whose cycles differ also leaves a hiss.
+    const double hiss = kSkirt * mode.usual_amplitude() * std::min(band / rates[0], kSkirt);
+    if (peak.amplitude < hiss && peak.rate > rates[0] && size_of(weights) > 2) return true;
+    band = std::max(band, lobe(window));
     for (Index k = 1; k < size_of(weights); ++k) {
-      const double apart = distance(peak.rate, wave.rates(), k);
-      const double skirt = kSkirt * wave.usual_amplitude() * std::abs(weights[k]);
-      if (peak.amplitude < skirt * band / std::max(apart, band)) return true;
+      const double skirt = kSkirt * mode.usual_amplitude() * std::abs(weights[k]);
+      if (peak.amplitude < skirt * band / std::max(distance(peak.rate, rates, k), band)) return true;
     }
+    return false;
+  };
+  for (const Beats& beats : beats_) {
+    // Beats that differ from their mean shape leave broad peaks at the first harmonics.
+    const double harmonic = peak.rate / beats.rate();
+    const bool near = harmonic < 1 / kSkirt && std::abs(harmonic - std::round(harmonic)) < kSkirt;
+    if (near && harmonic > kSkirt && peak.amplitude < beats.usual_amplitude()) return true;
+    if (beats.heard() && hides(beats, {beats.rate(), beats.rate()}, beats.rate() / 2)) return true;
   }
-  return false;
+  return std::any_of(waves_.begin(), waves_.end(), [&](const Wave& wave) {
+    return wave.present() && hides(wave, wave.rates(), wave.band());
+  });
 }
 
-bool Tracker::relearns(const Peak& peak, Index window) {
+bool Tracker::mends(const std::vector<Peak>& peaks, Index window) {
+  bool any = false;
   for (Wave& wave : waves_) {
-    for (Index k = 1; wave.present() && k <= wave.series().room(); ++k) {
-      const bool near = distance(peak.rate, wave.rates(), k) < lobe(window);
-      if (near && wave.relearn(k, kPatience * window)) return true;
+    if (!wave.present() || !wave.may_be_doubted()) continue;
+    // Over few of its cycles, every peak is near some harmonic.
+    const bool sure = cycles(wave.rates()[0], window) >= kSureCycles || window == lookout_.length();
+    bool doubted = false;
+    for (const Peak& peak : peaks) {
+      const Index harmonic = harmonic_at(peak, wave, window);
+      if (harmonic == 0 || (harmonic != wave.series().anchor() && !sure)) continue;
+      wave.doubt(belief_, harmonic, peak.amplitude, window);
+      any = doubted = true;
     }
+    if (doubted) wave.give_time(window, lookout_.length());
   }
-  return false;
+  return any;
+}
+
+bool Tracker::must_wait(const Peak& peak, Index window) const {
+  // A longer window will show whether it is a harmonic of something slower.
+  const bool longest = window == lookout_.length();
+  if (!longest && cycles(peak.rate, window) < kSureCycles) return true;
+  return std::any_of(waves_.begin(), waves_.end(), [&](const Wave& wave) {
+    const Index anchor = wave.series().anchor();
+    const Index harmonic = harmonic_at(peak, wave, window);
+    if (wave.present()) return harmonic == anchor || (harmonic > 0 && !longest);
+    const bool unseen = cycles(anchor * wave.rates()[0], window) < 2 * Lookout::kFewestCycles;
+    const double highest = (size_of(wave.series().weights()) - 1) * wave.rates()[1];
+    return !longest && unseen && peak.rate < kReturn * highest;
+  });
+}
+
+bool Tracker::has_left(const Wave& wave, const Peak& peak, const std::vector<Peak>& peaks,
+                       Index window) const {
+  const Index anchor = wave.series().anchor();
+  const double weight = std::abs(wave.series().weights()[anchor]);
+  const double usual = weight * wave.usual_amplitude();
+  if (peak.amplitude < kHalf * usual || harmonic_at(peak, wave, window) == anchor) return false;
+  // Where it was, it has faded, or else the residual must cancel it.
+  const double now = weight * readings_[wave.row()].amplitude;
+  return now < kHalf * usual || std::any_of(peaks.begin(), peaks.end(), [&](const Peak& other) {
+           return harmonic_at(other, wave, window) == anchor && other.amplitude > kHalf * now;
+         });
 }
 
 bool Tracker::revives(const std::vector<Peak>& peaks, Index window) {
   for (const Peak& peak : peaks) {
     Wave* best = nullptr;
-    double least = std::log(kReturn);
+    double least = std::numeric_limits<double>::max();
     for (Wave& wave : waves_) {
       const double apart = interval(peak.rate, wave.rates(), wave.series().anchor());
-      if (wave.present() || apart >= least) continue;
+      if (apart >= std::min(least, std::log(kReturn * wave.compass()))) continue;
+      if (wave.present() && !has_left(wave, peak, peaks, window)) continue;
       best = &wave;
       least = apart;
     }
@@ -89,6 +179,7 @@ bool Tracker::revives(const std::vector<Peak>& peaks, Index window) {
 }
 
 bool Tracker::adds(const std::vector<Peak>& peaks, Index window) {
+  if (must_wait(peaks[0], window)) return false;
   // The fundamental is the slowest peak that the strongest is a harmonic of.
   Peak first = peaks[0];
   for (const Peak& peak : peaks) {
@@ -107,7 +198,7 @@ bool Tracker::adds(const std::vector<Peak>& peaks, Index window) {
   if (place == nullptr && modes() == most_modes_) return false;
   const Index row = place == nullptr ? modes() : place->row();
   const Course course{first.amplitude, 0, first.rate, {}, {}};
-  Wave wave(belief_, {row, {0, 1}, true, 0, {}, false, course}, noise_);
+  Wave wave(belief_, {row, {0, 1}, true, 0, {first.rate, first.rate}, false, course}, noise_);
   if (!take_up(wave, first, 1, window)) return false;
   (place == nullptr ? waves_.emplace_back() : *place) = std::move(wave);
   return true;
@@ -116,13 +207,13 @@ bool Tracker::adds(const std::vector<Peak>& peaks, Index window) {
 bool Tracker::take_up(Wave& wave, const Peak& peak, Index harmonic, Index window) {
   const std::optional<Tone> tone = lookout_.tone(peak, window);
   if (!tone) return false;
+  if (wave.present()) let_go(wave);
   wave.take_up(belief_, tone->rate, tone->value, harmonic, window, noise_);
   // Until now the tone was a part of the noise.
   for (Index lag = 0; lag < kLags; ++lag) {
     belief_.mean(noise_.state(lag)) -= (tone->value * std::polar(1.0, -tone->rate * lag)).real();
     belief_.forget(noise_.state(lag), noise_.variance() + std::norm(tone->value) / 4);
   }
-  noise_.doubt();
   return true;
 }
 

@@ -6,12 +6,23 @@
 namespace kernelmodes::live {
 namespace {
 
+// The variance is at least this, where the first samples have 1. A filter that trusted the samples
+// more would take a glide's slight lag for a burst of outliers, and lose its hold.
+constexpr double kQuietest = 1e-8;
 // The variance is that of so many last samples, which gives the deviation to 3%.
 constexpr double kVarianceMemory = 256;
 // The weights are those of so many, whose errors add 0.2% to the variance.
 constexpr double kWeightMemory = 2048;
 // They take a step after so many, and never rest on fewer: eight for each weight.
 constexpr double kFewest = 8 * kLags;
+// In radians a sample. A bump narrower than this is a peak in the shortest search for modes.
+constexpr double kLeastWidth = 0.025;
+
+Lags with_poles_times(Lags weights, double factor) {
+  double power = 1;
+  for (double& weight : weights) weight *= power *= factor;
+  return weights;
+}
 
 // Whether all poles are inside the unit circle, by Levinson's recursion run backwards.
 bool is_stable(Lags weights) {
@@ -31,7 +42,7 @@ bool is_stable(Lags weights) {
 Background::Background(Belief& belief, const Lags& weights, double variance, const Lags& past,
                        double count)
     : weights_(weights),
-      variance_(std::max(variance, kLeastVariance)),
+      variance_(std::max(variance, kQuietest)),
       count_(std::min(count, kWeightMemory)) {
   belief.add(kLags);
   for (Index j = 0; j < kLags; ++j) {
@@ -75,10 +86,10 @@ void Background::tune_variance(double ratio, double count) {
   // In logs, a thousandfold change takes little longer than a twofold one. The mean log of a χ²
   // over its degrees of freedom lies one over them below 0.
   const double step = std::log(std::max(ratio, kLeastVariance)) + 1 / count;
-  variance_ = std::max(variance_ * std::exp(step * count / kVarianceMemory), kLeastVariance);
+  variance_ = std::max(variance_ * std::exp(step * count / kVarianceMemory), kQuietest);
 }
 
-void Background::tune_weights() {
+void Background::tune_weights(double trend_band) {
   if (fresh_ < kFewest) return;
   using Column = Eigen::Matrix<double, kLags, 1>;
   Eigen::Matrix<double, kLags, kLags> gram;
@@ -87,14 +98,36 @@ void Background::tune_weights() {
   const Column step = gram.llt().solve(Column::Map(pull_.data()));
   Lags next = weights_;
   Column::Map(next.data()) += step;
-  if (is_stable(next)) weights_ = next;
+  // A pole on the unit circle would be a second trend or a mode, and could cancel the first.
+  const double margin = std::min(trend_band, kLeastWidth);
+  for (double shrunk = margin / 4; shrunk < 1; shrunk *= 2) {
+    if (is_stable(with_poles_times(next, 1 / (1 - margin)))) {
+      weights_ = next;
+      break;
+    }
+    next = with_poles_times(next, 1 - shrunk);
+  }
   count_ += fresh_;
   keep(kWeightMemory);
   pull_ = {};
   fresh_ = 0;
 }
 
-void Background::doubt() { keep(kFewest); }
+void Background::refit(const Covariances& covariances) {
+  // Levinson's recursion.
+  weights_ = {};
+  variance_ = covariances[0] * (1 + kLeastVariance) + kQuietest;
+  for (Index order = 0; order < kLags; ++order) {
+    double reflection = covariances[order + 1];
+    for (Index j = 0; j < order; ++j) reflection -= weights_[j] * covariances[order - j];
+    reflection /= variance_;
+    const Lags last = weights_;
+    for (Index j = 0; j < order; ++j) weights_[j] -= reflection * last[order - 1 - j];
+    weights_[order] = reflection;
+    variance_ = std::max(variance_ * (1 - reflection * reflection), kQuietest);
+  }
+  pull_ = {};
+}
 
 void Background::keep(double count) {
   if (count_ <= count) return;

@@ -13,12 +13,17 @@ namespace kernelmodes::live {
 
 using Complex = std::complex<double>;
 
+// The product, without the care for infinities that makes the standard one slow.
+inline Complex product(Complex x, Complex y) {
+  return {x.real() * y.real() - x.imag() * y.imag(), x.real() * y.imag() + x.imag() * y.real()};
+}
+
 // Enough for a slope, a recorder's low-pass filter and a broad bump or two.
 constexpr Index kLags = 8;
 using Lags = std::array<double, kLags>;  // the latest first
+using Covariances = std::array<double, kLags + 1>;  // from the lag 0 on
 
-// The least variance, where the first samples have 1. A covariance in double precision keeps a few
-// digits of that beside a state that is wholly unsure.
+// A covariance in double precision keeps a few digits of this, beside a variance of 1.
 constexpr double kLeastVariance = 1e-12;
 
 class Background {
@@ -41,9 +46,10 @@ class Background {
   void score(double error, double variance);
   // `ratio` is the mean of error² over its expected value, in the last `count` samples.
   void tune_variance(double ratio, double count);
-  void tune_weights();
-  // Lets the weights change quickly, because a part of the noise has become a mode.
-  void doubt();
+  // What is slower than `trend_band` is left to the trend.
+  void tune_weights(double trend_band);
+  // Takes the weights and the variance of a noise with these covariances.
+  void refit(const Covariances& covariances);
 
   template <class Archive>
   void fields(Archive& archive) {

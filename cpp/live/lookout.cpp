@@ -2,7 +2,6 @@
 
 #include <cmath>
 
-#include "live/series.hpp"
 #include "spectrum/fourier.hpp"
 
 namespace kernelmodes::live {
@@ -13,10 +12,11 @@ constexpr Index kGrowth = 4;
 // The median is of up to so many bins to each side, beyond the taper's main lobe.
 constexpr Index kReach = 32;
 constexpr Index kLobe = 2;
-// A tone needs so many cycles in the window, to have bins on both sides.
-constexpr Index kFewestCycles = 8;
 // The chance that noise makes a tone of one bin. All windows have about four bins to a sample.
 constexpr double kFalseAlarm = 1e-10;
+// The noise's spectrum is without the bins that are so many times their neighbours' mean. Noise
+// loses 4% of its power by that.
+constexpr double kHighest = 5;
 // Single precision leaves peaks of this size, beside samples of size 1.
 constexpr double kRounding = 1e-6;
 
@@ -82,20 +82,51 @@ std::vector<double> Lookout::tapered(Index window, Index ago) const {
   return values;
 }
 
-std::vector<Peak> Lookout::peaks(Index window) const {
+Lookout::Periodogram Lookout::periodogram(Index window) const {
   std::vector<double> values = tapered(window, 0);
   double size = std::sqrt(kLeastVariance);
   for (const double value : values) size = std::max(size, std::abs(value));
-  for (double& value : values) value *= 2 / (size * window);  // A bin is then an amplitude.
+  const double factor = 2 / (size * window);
+  for (double& value : values) value *= factor;
   const Index last = window / 2;
   std::vector<std::complex<float>> bins(last + 1);
   real_fourier(values, window, bins, 1);
-  // The spectrum is mirrored at the Nyquist rate.
   std::vector<float> powers(last + kLobe + kReach + 1);
   for (Index k = 0; k < size_of(powers); ++k) {
     const std::complex<float> bin = bins[k <= last ? k : window - k];
     powers[k] = bin.real() * bin.real() + bin.imag() * bin.imag();
   }
+  return {powers, size};
+}
+
+Covariances Lookout::without_peaks(Index window) const {
+  const auto [powers, size] = periodogram(window);
+  Covariances sums{};
+  std::vector<float> around;
+  double usual = 0;
+  for (Index k = 1; k <= window / 2; ++k) {
+    const Index reach = std::min(kReach, k - 1);
+    if (reach < kReach || k % (kReach / 4) == 0) {
+      around.assign(&powers[k - reach], &powers[k + reach] + 1);
+      std::nth_element(around.begin(), around.begin() + reach, around.end());
+      usual = around[reach] / std::log(2.0);  // the mean of exponential powers with that median
+    }
+    // Under this taper, white noise of variance 1 has a mean power of 6 / window in a bin.
+    const double power = (powers[k] > kHighest * usual ? usual : powers[k]) * size * size / 3;
+    const Complex first = std::polar(1.0, 2 * kPi * k / window);
+    Complex turn = 1;
+    for (double& sum : sums) {
+      sum += power * turn.real();
+      turn = product(turn, first);
+    }
+  }
+  return sums;
+}
+
+std::vector<Peak> Lookout::peaks(Index window) const {
+  const Periodogram spectrum = periodogram(window);
+  const std::vector<float>& powers = spectrum.powers;
+  const Index last = window / 2;
   std::vector<Peak> found;
   for (Index k = kFewestCycles; k <= last - kLobe; ++k) {
     if (powers[k] <= powers[k - 1] || powers[k] < powers[k + 1]) continue;
@@ -111,7 +142,7 @@ std::vector<Peak> Lookout::peaks(Index window) const {
     const double middle = std::sqrt(powers[k]);
     const double right = std::sqrt(powers[k + 1]);
     const double offset = 2 * (right - left) / (left + 2 * middle + right);
-    found.push_back({2 * kPi * (k + offset) / window, size * middle});
+    found.push_back({2 * kPi * (k + offset) / window, spectrum.unit * middle});
   }
   std::stable_sort(found.begin(), found.end(),
                    [](const Peak& x, const Peak& y) { return x.amplitude > y.amplitude; });

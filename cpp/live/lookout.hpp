@@ -25,6 +25,8 @@ struct Tone {
 class Lookout {
  public:
   static constexpr Index kShortest = 128;
+  // A tone needs so many cycles in the window, to have bins on both sides.
+  static constexpr Index kFewestCycles = 8;
 
   Lookout() = default;
   // It keeps at least so many samples.
@@ -41,6 +43,8 @@ class Lookout {
 
   // Those in the last `window` samples, the strongest first.
   std::vector<Peak> peaks(Index window) const;
+  // The covariances of those samples, as they would be without their peaks.
+  Covariances without_peaks(Index window) const;
   // A peak as it is at the window's end, unless it has stopped by then.
   std::optional<Tone> tone(const Peak& peak, Index window) const;
 
@@ -50,6 +54,14 @@ class Lookout {
   }
 
  private:
+  // A tone's bin holds the square of its amplitude over `unit`. Some bins beyond the Nyquist rate
+  // mirror those before it.
+  struct Periodogram {
+    std::vector<float> powers;
+    double unit;
+  };
+
+  Periodogram periodogram(Index window) const;
   // So many samples that end `ago` before the latest, less their line, under a Hann taper.
   std::vector<double> tapered(Index window, Index ago) const;
 

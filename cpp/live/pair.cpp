@@ -13,6 +13,15 @@ constexpr double kLongestStep = 1;
 // A q that adds nothing has no gradient, and could never rise again. So each adds at least this
 // share of its state's variance within the filter's memory.
 constexpr double kLeastShare = 0.02;
+// A q above its bound keeps this share at each step. The bound rests on the noise's variance, which
+// rises at about that pace when a narrower filter leaves more.
+constexpr double kYielding = 0.95;
+// Where there is hardly any noise, q would fall by many orders whenever a smooth curve is straight
+// for a moment, and could not rise in time. There it keeps this share of its mean over so many steps.
+constexpr double kUsualShare = 0.3;
+constexpr double kUsualSteps = 512;
+// In a gap, a slope fades over this many of its filter's memories.
+constexpr double kSlopeMemories = 2;
 
 Two times(const Square& map, const Two& x) {
   return {map[0] * x[0] + map[1] * x[1], map[2] * x[0] + map[3] * x[1]};
@@ -21,6 +30,11 @@ Two times(const Square& map, const Two& x) {
 Two times(const Symmetric& s, const Two& x) { return times(Square{s[0], s[1], s[1], s[2]}, x); }
 
 double dot(const Two& x, const Two& y) { return x[0] * y[0] + x[1] * y[1]; }
+
+double memory_in(const Symmetric& covariance) {
+  const bool slow = covariance[0] > covariance[2] && covariance[2] > 0;
+  return slow ? std::sqrt(covariance[0] / covariance[2]) : 1;
+}
 
 // map · s · mapᵀ
 Symmetric mapped(const Square& map, const Symmetric& s) {
@@ -35,7 +49,7 @@ Symmetric mapped(const Square& map, const Symmetric& s) {
 Pair Pair::walk(Belief& belief, Two mean, Two variances, double precision) {
   Pair pair;
   const Index at = pair.at_ = belief.add(2);
-  pair.variances_ = variances;
+  pair.variances_ = pair.usual_ = variances;
   // The gains of the steady filter in continuous time.
   const double second = std::sqrt(variances[1] * precision);
   const double first = std::sqrt(variances[0] * precision + 2 * second);
@@ -44,6 +58,7 @@ Pair Pair::walk(Belief& belief, Two mean, Two variances, double precision) {
   belief.covariance(at, at) = first / precision;
   belief.covariance(at, at + 1) = belief.covariance(at + 1, at) = second / precision;
   belief.covariance(at + 1, at + 1) = first * second / precision;
+  pair.memory_ = memory_in(belief.block(at));
   return pair;
 }
 
@@ -59,11 +74,6 @@ Pair Pair::resonance(Belief& belief, Two mean, double variance, double doubt) {
   return pair;
 }
 
-double Pair::memory(const Belief& belief) const {
-  const Symmetric own = belief.block(at_);
-  return own[0] > own[2] && own[2] > 0 ? std::sqrt(own[0] / own[2]) : 1;
-}
-
 void Pair::advance(Belief& belief, const Square& map) {
   belief.transform(at_, map);
   const double second = variances_[round_ ? 0 : 1];
@@ -75,6 +85,10 @@ void Pair::advance(Belief& belief, const Square& map) {
   }
   slopes_[0].covariance[0] += variances_[0];
   slopes_[round_ ? 0 : 1].covariance[2] += second;
+}
+
+void Pair::advance_walk(Belief& belief, bool seen) {
+  advance(belief, {1, 1, 0, seen ? 1 : 1 - 1 / (kSlopeMemories * memory_)});
 }
 
 void Pair::score(const Belief& belief, double error, double variance) {
@@ -102,16 +116,23 @@ void Pair::score(const Belief& belief, double error, double variance) {
 void Pair::tune(Two least, Two most) {
   for (Index i = 0; i < 2; ++i) {
     const double step = std::clamp(kStep * slopes_[i].likelihood, -kLongestStep, kLongestStep);
-    variances_[i] = std::min(std::max(variances_[i] * std::exp(step), least[i]), most[i]);
+    const double highest = std::max(most[i], kYielding * variances_[i]);
+    variances_[i] = std::min(std::max(variances_[i] * std::exp(step), least[i]), highest);
     slopes_[i].likelihood = 0;
   }
 }
 
-void Pair::tune_walk(const Belief& belief, double precision, double band) {
+void Pair::tune_walk(const Belief& belief, double precision, double band, double fine) {
   const Symmetric own = belief.block(at_);
-  const double share = kLeastShare / memory(belief);
+  memory_ = memory_in(own);
+  const double share = kLeastShare / memory_;
   const double most = band * band / precision;
-  tune({share * own[0], share * own[2]}, {most, most * band * band / 4});
+  Two least{share * own[0], share * own[2]};
+  for (Index i = 0; i < 2; ++i) {
+    usual_[i] += (variances_[i] - usual_[i]) / kUsualSteps;
+    if (own[0] < fine) least[i] = std::max(least[i], kUsualShare * usual_[i]);
+  }
+  tune(least, {most, most * band * band / 4});
 }
 
 }  // namespace kernelmodes::live

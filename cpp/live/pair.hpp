@@ -23,22 +23,24 @@ class Pair {
   void moved_up(Index first, Index count) { at_ -= at_ > first ? count : 0; }
   const Two& variances() const { return variances_; }
   // The samples over which a walk's slope moves it by as much as its value is unsure.
-  double memory(const Belief& belief) const;
+  double memory() const { return memory_; }
 
   void advance(Belief& belief, const Square& map);
-  void advance_walk(Belief& belief, double kept = 1) { advance(belief, {1, 1, 0, kept}); }
+  // While nothing is `seen` of it, its slope fades.
+  void advance_walk(Belief& belief, bool seen = true);
   // Adds a sample to the gradient. Call it between the belief's `project` and `correct`.
   void score(const Belief& belief, double error, double variance);
   // Takes a step along the gradient, but not beyond these variances.
   void tune(Two least, Two most);
   // The same for a walk, whose filter must pass no more than `band` radians a sample.
-  void tune_walk(const Belief& belief, double precision, double band);
+  // Its value need not be known to a smaller variance than `fine`.
+  void tune_walk(const Belief& belief, double precision, double band, double fine = 0);
   // Forgets the derivatives, after the belief has been changed by other means than the filter.
   void restart() { slopes_ = {}; }
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(at_, round_, variances_, slopes_);
+    archive(at_, round_, variances_, usual_, memory_, slopes_);
   }
 
  private:
@@ -56,7 +58,8 @@ class Pair {
 
   Index at_ = 0;
   bool round_ = false;  // whether it is a resonance
-  Two variances_{};
+  Two variances_{}, usual_{};
+  double memory_ = 1;
   std::array<Slopes, 2> slopes_{};
 };
 

@@ -3,7 +3,7 @@
 
 #include "live/background.hpp"
 #include "live/pair.hpp"
-#include "live/reading.hpp"
+#include "live/part.hpp"
 
 namespace kernelmodes::live {
 

@@ -1,6 +1,8 @@
 // A waveform w(θ) = Re Σ c[k] exp(ikθ) at a phase that is unsure, and how it is learned.
 #pragma once
 
+#include <optional>
+
 #include "live/background.hpp"
 
 namespace kernelmodes::live {
@@ -15,6 +17,12 @@ struct Precisions {
   double amplitude = 0, phase = 0;
 };
 
+// A learned wave keeps its power, and the phase of its strongest harmonic. What it would have
+// changed of those, the amplitude must be multiplied by and the phase must gain.
+struct Regauge {
+  double scale = 1, shift = 0;
+};
+
 class Series {
  public:
   Series() = default;
@@ -24,53 +32,56 @@ class Series {
          const Background& noise);
 
   const std::vector<Complex>& weights() const { return weights_; }
-  // The strongest harmonic. Its weight stays, which fixes what amplitude and phase mean.
+  // The strongest harmonic.
   Index anchor() const { return anchor_; }
   // The highest harmonic that can be learned, or 0.
   Index room() const { return std::max<Index>(size_of(estimates_) - 1, 0); }
 
-  double at(double phase) const;
+  double at(double phase);
   Moments moments(double phase, double variance);
   // The weights of the wave after the noise's whitening filter.
   std::vector<Complex> whitened(double rate, const Background& noise) const;
 
-  // Adds the sample whose moments were last taken to the sums.
-  void score(double amplitude, double error, double variance);
-  // Moves the weights by the sums, which should span a cycle, and keeps this share of the past.
-  void learn(double rate, const Background& noise, double kept);
+  // Adds the residual at the phase last given to `at`, with a weight from 0 to 1, to the sums.
+  void study(double amplitude, double residual, double trust);
+  // Says that `count` samples have passed. If the sums are due, they move the weights.
+  std::optional<Regauge> learn(double rate, const Background& noise, double count, bool forgets, bool may_change);
   // Forgets what is known of one weight.
   void doubt(Index harmonic) { estimates_[harmonic].precision = 0; }
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(weights_, squared_, turns_, estimates_, anchor_, exposure_);
+    archive(weights_, squared_, turns_, estimates_, anchor_, exposure_, unlearned_);
   }
 
  private:
   struct Estimate {
     Complex value;
     double precision = 0;  // of its real part, and of its imaginary one
-    Complex pull;          // Σ amplitude · error · exp(−ikθ) / variance
+    double share = 0;  // of the value that counts
+    Complex drift;  // the mean error of the last few lessons
+    double scatter = 0;  // the mean square of their errors about that
+    Complex pull;          // Σ trust · amplitude · residual · exp(−ikθ)
 
     template <class Archive>
     void fields(Archive& archive) {
-      archive(value, precision, pull);
+      archive(value, precision, share, drift, scatter, pull);
     }
   };
 
+  void choose_anchor(double margin);
   void refresh();
+  void turn_to(double phase, Index count);
 
   std::vector<Complex> weights_;     // up to the last that is not 0
   std::vector<Complex> squared_;     // those of w²
   std::vector<Complex> turns_;       // exp(ikθ)
   std::vector<Estimate> estimates_;  // of all that can be learned
   Index anchor_ = 1;
-  double exposure_ = 0;  // Σ amplitude² / variance / 2
+  double exposure_ = 0;  // Σ trust · amplitude² / 2
+  double unlearned_ = 0;  // the samples in the sums
 };
 
-// The product, without the care for infinities that makes the standard one slow.
-inline Complex product(Complex x, Complex y) {
-  return {x.real() * y.real() - x.imag() * y.imag(), x.real() * y.imag() + x.imag() * y.real()};
-}
+Precisions precisions_of(const std::vector<Complex>& whitened, const Background& noise);
 
 }  // namespace kernelmodes::live

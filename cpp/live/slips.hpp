@@ -1,39 +1,33 @@
-// Watches for a wave whose phase is far from the filter's: after a gap, or at a beat that comes
-// early. A Kalman filter sees only the slope of the wave where it stands, and cannot find these.
+// Watches for a wave whose phase is far from the filter's, as after a gap. A Kalman filter sees
+// only the slope of the wave where it stands, and may stay on the wrong crest.
 //
 // For each shift on a grid, the odds that the wave has been so shifted since some earlier sample
-// follow Shiryaev's recursion, odds ← (odds + 1) · likelihood ratio. The likelihood is Student's,
-// with three degrees of freedom, of the whitened samples.
+// follow Shiryaev's recursion, odds ← (odds + 1) · likelihood ratio.
 #pragma once
 
-#include "live/background.hpp"
+#include "live/grid.hpp"
 
 namespace kernelmodes::live {
 
 class Slips {
  public:
-  // `whitened` holds the weights of the whitened wave, and `feature` is the length in samples of
-  // its finer parts. The grid is set by the first call.
-  void expect(const std::vector<Complex>& whitened, double feature);
+  Slips() = default;
+  explicit Slips(Index harmonics) : grid_(harmonics), odds_(grid_.size()) {}
 
-  // Takes a sample less all other parts, with the filter's amplitude and its phase in ±π. Returns
-  // the shift of the phase that has been proved, or 0.
+  // The weights of the whitened wave, and the length in samples of its finer features.
+  void expect(const std::vector<Complex>& whitened, double feature);
+  // The arguments are those of `Grid::weigh`. Returns the shift that has been proved, or 0.
   double watch(double sample, double amplitude, double phase, const Lags& weights, double noise);
-  // Takes what the filter believes of a sample that is missing.
-  void skip(double sample);
-  // The grid's step, in radians.
-  double step() const { return 2 * kPi / size_of(odds_); }
+  void skip(double sample) { grid_.skip(sample); }
+  double step() const { return grid_.step(); }
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(past_, turns_, wave_, spread_, odds_, absent_, most_);
+    archive(grid_, odds_, absent_, most_);
   }
 
  private:
-  Lags past_{};
-  std::vector<Complex> turns_;  // exp(iθ) on the grid
-  std::vector<float> wave_;     // on two turns of the grid
-  std::vector<float> spread_;   // the variance of its error there
+  Grid grid_;
   std::vector<float> odds_;
   float absent_ = 0;  // the odds that there is no wave at all
   float most_ = 1;    // the greatest ratio that one sample can give

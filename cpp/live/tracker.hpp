@@ -1,11 +1,12 @@
 // Follows modes sample by sample, with one Kalman filter for
 //
-//   sample = Σ waves + Σ rhythms + trend + noise.
+//   sample = Σ waves + Σ beats + Σ rhythms + trend + noise.
 //
 // Unlike the other kernels it has a state. All that it does depends on the samples so far and on
 // their count, so it makes no difference how they are handed over. Times are in samples.
 #pragma once
 
+#include "live/beats.hpp"
 #include "live/lookout.hpp"
 #include "live/rhythm.hpp"
 #include "live/wave.hpp"
@@ -21,7 +22,7 @@ struct Start {
   double seen;  // the samples that the noise's weights rest on
   Two trend, trend_wander;
   bool level_known;
-  std::vector<WaveStart> waves;
+  std::vector<WaveStart> waves, beats;
   std::vector<RhythmStart> rhythms;
   Index horizon;    // the samples that are kept, to look for new modes in
   Index more_rows;  // how many new modes can get a row of their own
@@ -38,7 +39,7 @@ class Tracker {
   Tracker() = default;
   explicit Tracker(const Start& start);
 
-  Index modes() const { return size_of(waves_) + size_of(rhythms_); }
+  Index modes() const { return size_of(waves_) + size_of(beats_) + size_of(rhythms_); }
   // Takes samples, NaN where they are missing, until there are more modes than the table has rows
   // for. Returns how many it took.
   Index run(ConstVector samples, double* table, Index stride);
@@ -46,26 +47,44 @@ class Tracker {
   template <class Archive>
   void fields(Archive& archive) {
     archive(offset_, scale_, frequency_unit_, learns_, level_known_, most_modes_, first_new_,
-            belief_, noise_, trend_, waves_, rhythms_, lookout_, surge_, run_, run_size_, scored_,
+            belief_, noise_, trend_, waves_, beats_, rhythms_, lookout_, surge_, noise_mean_, noise_square_, last_error_, run_, run_size_, scored_,
             misfit_);
   }
 
  private:
   void step(double sample, double* column, Index stride);
+  void advance(bool seen);
+  // The next sample's mean, and its whole variance.
+  Expected expect();
+  // Returns how far the sample was trusted, from 0 to 1.
+  double correct(double error, double variance);
+  // Fills the readings, and returns the sum of their values.
+  double read(bool seen);
+  double sum_of_modes() const;
+  // Lets the modes learn their shapes and find their slips, or tells them of a missing sample.
+  void study(double residual, double trust);
+  void skip(double residual);
   // The variance to take the sample with, which is wider than `variance` for an outlier.
   double weigh(double error, double variance);
   bool is_step(double error, double variance);
   // How many times its usual variance the noise has just now, or 1.
   double surge() const;
-  // Radians a sample within which the trend may follow the samples.
-  double trend_band() const;
+  // The rate of the slowest mode.
+  double slowest() const;
   void tune();
+  // Hands the noise's mean to the trend if it is most of the noise: a step that went unnoticed.
+  void centre_noise(double band);
   void let_go(Wave& wave);
 
   // These are in arrivals.cpp.
   void look();
   bool is_skirt(const Peak& peak, Index window) const;
-  bool relearns(const Peak& peak, Index window);
+  // Lets go of a wave that was taken up, if it keeps step with a harmonic of another.
+  void try_out(Wave& wave);
+  bool must_wait(const Peak& peak, Index window) const;
+  bool mends(const std::vector<Peak>& peaks, Index window);
+  // Whether a wave that is still followed has in truth leapt to this one of the peaks.
+  bool has_left(const Wave& wave, const Peak& peak, const std::vector<Peak>& peaks, Index window) const;
   bool revives(const std::vector<Peak>& peaks, Index window);
   bool adds(const std::vector<Peak>& peaks, Index window);
   bool take_up(Wave& wave, const Peak& peak, Index harmonic, Index window);
@@ -78,11 +97,14 @@ class Tracker {
   Background noise_;
   Pair trend_;
   std::vector<Wave> waves_;
+  std::vector<Beats> beats_;
   std::vector<Rhythm> rhythms_;
   Lookout lookout_;
   double surge_ = 1;     // the last few errors' squares over their variances
-  Index run_ = 0;        // of outliers that are alike
-  double run_size_ = 0;  // the first of them
+  double noise_mean_ = 0, noise_square_ = 0;
+  double last_error_ = 0;
+  Index run_ = 0;        // the outliers that a run of like ones still needs to be a step
+  double run_size_ = 0;  // the first of that run
   Index scored_ = 0;     // samples since the last tuning
   double misfit_ = 0;    // the sum of their errors' squares over their variances
 

@@ -1,6 +1,7 @@
 #include "live/wave.hpp"
 
 #include <cmath>
+#include <utility>
 
 namespace kernelmodes::live {
 namespace {
@@ -11,12 +12,18 @@ constexpr double kTurn = 2 * kPi;
 constexpr double kMostPhaseVariance = 1;
 // The filter follows changes up to this share of the wave's rate. Quicker ones are other modes.
 constexpr double kWidestBand = 0.25;
-// The shape and the usual amplitude are those of so many last cycles, or of so many samples for
-// each weight, whose errors then add a thousandth to the noise.
-constexpr double kShapeCycles = 64;
-constexpr double kSamplesPerWeight = 1024;
-// The shape is learned once a cycle, and no oftener than this, which bounds the work.
-constexpr double kShortestLesson = 128;
+// For the phase that is the rate of its usual harmonic, up to this one.
+constexpr double kSharpest = 3;
+// With its phase and its amplitude known to this relative variance, 0.3%, keeping hold of a wave
+// matters more than a narrower filter.
+constexpr double kFine = 1e-5;
+// A slip is blamed on the rate over at least so many cycles. A rate that is more than half a turn
+// in so many off is left to the search for peaks, or the filter might settle an octave away.
+constexpr double kSlipCycles = 12;
+// The usual amplitude is that of so many last cycles.
+constexpr double kUsualCycles = 64;
+// A wave that is doubted gets so many windows to mend.
+constexpr double kPatience = 3;
 // A wave is faint below this many deviations of its amplitude, if it has also fallen to half.
 constexpr double kFaint = 3;
 // It is lost once it has been faint for so many cycles, and for so long that its usual amplitude
@@ -24,8 +31,8 @@ constexpr double kFaint = 3;
 constexpr double kLostCycles = 4;
 constexpr double kLostEvidence = 25;
 constexpr double kLostSamples = 64;
-// In a gap, the amplitude's slope fades over this many of its filter's memories.
-constexpr double kSlopeMemories = 2;
+
+Two scaled(Two x, double factor) { return {x[0] * factor, x[1] * factor}; }
 
 }  // namespace
 
@@ -35,7 +42,10 @@ Wave::Wave(Belief& belief, const WaveStart& start, const Background& noise)
               noise),
       turns_(start.course.phase),
       usual_(start.course.amplitude),
-      rates_(start.rates) {
+      rates_(start.rates),
+      compass_(std::min(rates_[1] / rates_[0], 2.0)),
+      first_wander_(start.course.phase_wander),
+      first_sway_(scaled(start.course.amplitude_wander, 1 / (usual_ * usual_))) {
   if (start.present) this->start(belief, start.course, noise);
 }
 
@@ -43,14 +53,14 @@ void Wave::start(Belief& belief, const Course& course, const Background& noise) 
   present_ = true;
   usual_ = course.amplitude;
   faint_ = steady_ = 0;
-  slips_ = {};
+  slips_ = Slips(size_of(series_.weights()) - 1);
   refresh(course.rate, noise);
   const double phase = std::remainder(course.phase, kTurn);
   turns_ = course.phase - phase;
   phase_ = Pair::walk(belief, {phase, course.rate}, course.phase_wander,
                       precisions_.phase * usual_ * usual_);
   amplitude_ = Pair::walk(belief, {usual_, 0}, course.amplitude_wander, precisions_.amplitude);
-  if (course.amplitude_doubt > 0 || course.rate_doubt > 0) {
+  if (!course.phase_known()) {
     const auto doubt = [&](Index i, double more) { belief.forget(i, belief.covariance(i, i) + more); };
     doubt(phase_.at(), kMostPhaseVariance);
     doubt(phase_.at() + 1, course.rate_doubt);
@@ -64,18 +74,23 @@ void Wave::take_up(Belief& belief, double rate, Complex value, Index harmonic, d
   const double amplitude = std::abs(own);
   const double phase = turns_ + std::remainder(std::arg(own) - harmonic * turns_, kTurn) / harmonic;
   rate /= harmonic;
-  refresh(rate, noise);
-  // It starts with a memory of an eighth of the window: half of what the estimate lags by.
-  const double band = std::min(8 / window, kWidestBand * rate);
+  precisions_ = precisions_of(series_.whitened(rate, noise), noise);
+  // A new one starts with a memory of a quarter of the window, which is what the estimate lags by.
+  const double band = std::min(4 / window, kWidestBand * rate);
   const auto wander = [&](double precision) {
     return Two{band * band / precision / 4, std::pow(band, 4) / precision};
   };
+  const double square = amplitude * amplitude;
+  const bool is_new = first_wander_[1] == 0;
   start(belief,
-        {amplitude, phase, rate, wander(precisions_.amplitude),
-         wander(precisions_.phase * amplitude * amplitude), amplitude * amplitude / 4,
+        {amplitude, phase, rate, is_new ? wander(precisions_.amplitude) : scaled(first_sway_, square),
+         is_new ? wander(precisions_.phase * square) : first_wander_, square / 4,
          std::pow(kPi / window / harmonic, 2)},
         noise);
   rates_ = {rate, rate};
+  trial_ = 4 * window;
+  tried_ = 0;
+  marks_.clear();
 }
 
 Index Wave::let_go(Belief& belief) {
@@ -90,11 +105,31 @@ void Wave::moved_up(Index first, Index count) {
   amplitude_.moved_up(first, count);
 }
 
-bool Wave::relearn(Index harmonic, double patience) {
-  if (harmonic > series_.room() || harmonic == series_.anchor() || patience_ > 0) return false;
-  series_.doubt(harmonic);
-  patience_ = patience;
-  return true;
+void Wave::doubt(Belief& belief, Index harmonic, double size, double window) {
+  if (harmonic != series_.anchor()) {
+    if (harmonic <= series_.room()) series_.doubt(harmonic);
+    return;
+  }
+  const double change = size / std::abs(series_.weights()[harmonic]);
+  const double shift = std::min(change / usual_, 1.0) / harmonic;
+  belief.covariance(amplitude_.at(), amplitude_.at()) += change * change;
+  belief.covariance(phase_.at(), phase_.at()) += shift * shift;
+  if (window > 0) belief.covariance(phase_.at() + 1, phase_.at() + 1) += std::pow(kTurn * shift / window, 2);
+}
+
+void Wave::give_time(double window, double horizon) {
+  const bool again = patience_ > -given_;
+  patience_ = given_ = std::min(std::max(kPatience * window, again ? 2 * given_ : 0), kPatience * horizon);
+}
+
+bool Wave::trial_is_due(double count) {
+  tried_ += count;
+  return trial_ > 0 && (marks_.empty() || tried_ >= trial_);
+}
+
+std::vector<double> Wave::next_trial(std::vector<double> phases) {
+  tried_ = 0;
+  return std::exchange(marks_, std::move(phases));
 }
 
 // The root mean square of the harmonics' numbers, in the whitened wave.
@@ -102,22 +137,17 @@ double Wave::sharpness() const { return std::sqrt(precisions_.phase / precisions
 
 void Wave::refresh(double rate, const Background& noise) {
   const std::vector<Complex> whitened = series_.whitened(rate, noise);
-  precisions_ = {kLeastVariance, kLeastVariance};
-  for (Index k = 1; k < size_of(whitened); ++k) {
-    const double precision = std::norm(whitened[k]) / (2 * noise.variance());
-    precisions_.amplitude += precision;
-    precisions_.phase += k * k * precision;
-  }
-  slips_.expect(whitened, kTurn / (rate * sharpness()));
+  precisions_ = precisions_of(whitened, noise);
+  slips_.expect(whitened, kTurn / rate);
 }
 
 void Wave::advance(Belief& belief, bool seen) {
   phase_.advance_walk(belief);
-  amplitude_.advance_walk(belief, seen ? 1 : 1 - 1 / (kSlopeMemories * amplitude_.memory(belief)));
+  amplitude_.advance_walk(belief, seen);
   if (!seen) belief.limit(amplitude_.at(), usual_ * usual_);
   if (seen && belief.covariance(phase_.at(), phase_.at()) > kMostPhaseVariance) {
     belief.limit(phase_.at(), kMostPhaseVariance);
-    belief.limit(phase_.at() + 1, std::pow(kWidestBand * rate(belief), 2));
+    belief.limit(phase_.at() + 1, std::pow(rate(belief) / (2 * kSlipCycles), 2));
     phase_.restart();
     amplitude_.restart();
   }
@@ -138,7 +168,10 @@ Expected Wave::expect(const Belief& belief, std::vector<Weight>& weights) {
 void Wave::score(const Belief& belief, double error, double variance) {
   phase_.score(belief, error, variance);
   amplitude_.score(belief, error, variance);
-  if (faint_ == 0) series_.score(belief.mean(amplitude_.at()), error, variance);
+}
+
+void Wave::study(const Belief& belief, double residual, double trust) {
+  if (faint_ == 0) series_.study(belief.mean(amplitude_.at()), residual, trust);
 }
 
 Reading Wave::read(Belief& belief) {
@@ -169,15 +202,14 @@ bool Wave::watch(Belief& belief, double rest, const Background& noise, double su
   belief.mean(at) += shift;
   belief.forget(at, std::pow(slips_.step(), 2));
   // Jumps that keep coming mean that the rate is wrong.
-  const double drift = shift / (steady_ + 2 * kTurn / std::abs(rate(belief)));
-  belief.mean(at + 1) += drift / 2;
-  belief.covariance(at + 1, at + 1) += drift * drift / 4;
+  const double drift = shift / (steady_ + kSlipCycles * kTurn / std::abs(rate(belief)));
+  belief.covariance(at + 1, at + 1) += drift * drift;
   phase_.restart();
   steady_ = 0;
   return true;
 }
 
-bool Wave::tune(Belief& belief, const Background& noise, double count, double horizon) {
+bool Wave::tune(Belief& belief, const Background& noise, double surge, double count, double horizon) {
   const double rate = this->rate(belief);
   // It must be more than a trend, and beyond the Nyquist rate it is an alias.
   if (!(rate * horizon > kPi && rate < kPi * (1 + kWidestBand))) return false;
@@ -187,25 +219,22 @@ bool Wave::tune(Belief& belief, const Background& noise, double count, double ho
   const bool clear = amplitude * amplitude > kFaint * kFaint * doubt;
   const bool faint = !clear && amplitude < usual_ / 2;
   faint_ = std::max(faint_ + (faint ? count : -count), 0.0);
-  patience_ = std::max(patience_ - count, 0.0);
+  patience_ -= count;
   if (clear && faint_ == 0) {
-    usual_ += (amplitude - usual_) * std::min(count / (kShapeCycles * period), 1.0);
+    usual_ += (amplitude - usual_) * std::min(count / (kUsualCycles * period), 1.0);
     for (double& end : rates_) end += (rate - end) * count / horizon;
     rates_ = {std::min(rates_[0], rate), std::max(rates_[1], rate)};
   }
 
-  const double band = std::min(kWidestBand * rate * sharpness(), 1.0);
+  const double band = std::min(kWidestBand * rate * std::min(sharpness(), kSharpest), 1.0);
   const double size = std::max(amplitude, usual_);
-  phase_.tune_walk(belief, precisions_.phase * size * size, band);
-  amplitude_.tune_walk(belief, precisions_.amplitude, kWidestBand * rate);
+  phase_.tune_walk(belief, precisions_.phase * size * size / surge, band, kFine);
+  amplitude_.tune_walk(belief, precisions_.amplitude / surge, kWidestBand * rate, kFine * size * size);
 
-  unlearned_ += count;
-  if (unlearned_ >= std::max(period, kShortestLesson)) {
-    const double memory =
-        std::max(kShapeCycles * period, kSamplesPerWeight * (size_of(series_.weights()) - 1));
-    series_.learn(rate, noise, faint_ > 0 ? 1 : std::exp(-unlearned_ / memory));
+  if (const auto change = series_.learn(rate, noise, count, faint_ == 0, true)) {
+    belief.mean(amplitude_.at()) *= change->scale;
+    belief.mean(phase_.at()) += change->shift;
     refresh(rate, noise);
-    unlearned_ = 0;
   }
   const double needed = 2 * kLostEvidence / (precisions_.amplitude * usual_ * usual_);
   return faint_ < std::max({kLostCycles * period, kLostSamples, needed});

@@ -1,37 +1,14 @@
-// A line, a wave, a voice or beats: amplitude · w(phase), where the amplitude and the phase are
+// A line, a wave or a voice: amplitude · w(phase), where the amplitude and the phase are
 // walks. The sample is made linear in them by regression over the phase's Gaussian, not by the
 // tangent, so each harmonic fades from what is expected as the phase grows unsure.
 #pragma once
 
 #include "live/pair.hpp"
-#include "live/reading.hpp"
+#include "live/part.hpp"
 #include "live/series.hpp"
 #include "live/slips.hpp"
 
 namespace kernelmodes::live {
-
-// How a wave goes on. Rates are in radians a sample.
-struct Course {
-  double amplitude, phase, rate;
-  Two amplitude_wander, phase_wander;  // the variances of the two walks
-  // With any above 0, the phase is not known, and these are the variances of the other two.
-  double amplitude_doubt = 0, rate_doubt = 0;
-};
-
-struct WaveStart {
-  Index row;
-  std::vector<Complex> weights;
-  bool learned;
-  double seen;  // the samples that its shape rests on
-  Two rates;    // the least and the greatest that it has had
-  bool present;
-  Course course;
-};
-
-// What a part adds to the next sample, and the variance that its weights do not account for.
-struct Expected {
-  double mean, rest;
-};
 
 class Wave {
  public:
@@ -44,8 +21,10 @@ class Wave {
   double usual_amplitude() const { return usual_; }
   // The least and the greatest of its recent rates.
   Two rates() const { return rates_; }
+  // The greatest over the least of its rates in the decomposition, up to an octave.
+  double compass() const { return compass_; }
   // Radians a sample within which its filter follows changes.
-  double band(const Belief& belief) const { return 1 / phase_.memory(belief); }
+  double band() const { return 1 / phase_.memory(); }
   double rate(const Belief& belief) const { return belief.mean(phase_.at() + 1); }
 
   // Enters the filter as that harmonic of itself, which was heard in so many samples.
@@ -55,26 +34,34 @@ class Wave {
   Index let_go(Belief& belief);
   static constexpr Index kStates = 4;
   void moved_up(Index first, Index count);
-  // Learns a harmonic anew. False if it cannot, or if that has just been tried.
-  bool relearn(Index harmonic, double patience);
+  // Takes a harmonic as wrong by that size, which was seen in a window of so many samples.
+  void doubt(Belief& belief, Index harmonic, double size, double window);
+  // After a doubt it gets some windows to mend, and twice as long if the last time did not do.
+  void give_time(double window, double horizon);
+  bool may_be_doubted() const { return patience_ <= 0; }
+  // One that was taken up is compared with the others, once in each window of those that found it.
+  bool trial_is_due(double count);
+  // Takes the phases of all modes, and returns those of the last time.
+  std::vector<double> next_trial(std::vector<double> phases);
 
   // The steps of one sample, in order. Only a sample that is `seen` is scored and watched.
   void advance(Belief& belief, bool seen);
   Expected expect(const Belief& belief, std::vector<Weight>& weights);
   void score(const Belief& belief, double error, double variance);
   Reading read(Belief& belief);
+  void study(const Belief& belief, double residual, double trust);
   // `rest` is the sample less all other parts. True if the phase has jumped.
   bool watch(Belief& belief, double rest, const Background& noise, double surge);
   void skip(double rest) { slips_.skip(rest); }
 
   // Learns from the last `count` samples. False if the wave is lost. `horizon` is the samples over
   // which its rates are remembered.
-  bool tune(Belief& belief, const Background& noise, double count, double horizon);
+  bool tune(Belief& belief, const Background& noise, double surge, double count, double horizon);
 
   template <class Archive>
   void fields(Archive& archive) {
     archive(row_, present_, phase_, amplitude_, series_, slips_, precisions_.amplitude,
-            precisions_.phase, turns_, usual_, rates_, faint_, unlearned_, steady_, patience_);
+            precisions_.phase, turns_, usual_, rates_, compass_, first_wander_, first_sway_, marks_, faint_, steady_, patience_, given_, trial_, tried_);
   }
 
  private:
@@ -91,11 +78,17 @@ class Wave {
   double turns_ = 0;  // what was taken off the phase to keep it within ±π; all of it, while absent
   double usual_ = 0;  // amplitude
   Two rates_{};
+  double compass_ = 1;
+  // How its phase, and its amplitude as a share, wandered in the decomposition; 0 if it is new.
+  Two first_wander_{}, first_sway_{};
+  std::vector<double> marks_;  // the phases at the last trial
   // Counts of samples.
   double faint_ = 0;      // in which it could not be told from nothing
-  double unlearned_ = 0;  // since the shape was last learned
+  double given_ = 0;  // what that was at first
+  double trial_ = 0;  // from one trial to the next; 0 if it was there from the start
+  double tried_ = 0;  // since the last
   double steady_ = 0;     // since the phase last jumped
-  double patience_ = 0;   // until a harmonic may be learned anew
+  double patience_ = 0;   // until it may be doubted again
 };
 
 }  // namespace kernelmodes::live

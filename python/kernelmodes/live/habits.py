@@ -10,8 +10,10 @@ from .._native import kernels
 from ..model.arrays import Array, sum_of_squares
 from .start import Two
 
-# As in cpp/live/background.hpp.
-_LEAST_VARIANCE = 1e-12
+# The least variance of the noise, as in cpp/live/background.cpp.
+_QUIETEST = 1e-8
+# Levinson's recursion keeps a few digits of a spectrum that falls to this share of its top.
+_DEEPEST = 1e-12
 # The noise is tapered over this share of its length at each end, or its ends would leak over a
 # steep spectrum.
 _TAPER = 0.1
@@ -45,7 +47,7 @@ def autoregression(noise: Array, rhythms: Array) -> Autoregression:
     size = 1 << (noise.size + kernels.LIVE_LAGS).bit_length()
     own, other = (np.fft.rfft(taper * np.nan_to_num(x), size) for x in (noise, noise + rhythms))
     spectrum = np.maximum((own * other.conj()).real, 0) / sum_of_squares(taper)
-    covariances = np.fft.irfft(spectrum + _LEAST_VARIANCE * (1 + spectrum.max()))
+    covariances = np.fft.irfft(spectrum + _QUIETEST + _DEEPEST * spectrum.max())
 
     weights, variance = np.empty(0), float(covariances[0])
     best, least = Autoregression(weights, variance), np.log(variance)
@@ -94,4 +96,4 @@ def resonance(rhythm: Array, samples: Array, rate: float) -> tuple[float, float]
     covariances /= np.count_nonzero(known)
     # Half of a decay time shows it well, and is little biased by the covariance's own noise.
     lag = int(np.argmax(np.append(covariances, 0) <= covariances[0] * np.exp(-0.5)))
-    return min(0.5 / max(lag - 0.5, 1), rate / 2), float(covariances[0]) + _LEAST_VARIANCE
+    return min(0.5 / max(lag - 0.5, 1), rate / 2), float(covariances[0]) + _QUIETEST

@@ -27,6 +27,8 @@ _MORE_ROWS = 64
 _JITTER = 0.01
 # A shape keeps the harmonics that hold all but this share of its power, and at most so many.
 _LEFT_OUT, _HARMONICS = 1e-12, 256
+# In radians a cycle: beats that have been regular may yet vary by 4%, as a resting heart's do.
+_JITTER_OF_BEATS = 0.25
 # A mode that ends within so many cycles of the record's end is taken to go on.
 _PAUSE = 1.5
 
@@ -83,6 +85,7 @@ class Past:
         period = TURN / min([x.rate for x in waves] + [x.rate for x in rhythms] + [np.pi])
         count, lags = self._trend.size, kernels.LIVE_LAGS
         trend_wander = wander(self._trend, float(self._noise.precision(0.0)), period)
+        lag = min(int(period), count - 1)  # A spline's slope at its very end is wild.
         return Start(
             offset=self._offset,
             scale=self._scale,
@@ -91,10 +94,11 @@ class Past:
             noise_past=np.nan_to_num(self._left[: -lags - 1 : -1]),
             noise_variance=self._noise.variance,
             seen=count,
-            trend=(0.0, float(self._trend[-1] - self._trend[-2])),
+            trend=(0.0, float(self._trend[-1] - self._trend[-1 - lag]) / lag),
             trend_wander=trend_wander,
             level_known=True,
-            waves=waves,
+            waves=tuple(x for x in waves if not self._has_spikes(x)),
+            beats=tuple(x for x in waves if self._has_spikes(x)),
             rhythms=rhythms,
             horizon=int(np.clip(max(count / 4, _CYCLES * period), *_HORIZONS)),
             more_rows=_MORE_ROWS,
@@ -109,6 +113,7 @@ class Past:
             trend=(0.0, 0.0),
             level_known=False,
             waves=tuple(map(self._as_usual, start.waves)),
+            beats=tuple(map(self._as_usual, start.beats)),
             rhythms=tuple(replace(x, phase=0.0, known=False) for x in start.rhythms),
             more_rows=0,
         )
@@ -127,6 +132,13 @@ class Past:
             amplitude_doubt=float(amplitudes.var()) + np.finfo(float).tiny,
             rate_doubt=weighted_mean((rates - rate) ** 2, amplitudes**2),
         )
+
+    def _has_spikes(self, wave: WaveStart) -> bool:
+        """Whether it has beats whose time is unsure by more than their width."""
+        powers = np.abs(wave.weights) ** 2
+        sharpness = weighted_mean(np.arange(powers.size) ** 2, powers)
+        jitter = max(2 * wave.phase_wander[0] * TURN / wave.rate, _JITTER_OF_BEATS**2)
+        return self._result[wave.row]._oscillation.timed and sharpness * jitter > 1
 
     def _usual_rate(self, mode: Mode) -> float:
         return max(TURN * self.step * mode.mean_frequency, np.pi / self._trend.size)

@@ -55,6 +55,7 @@ class Start:
     trend_wander: Two
     level_known: bool
     waves: tuple[WaveStart, ...]
+    beats: tuple[WaveStart, ...]
     rhythms: tuple[RhythmStart, ...]
     horizon: int  # the samples that are kept, to look for new modes in
     more_rows: int  # how many new modes can get a row of their own
