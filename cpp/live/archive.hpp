@@ -1,6 +1,7 @@
 // A tracker's state as one row of numbers, and back. A class lists its members in `fields`.
 #pragma once
 
+#include <Eigen/Core>
 #include <array>
 #include <complex>
 #include <stdexcept>
@@ -40,6 +41,8 @@ class Archive {
     pass(parts);
     item = {parts[0], parts[1]};
   }
+
+  void pass(Eigen::Array2d& item) { (*this)(item[0], item[1]); }
 
   template <class T, std::size_t kCount>
   void pass(std::array<T, kCount>& items) {

@@ -17,6 +17,13 @@ constexpr double kSkirt = 0.2;
 constexpr double kReturn = 1.2;
 // A wave has moved to a peak if that has this share of its size, and it has lost as much itself.
 constexpr double kHalf = 0.5;
+// A harmonic of half the strongest's size that turns its sign leaves a peak of the strongest's. This
+// allows half as much again.
+constexpr double kOvergrown = 1.5;
+// A wave is a part of another if it has kept step with it through so many comparisons.
+constexpr Index kFailures = 3;
+// A wave can learn a harmonic in so many samples: sixteen lessons.
+constexpr Index kLearning = 2048;
 // The strongest peak of a new wave is at most this harmonic.
 constexpr Index kHighestStrongest = 8;
 // With so many cycles in the window, a tone at a third of its rate would have been seen too.
@@ -39,9 +46,13 @@ double lobe(Index window) { return kLobe * 2 * kPi / window; }
 // The harmonic that a peak is at, of those that the wave can learn, or 0.
 Index harmonic_at(const Peak& peak, const Wave& wave, Index window) {
   const Series& series = wave.series();
-  if (distance(peak.rate, wave.rates(), series.anchor()) < lobe(window)) return series.anchor();
+  const Two rates = wave.rates(window);
+  if (distance(peak.rate, rates, series.anchor()) < lobe(window)) return series.anchor();
+  // A shape that was known does not sprout a harmonic far above its strongest.
+  const double strongest = wave.usual_amplitude() * std::abs(series.weights()[series.anchor()]);
+  if (!wave.is_new() && peak.amplitude > kOvergrown * strongest) return 0;
   for (Index k = 1; k <= series.room(); ++k) {
-    if (distance(peak.rate, wave.rates(), k) < lobe(window)) return k;
+    if (distance(peak.rate, rates, k) < lobe(window)) return k;
   }
   return 0;
 }
@@ -50,7 +61,11 @@ Index harmonic_at(const Peak& peak, const Wave& wave, Index window) {
 
 void Tracker::look() {
   for (Wave& wave : waves_) {
-    if (wave.present() && wave.trial_is_due(Lookout::kShortest / 2)) try_out(wave);
+    Trial& trial = wave.trial();
+    trial.left -= Lookout::kShortest / 2.0;
+    if (!wave.present() || trial.length == 0 || trial.left > 0) continue;
+    trial.left = trial.length;
+    try_out(wave);
   }
   for (const Index window : lookout_.due()) {
     std::vector<Peak> peaks = lookout_.peaks(window);
@@ -67,26 +82,29 @@ void Tracker::look() {
 }
 
 void Tracker::try_out(Wave& wave) {
-  std::vector<double> phases(readings_.size());
-  std::transform(readings_.begin(), readings_.end(), phases.begin(),
-                 [](const Reading& reading) { return reading.phase; });
-  const std::vector<double> before = wave.next_trial(phases);
+  Trial& trial = wave.trial();
   const auto advance = [&](const Wave& own) {
-    return own.row() < size_of(before) ? phases[own.row()] - before[own.row()] : 0;
+    const bool marked = own.row() < size_of(trial.phases);
+    return marked ? readings_[own.row()].phase - trial.phases[own.row()] : 0;
   };
   for (Wave& other : waves_) {
     if (&other == &wave || !other.present() || !(advance(other) > 0 && advance(wave) > 0)) continue;
     const double harmonic = std::round(advance(wave) / advance(other));
     const bool locked = std::abs(advance(wave) - harmonic * advance(other)) < kPi / 2;
     if (!locked || harmonic < 1 || harmonic > std::max<Index>(other.series().room(), 1)) continue;
-    // The older one stays, and a wave that the decomposition told apart is no harmonic.
-    if (harmonic == 1 ? other.row() > wave.row() : &wave < waves_.data() + first_new_) continue;
+    // The older one stays. A wave that has once gone its own way is no harmonic.
+    if (harmonic == 1 ? other.row() > wave.row() : trial.passed) continue;
+    if (++trial.failures < kFailures) return;
     other.doubt(belief_, static_cast<Index>(harmonic), readings_[wave.row()].amplitude, 0);
     other.give_time(Lookout::kShortest, lookout_.length());
     let_go(wave);
     lookout_.clear();
     return;
   }
+  trial.passed = trial.passed || !trial.phases.empty();
+  trial.failures = 0;
+  trial.phases.clear();
+  for (const Reading& reading : readings_) trial.phases.push_back(reading.phase);
 }
 
 bool Tracker::is_skirt(const Peak& peak, Index window) const {
@@ -113,7 +131,7 @@ bool Tracker::is_skirt(const Peak& peak, Index window) const {
     if (beats.heard() && hides(beats, {beats.rate(), beats.rate()}, beats.rate() / 2)) return true;
   }
   return std::any_of(waves_.begin(), waves_.end(), [&](const Wave& wave) {
-    return wave.present() && hides(wave, wave.rates(), wave.band());
+    return wave.present() && hides(wave, wave.rates(window), wave.band());
   });
 }
 
@@ -130,7 +148,7 @@ bool Tracker::mends(const std::vector<Peak>& peaks, Index window) {
       wave.doubt(belief_, harmonic, peak.amplitude, window);
       any = doubted = true;
     }
-    if (doubted) wave.give_time(window, lookout_.length());
+    if (doubted) wave.give_time(std::max(window, kLearning / 2), lookout_.length());
   }
   return any;
 }
@@ -142,7 +160,7 @@ bool Tracker::must_wait(const Peak& peak, Index window) const {
   return std::any_of(waves_.begin(), waves_.end(), [&](const Wave& wave) {
     const Index anchor = wave.series().anchor();
     const Index harmonic = harmonic_at(peak, wave, window);
-    if (wave.present()) return harmonic == anchor || (harmonic > 0 && !longest);
+    if (wave.present()) return harmonic == anchor || (harmonic > 0 && !longest && window < kLearning);
     const bool unseen = cycles(anchor * wave.rates()[0], window) < 2 * Lookout::kFewestCycles;
     const double highest = (size_of(wave.series().weights()) - 1) * wave.rates()[1];
     return !longest && unseen && peak.rate < kReturn * highest;
@@ -154,7 +172,8 @@ bool Tracker::has_left(const Wave& wave, const Peak& peak, const std::vector<Pea
   const Index anchor = wave.series().anchor();
   const double weight = std::abs(wave.series().weights()[anchor]);
   const double usual = weight * wave.usual_amplitude();
-  if (peak.amplitude < kHalf * usual || harmonic_at(peak, wave, window) == anchor) return false;
+  if (harmonic_at(peak, wave, window) == anchor) return kHalf * peak.amplitude > usual;
+  if (peak.amplitude < kHalf * usual) return false;
   // Where it was, it has faded, or else the residual must cancel it.
   const double now = weight * readings_[wave.row()].amplitude;
   return now < kHalf * usual || std::any_of(peaks.begin(), peaks.end(), [&](const Peak& other) {
@@ -189,11 +208,10 @@ bool Tracker::adds(const std::vector<Peak>& peaks, Index window) {
   }
   // With no row left, it gets that of the nearest wave that came after the start and was lost.
   Wave* place = nullptr;
-  for (Index i = first_new_; i < size_of(waves_) && modes() == most_modes_; ++i) {
-    const auto apart = [&](const Wave& wave) { return interval(first.rate, wave.rates(), 1); };
-    if (!waves_[i].present() && (place == nullptr || apart(waves_[i]) < apart(*place))) {
-      place = &waves_[i];
-    }
+  const auto apart = [&](const Wave& wave) { return interval(first.rate, wave.rates(), 1); };
+  for (Wave& wave : waves_) {
+    if (modes() < most_modes_ || wave.present() || !wave.is_new()) continue;
+    if (place == nullptr || apart(wave) < apart(*place)) place = &wave;
   }
   if (place == nullptr && modes() == most_modes_) return false;
   const Index row = place == nullptr ? modes() : place->row();

@@ -18,6 +18,8 @@ constexpr double kFewest = 8 * kLags;
 // In radians a sample. A bump narrower than this is a peak in the shortest search for modes.
 constexpr double kLeastWidth = 0.025;
 
+using Column = Eigen::Matrix<double, kLags, 1>;
+
 Lags with_poles_times(Lags weights, double factor) {
   double power = 1;
   for (double& weight : weights) weight *= power *= factor;
@@ -73,12 +75,9 @@ void Background::advance(Belief& belief) {
 }
 
 void Background::score(double error, double variance) {
-  const double precision = 1 / variance;
-  for (Index i = 0; i < kLags; ++i) {
-    const double weighted = past_[i] * precision;
-    pull_[i] += weighted * error;
-    for (Index j = 0; j < kLags; ++j) gram_[i][j] += weighted * past_[j];
-  }
+  const Column weighted = Column::Map(past_.data()) * (1 / variance);
+  Column::Map(pull_.data()) += error * weighted;
+  for (Index i = 0; i < kLags; ++i) Column::Map(gram_[i].data()) += past_[i] * weighted;
   ++fresh_;
 }
 
@@ -91,7 +90,6 @@ void Background::tune_variance(double ratio, double count) {
 
 void Background::tune_weights(double trend_band) {
   if (fresh_ < kFewest) return;
-  using Column = Eigen::Matrix<double, kLags, 1>;
   Eigen::Matrix<double, kLags, kLags> gram;
   for (Index i = 0; i < kLags; ++i) gram.col(i) = Column::Map(gram_[i].data());
   gram.diagonal().array() += kFewest + kLeastVariance * gram.trace();

@@ -1,5 +1,6 @@
 #include "live/belief.hpp"
 
+#include <Eigen/Core>
 #include <cmath>
 #include <numeric>
 
@@ -7,11 +8,10 @@ namespace kernelmodes::live {
 namespace {
 
 constexpr Index kLanes = 4;
+using Lanes = Eigen::Array<double, kLanes, 1>;
 
-void add_multiple(double* __restrict out, const double* __restrict row, double by, Index count) {
-  for (Index i = 0; i < count; i += kLanes) {
-    for (Index lane = 0; lane < kLanes; ++lane) out[i + lane] += by * row[i + lane];
-  }
+void add_multiple(double* out, const double* row, double by, Index count) {
+  for (Index i = 0; i < count; i += kLanes) Lanes::Map(out + i) += by * Lanes::Map(row + i);
 }
 
 }  // namespace
@@ -61,13 +61,21 @@ void Belief::transform(Index i, const Square& map) {
   for (Index j = 0; j < size_; ++j) apply(row(j)[i], row(j)[i + 1]);
 }
 
+void Belief::add_slope(Index i) {
+  mean(i) += mean(i + 1);
+  add_multiple(row(i), row(i + 1), 1, stride_);
+  double* const end = row(size_);
+  for (double* own = row(0); own != end; own += stride_) own[i] += own[i + 1];
+}
+
 void Belief::replace(Index i, ConstVector weights, double variance) {
-  std::fill(links_.begin(), links_.end(), 0.0);
-  double value = 0;
-  for (Index j = 0; j < weights.size; ++j) {
-    add_multiple(links_.data(), row(j), weights[j], stride_);
-    value += weights[j] * mean(j);
+  for (Index at = 0; at < stride_; at += kLanes) {
+    Lanes sum = Lanes::Zero();
+    for (Index j = 0; j < weights.size; ++j) sum += weights[j] * Lanes::Map(row(j) + at);
+    Lanes::Map(&links_[at]) = sum;
   }
+  double value = 0;
+  for (Index j = 0; j < weights.size; ++j) value += weights[j] * mean(j);
   for (Index j = 0; j < weights.size; ++j) variance += weights[j] * links_[j];
   links_[i] = variance;
   mean(i) = value;
@@ -104,9 +112,10 @@ void Belief::symmetrize() {
 }
 
 double Belief::project(const std::vector<Weight>& weights) {
-  std::fill(links_.begin(), links_.end(), 0.0);
-  for (const auto [state, weight] : weights) {
-    add_multiple(links_.data(), row(state), weight, stride_);
+  for (Index at = 0; at < stride_; at += kLanes) {
+    Lanes sum = Lanes::Zero();
+    for (const auto [state, weight] : weights) sum += weight * Lanes::Map(row(state) + at);
+    Lanes::Map(&links_[at]) = sum;
   }
   double variance = 0;
   for (const auto [state, weight] : weights) variance += weight * links_[state];
@@ -116,8 +125,12 @@ double Belief::project(const std::vector<Weight>& weights) {
 void Belief::correct(double error, double variance) {
   const double precision = 1 / variance;
   add_multiple(mean_.data(), links_.data(), error * precision, stride_);
-  for (Index i = 0; i < size_; ++i) {
-    add_multiple(row(i), links_.data(), -links_[i] * precision, stride_);
+  const double* const links = links_.data();
+  const Index size = size_;
+  const Index stride = stride_;
+  double* own = row(0);
+  for (Index i = 0; i < size; ++i, own += stride) {
+    add_multiple(own, links, -links[i] * precision, stride);
   }
 }
 

@@ -34,6 +34,8 @@ class Belief {
 
   // States i and i + 1 become `map` times themselves.
   void transform(Index i, const Square& map);
+  // State i gains state i + 1.
+  void add_slope(Index i);
   // State i becomes Σ weights[j] · state j, over the first states, and noise of that variance.
   void replace(Index i, ConstVector weights, double variance);
   // State i becomes independent of the others.

@@ -7,8 +7,6 @@
 namespace kernelmodes::live {
 namespace {
 
-// Each window is this many times the last, so the best of them is within 3 dB of any length.
-constexpr Index kGrowth = 4;
 // The median is of up to so many bins to each side, beyond the taper's main lobe.
 constexpr Index kReach = 32;
 constexpr Index kLobe = 2;
@@ -44,7 +42,7 @@ float threshold(Index n) {
 
 Lookout::Lookout(Index length) {
   Index size = kShortest;
-  while (size < length) size *= kGrowth;
+  while (size < length && level_of(size) + 1 < kLevels) size *= kGrowth;
   ring_.resize(size);
   for (Index i = 0; i < size; ++i) taper_.push_back(1 - std::cos(2 * kPi * i / size));
 }

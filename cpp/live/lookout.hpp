@@ -25,11 +25,16 @@ struct Tone {
 class Lookout {
  public:
   static constexpr Index kShortest = 128;
+  // Each window is this many times the last, so the best of them is within 3 dB of any length.
+  static constexpr Index kGrowth = 4;
+  // The longest then has 32,768 samples, and is searched within a millisecond.
+  static constexpr Index kLevels = 5;
   // A tone needs so many cycles in the window, to have bins on both sides.
   static constexpr Index kFewestCycles = 8;
 
   Lookout() = default;
-  // It keeps at least so many samples.
+  static Index level_of(Index window) { return window > kShortest ? 1 + level_of(window / kGrowth) : 0; }
+  // It keeps at least so many samples, or else the longest window.
   explicit Lookout(Index length);
 
   Index length() const { return size_of(ring_); }

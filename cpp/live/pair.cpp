@@ -23,25 +23,21 @@ constexpr double kUsualSteps = 512;
 // In a gap, a slope fades over this many of its filter's memories.
 constexpr double kSlopeMemories = 2;
 
-Two times(const Square& map, const Two& x) {
-  return {map[0] * x[0] + map[1] * x[1], map[2] * x[0] + map[3] * x[1]};
+// map · x, for each log q
+std::array<Both, 2> times(const Square& map, const Both& x, const Both& y) {
+  return {map[0] * x + map[1] * y, map[2] * x + map[3] * y};
 }
-
-Two times(const Symmetric& s, const Two& x) { return times(Square{s[0], s[1], s[1], s[2]}, x); }
-
-double dot(const Two& x, const Two& y) { return x[0] * y[0] + x[1] * y[1]; }
 
 double memory_in(const Symmetric& covariance) {
   const bool slow = covariance[0] > covariance[2] && covariance[2] > 0;
   return slow ? std::sqrt(covariance[0] / covariance[2]) : 1;
 }
 
-// map · s · mapᵀ
-Symmetric mapped(const Square& map, const Symmetric& s) {
-  const Two upper{map[0], map[1]};
-  const Two lower{map[2], map[3]};
-  const Two half = times(s, lower);
-  return {dot(upper, times(s, upper)), dot(upper, half), dot(lower, half)};
+// map · s · mapᵀ, for each log q
+inline std::array<Both, 3> mapped(const Square& map, const std::array<Both, 3>& s) {
+  const auto [a, c] = times(map, s[0], s[1]);
+  const auto [b, d] = times(map, s[1], s[2]);
+  return {map[0] * a + map[1] * b, map[2] * a + map[3] * b, map[2] * c + map[3] * d};
 }
 
 }  // namespace
@@ -76,19 +72,27 @@ Pair Pair::resonance(Belief& belief, Two mean, double variance, double doubt) {
 
 void Pair::advance(Belief& belief, const Square& map) {
   belief.transform(at_, map);
-  const double second = variances_[round_ ? 0 : 1];
-  belief.covariance(at_, at_) += variances_[0];
-  belief.covariance(at_ + 1, at_ + 1) += second;
-  for (Slopes& slopes : slopes_) {
-    slopes.mean = times(map, slopes.mean);
-    slopes.covariance = mapped(map, slopes.covariance);
-  }
-  slopes_[0].covariance[0] += variances_[0];
-  slopes_[round_ ? 0 : 1].covariance[2] += second;
+  slopes_.mean = times(map, slopes_.mean[0], slopes_.mean[1]);
+  slopes_.covariance = mapped(map, slopes_.covariance);
+  add_noise(belief);
 }
 
 void Pair::advance_walk(Belief& belief, bool seen) {
-  advance(belief, {1, 1, 0, seen ? 1 : 1 - 1 / (kSlopeMemories * memory_)});
+  if (!seen) return advance(belief, {1, 1, 0, 1 - 1 / (kSlopeMemories * memory_)});
+  belief.add_slope(at_);
+  auto& [value, both, slope] = slopes_.covariance;
+  slopes_.mean[0] += slopes_.mean[1];
+  value += 2 * both + slope;
+  both += slope;
+  add_noise(belief);
+}
+
+void Pair::add_noise(Belief& belief) {
+  const double second = variances_[round_ ? 0 : 1];
+  belief.covariance(at_, at_) += variances_[0];
+  belief.covariance(at_ + 1, at_ + 1) += second;
+  slopes_.covariance[0] += Both(variances_[0], 0);
+  slopes_.covariance[2] += round_ ? Both(second, 0) : Both(0, second);
 }
 
 void Pair::score(const Belief& belief, double error, double variance) {
@@ -98,27 +102,27 @@ void Pair::score(const Belief& belief, double error, double variance) {
   const Two link{belief.link(at_), belief.link(at_ + 1)};
   const double inverse = 1 / determinant;
   const double precision = 1 / variance;
-  const Two weights = times(Symmetric{own[2] * inverse, -own[1] * inverse, own[0] * inverse}, link);
+  // The regression of the sample on the pair.
+  const double first = (own[2] * link[0] - own[1] * link[1]) * inverse;
+  const double second = (own[0] * link[1] - own[1] * link[0]) * inverse;
   const Two gain{link[0] * precision, link[1] * precision};
-  const Square kept{1 - gain[0] * weights[0], -gain[0] * weights[1], -gain[1] * weights[0],
-                    1 - gain[1] * weights[1]};
+  const Square kept{1 - gain[0] * first, -gain[0] * second, -gain[1] * first, 1 - gain[1] * second};
   const double pull = error * precision;
-  for (Slopes& slopes : slopes_) {
-    const Two spread = times(slopes.covariance, weights);
-    slopes.likelihood +=
-        pull * dot(weights, slopes.mean) + dot(weights, spread) * (pull * pull - precision) / 2;
-    slopes.mean =
-        times(kept, Two{slopes.mean[0] + spread[0] * pull, slopes.mean[1] + spread[1] * pull});
-    slopes.covariance = mapped(kept, slopes.covariance);
-  }
+  auto& [mean, covariance, likelihood] = slopes_;
+  const Both upper = first * covariance[0] + second * covariance[1];
+  const Both lower = first * covariance[1] + second * covariance[2];
+  likelihood += pull * (first * mean[0] + second * mean[1]) +
+                (pull * pull - precision) / 2 * (first * upper + second * lower);
+  mean = times(kept, mean[0] + pull * upper, mean[1] + pull * lower);
+  covariance = mapped(kept, covariance);
 }
 
 void Pair::tune(Two least, Two most) {
   for (Index i = 0; i < 2; ++i) {
-    const double step = std::clamp(kStep * slopes_[i].likelihood, -kLongestStep, kLongestStep);
+    const double step = std::clamp(kStep * slopes_.likelihood[i], -kLongestStep, kLongestStep);
     const double highest = std::max(most[i], kYielding * variances_[i]);
     variances_[i] = std::min(std::max(variances_[i] * std::exp(step), least[i]), highest);
-    slopes_[i].likelihood = 0;
+    slopes_.likelihood[i] = 0;
   }
 }
 

@@ -8,9 +8,13 @@
 // Through the regression of a sample's error on the pair, the other states are accounted for.
 #pragma once
 
+#include <Eigen/Core>
+
 #include "live/belief.hpp"
 
 namespace kernelmodes::live {
+
+using Both = Eigen::Array2d;  // a number for each q
 
 class Pair {
  public:
@@ -35,6 +39,7 @@ class Pair {
   // The same for a walk, whose filter must pass no more than `band` radians a sample.
   // Its value need not be known to a smaller variance than `fine`.
   void tune_walk(const Belief& belief, double precision, double band, double fine = 0);
+  void calm(Two most) { variances_ = {std::min(variances_[0], most[0]), std::min(variances_[1], most[1])}; }
   // Forgets the derivatives, after the belief has been changed by other means than the filter.
   void restart() { slopes_ = {}; }
 
@@ -44,11 +49,11 @@ class Pair {
   }
 
  private:
-  // Derivatives by one log q.
+  // Derivatives by the two log q.
   struct Slopes {
-    Two mean{};
-    Symmetric covariance{};
-    double likelihood = 0;  // since the last step
+    std::array<Both, 2> mean{Both::Zero(), Both::Zero()};
+    std::array<Both, 3> covariance{Both::Zero(), Both::Zero(), Both::Zero()};
+    Both likelihood = Both::Zero();  // since the last step
 
     template <class Archive>
     void fields(Archive& archive) {
@@ -56,11 +61,13 @@ class Pair {
     }
   };
 
+  void add_noise(Belief& belief);
+
   Index at_ = 0;
   bool round_ = false;  // whether it is a resonance
   Two variances_{}, usual_{};
   double memory_ = 1;
-  std::array<Slopes, 2> slopes_{};
+  Slopes slopes_;
 };
 
 }  // namespace kernelmodes::live

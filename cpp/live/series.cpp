@@ -20,6 +20,8 @@ constexpr double kShortestLesson = 128;
 constexpr double kLargestLesson = 0.5;
 // A harmonic that the phase's doubt has faded below this is lost in rounding.
 constexpr double kFaded = 1e-17;
+// Within so many radians, the first four terms give a sine or a cosine to rounding.
+constexpr double kSmallTurn = 0.04;
 // A change of shape is told from the mean error of about so many lessons.
 constexpr double kDriftLessons = 6;
 // A weight that has faded to this share is dropped.
@@ -64,13 +66,28 @@ void Series::refresh() {
       squared_[k - l] += product(weights_[k], std::conj(weights_[l]));
     }
   }
-  turns_.resize(std::max(squared_.size(), estimates_.size()));
+  turns_.resize(std::max(squared_.size(), estimates_.size()) + 1);
 }
 
 void Series::turn_to(double phase, Index count) {
-  turns_[0] = 1;
-  turns_[1] = std::polar(1.0, phase);
-  for (Index k = 2; k < count; ++k) turns_[k] = product(turns_[k / 2], turns_[k - k / 2]);
+  // A correction of the phase is small, and its sine's series is then exact with a few terms.
+  const double x = phase - phase_;
+  const double s = x * x;
+  const Complex first =
+      std::abs(x) < kSmallTurn
+          ? product(turn_, {1 - s / 2 * (1 - s * (1.0 / 12) * (1 - s * (1.0 / 30))),
+                            x * (1 - s * (1.0 / 6) * (1 - s * (1.0 / 20) * (1 - s * (1.0 / 42))))})
+          : turn_ = std::polar(1.0, phase_ = phase);
+  const Complex second = product(first, first);
+  Complex even = 1;
+  Complex odd = first;
+  Complex* const out = turns_.data();
+  for (Index k = 0; k < count; k += 2) {
+    out[k] = even;
+    out[k + 1] = odd;
+    even = product(even, second);
+    odd = product(odd, second);
+  }
 }
 
 double Series::at(double phase) {

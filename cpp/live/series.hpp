@@ -51,7 +51,7 @@ class Series {
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(weights_, squared_, turns_, estimates_, anchor_, exposure_, unlearned_);
+    archive(weights_, squared_, turns_, estimates_, phase_, turn_, anchor_, exposure_, unlearned_);
   }
 
  private:
@@ -77,6 +77,8 @@ class Series {
   std::vector<Complex> squared_;     // those of w²
   std::vector<Complex> turns_;       // exp(ikθ)
   std::vector<Estimate> estimates_;  // of all that can be learned
+  double phase_ = 0;  // the last whose sine was taken in full
+  Complex turn_ = 1;
   Index anchor_ = 1;
   double exposure_ = 0;  // Σ trust · amplitude² / 2
   double unlearned_ = 0;  // the samples in the sums

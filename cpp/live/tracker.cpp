@@ -35,7 +35,6 @@ Tracker::Tracker(const Start& start)
       frequency_unit_(start.frequency_unit),
       learns_(start.learns),
       level_known_(start.level_known),
-      first_new_(size_of(start.waves)),
       noise_(belief_, start.noise_weights, start.noise_variance, start.noise_past, start.seen),
       trend_(Pair::walk(belief_, start.trend, start.trend_wander, noise_.precision(0))),
       lookout_(start.horizon) {

@@ -46,7 +46,7 @@ class Tracker {
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(offset_, scale_, frequency_unit_, learns_, level_known_, most_modes_, first_new_,
+    archive(offset_, scale_, frequency_unit_, learns_, level_known_, most_modes_,
             belief_, noise_, trend_, waves_, beats_, rhythms_, lookout_, surge_, noise_mean_, noise_square_, last_error_, run_, run_size_, scored_,
             misfit_);
   }
@@ -83,7 +83,7 @@ class Tracker {
   void try_out(Wave& wave);
   bool must_wait(const Peak& peak, Index window) const;
   bool mends(const std::vector<Peak>& peaks, Index window);
-  // Whether a wave that is still followed has in truth leapt to this one of the peaks.
+  // Whether a wave that is still followed has in truth leapt, in rate or in size, to this one of the peaks.
   bool has_left(const Wave& wave, const Peak& peak, const std::vector<Peak>& peaks, Index window) const;
   bool revives(const std::vector<Peak>& peaks, Index window);
   bool adds(const std::vector<Peak>& peaks, Index window);
@@ -92,7 +92,6 @@ class Tracker {
   double offset_ = 0, scale_ = 1, frequency_unit_ = 1;
   bool learns_ = true, level_known_ = true;
   Index most_modes_ = 0;
-  Index first_new_ = 0;  // of the waves that were not there at the start
   Belief belief_;
   Background noise_;
   Pair trend_;

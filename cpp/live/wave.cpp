@@ -22,6 +22,10 @@ constexpr double kFine = 1e-5;
 constexpr double kSlipCycles = 12;
 // The usual amplitude is that of so many last cycles.
 constexpr double kUsualCycles = 64;
+// Two waves keep step by chance for a while, so a trial takes at least so many samples.
+constexpr double kShortestTrial = 512;
+// A wave is lost if it falls to this share of its recent rates: three octaves.
+constexpr double kSlowest = 0.125;
 // A wave that is doubted gets so many windows to mend.
 constexpr double kPatience = 3;
 // A wave is faint below this many deviations of its amplitude, if it has also fallen to half.
@@ -42,10 +46,10 @@ Wave::Wave(Belief& belief, const WaveStart& start, const Background& noise)
               noise),
       turns_(start.course.phase),
       usual_(start.course.amplitude),
-      rates_(start.rates),
-      compass_(std::min(rates_[1] / rates_[0], 2.0)),
+      compass_(std::min(start.rates[1] / start.rates[0], 2.0)),
       first_wander_(start.course.phase_wander),
       first_sway_(scaled(start.course.amplitude_wander, 1 / (usual_ * usual_))) {
+  rates_.fill(start.rates);
   if (start.present) this->start(belief, start.course, noise);
 }
 
@@ -81,16 +85,15 @@ void Wave::take_up(Belief& belief, double rate, Complex value, Index harmonic, d
     return Two{band * band / precision / 4, std::pow(band, 4) / precision};
   };
   const double square = amplitude * amplitude;
-  const bool is_new = first_wander_[1] == 0;
   start(belief,
-        {amplitude, phase, rate, is_new ? wander(precisions_.amplitude) : scaled(first_sway_, square),
-         is_new ? wander(precisions_.phase * square) : first_wander_, square / 4,
+        {amplitude, phase, rate, is_new() ? wander(precisions_.amplitude) : scaled(first_sway_, square),
+         is_new() ? wander(precisions_.phase * square) : first_wander_, square / 4,
          std::pow(kPi / window / harmonic, 2)},
         noise);
-  rates_ = {rate, rate};
-  trial_ = 4 * window;
-  tried_ = 0;
-  marks_.clear();
+  rates_.fill({rate, rate});
+  trial_ = {};
+  trial_.length = std::max(window / 2, kShortestTrial);
+  trial_.passed = !is_new();
 }
 
 Index Wave::let_go(Belief& belief) {
@@ -108,6 +111,11 @@ void Wave::moved_up(Index first, Index count) {
 void Wave::doubt(Belief& belief, Index harmonic, double size, double window) {
   if (harmonic != series_.anchor()) {
     if (harmonic <= series_.room()) series_.doubt(harmonic);
+    // The walks have widened to make up for the wrong shape, and would go on hiding it.
+    if (!is_new()) {
+      phase_.calm(first_wander_);
+      amplitude_.calm(scaled(first_sway_, usual_ * usual_));
+    }
     return;
   }
   const double change = size / std::abs(series_.weights()[harmonic]);
@@ -120,16 +128,6 @@ void Wave::doubt(Belief& belief, Index harmonic, double size, double window) {
 void Wave::give_time(double window, double horizon) {
   const bool again = patience_ > -given_;
   patience_ = given_ = std::min(std::max(kPatience * window, again ? 2 * given_ : 0), kPatience * horizon);
-}
-
-bool Wave::trial_is_due(double count) {
-  tried_ += count;
-  return trial_ > 0 && (marks_.empty() || tried_ >= trial_);
-}
-
-std::vector<double> Wave::next_trial(std::vector<double> phases) {
-  tried_ = 0;
-  return std::exchange(marks_, std::move(phases));
 }
 
 // The root mean square of the harmonics' numbers, in the whitened wave.
@@ -211,8 +209,8 @@ bool Wave::watch(Belief& belief, double rest, const Background& noise, double su
 
 bool Wave::tune(Belief& belief, const Background& noise, double surge, double count, double horizon) {
   const double rate = this->rate(belief);
-  // It must be more than a trend, and beyond the Nyquist rate it is an alias.
-  if (!(rate * horizon > kPi && rate < kPi * (1 + kWidestBand))) return false;
+  // One that has slowed so much is a trend, and beyond the Nyquist rate it is an alias.
+  if (!(rate > kSlowest * rates()[1] && rate < kPi * (1 + kWidestBand))) return false;
   const double period = kTurn / rate;
   const double amplitude = belief.mean(amplitude_.at());
   const double doubt = belief.covariance(amplitude_.at(), amplitude_.at());
@@ -222,8 +220,12 @@ bool Wave::tune(Belief& belief, const Background& noise, double surge, double co
   patience_ -= count;
   if (clear && faint_ == 0) {
     usual_ += (amplitude - usual_) * std::min(count / (kUsualCycles * period), 1.0);
-    for (double& end : rates_) end += (rate - end) * count / horizon;
-    rates_ = {std::min(rates_[0], rate), std::max(rates_[1], rate)};
+    double window = Lookout::kShortest;
+    for (Two& ends : rates_) {
+      for (double& end : ends) end += (rate - end) * count / std::min(window, horizon);
+      ends = {std::min(ends[0], rate), std::max(ends[1], rate)};
+      window *= Lookout::kGrowth;
+    }
   }
 
   const double band = std::min(kWidestBand * rate * std::min(sharpness(), kSharpest), 1.0);

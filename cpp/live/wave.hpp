@@ -3,12 +3,27 @@
 // tangent, so each harmonic fades from what is expected as the phase grows unsure.
 #pragma once
 
+#include "live/lookout.hpp"
 #include "live/pair.hpp"
 #include "live/part.hpp"
 #include "live/series.hpp"
 #include "live/slips.hpp"
 
 namespace kernelmodes::live {
+
+// A wave that was taken up is compared with the others now and then, as it may be a part of one.
+struct Trial {
+  double length = 0;           // in samples; 0 for a wave that was there all along
+  double left = 0;             // of that, until the next comparison
+  std::vector<double> phases;  // of all modes, when it last kept step with none
+  Index failures = 0;          // comparisons since
+  bool passed = false;
+
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(length, left, phases, failures, passed);
+  }
+};
 
 class Wave {
  public:
@@ -17,10 +32,13 @@ class Wave {
 
   Index row() const { return row_; }
   bool present() const { return present_; }
+  // Whether it came after the decomposition.
+  bool is_new() const { return first_wander_[1] == 0; }
   const Series& series() const { return series_; }
   double usual_amplitude() const { return usual_; }
-  // The least and the greatest of its recent rates.
-  Two rates() const { return rates_; }
+  // The least and the greatest of its rates: within about a window of the search, or of late.
+  Two rates(Index window) const { return rates_[Lookout::level_of(window)]; }
+  Two rates() const { return rates_.back(); }
   // The greatest over the least of its rates in the decomposition, up to an octave.
   double compass() const { return compass_; }
   // Radians a sample within which its filter follows changes.
@@ -39,10 +57,7 @@ class Wave {
   // After a doubt it gets some windows to mend, and twice as long if the last time did not do.
   void give_time(double window, double horizon);
   bool may_be_doubted() const { return patience_ <= 0; }
-  // One that was taken up is compared with the others, once in each window of those that found it.
-  bool trial_is_due(double count);
-  // Takes the phases of all modes, and returns those of the last time.
-  std::vector<double> next_trial(std::vector<double> phases);
+  Trial& trial() { return trial_; }
 
   // The steps of one sample, in order. Only a sample that is `seen` is scored and watched.
   void advance(Belief& belief, bool seen);
@@ -61,7 +76,7 @@ class Wave {
   template <class Archive>
   void fields(Archive& archive) {
     archive(row_, present_, phase_, amplitude_, series_, slips_, precisions_.amplitude,
-            precisions_.phase, turns_, usual_, rates_, compass_, first_wander_, first_sway_, marks_, faint_, steady_, patience_, given_, trial_, tried_);
+            precisions_.phase, turns_, usual_, rates_, compass_, first_wander_, first_sway_, trial_, faint_, steady_, patience_, given_);
   }
 
  private:
@@ -77,16 +92,14 @@ class Wave {
   Precisions precisions_;
   double turns_ = 0;  // what was taken off the phase to keep it within ±π; all of it, while absent
   double usual_ = 0;  // amplitude
-  Two rates_{};
+  std::array<Two, Lookout::kLevels> rates_{};
   double compass_ = 1;
   // How its phase, and its amplitude as a share, wandered in the decomposition; 0 if it is new.
   Two first_wander_{}, first_sway_{};
-  std::vector<double> marks_;  // the phases at the last trial
+  Trial trial_;
   // Counts of samples.
   double faint_ = 0;      // in which it could not be told from nothing
   double given_ = 0;  // what that was at first
-  double trial_ = 0;  // from one trial to the next; 0 if it was there from the start
-  double tried_ = 0;  // since the last
   double steady_ = 0;     // since the phase last jumped
   double patience_ = 0;   // until it may be doubted again
 };

@@ -19,8 +19,8 @@ from .start import RhythmStart, Start, WaveStart
 # So many last samples are read, or so many cycles of the slowest mode if those are more.
 _SAMPLES, _CYCLES = 2**16, 16
 # The samples that are kept to look for new modes in: a quarter of those that were read, or those
-# cycles, but within these bounds. The upper one keeps a search within a millisecond or two.
-_HORIZONS = 512, 2**15
+# cycles, or at least so many. The kernel has an upper bound.
+_HORIZON = 512
 # Each row costs memory and time for ever, so their count has a bound.
 _MORE_ROWS = 64
 # Times count as even if each is within this share of a spacing of its place.
@@ -100,7 +100,7 @@ class Past:
             waves=tuple(x for x in waves if not self._has_spikes(x)),
             beats=tuple(x for x in waves if self._has_spikes(x)),
             rhythms=rhythms,
-            horizon=int(np.clip(max(count / 4, _CYCLES * period), *_HORIZONS)),
+            horizon=int(max(count / 4, _CYCLES * period, _HORIZON)),
             more_rows=_MORE_ROWS,
         )
 
