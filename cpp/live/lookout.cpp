@@ -15,8 +15,8 @@ constexpr double kFalseAlarm = 1e-10;
 // The noise's spectrum is without the bins that are so many times their neighbours' mean. Noise
 // loses 4% of its power by that.
 constexpr double kHighest = 5;
-// Single precision leaves peaks of this size, beside samples of size 1.
-constexpr double kRounding = 1e-6;
+// Rounding leaves peaks below this size, beside samples of size 1 in single precision.
+constexpr double kRounding = 1e-5;
 
 // How far over the median of n independent bins another may stand. With exponential powers, it is
 // more than t times as high with the chance Π (n − i) / (n − i + t), for i up to n / 2. Under the
@@ -132,9 +132,15 @@ std::vector<Peak> Lookout::peaks(Index window) const {
     const float most = powers[k] / threshold(reach);
     const float* const before = &powers[k - kLobe - reach];
     const float* const after = &powers[k + kLobe + 1];
-    int below = 0;
-    for (Index i = 0; i < reach; ++i) below += (before[i] < most ? 1 : 0) + (after[i] < most ? 1 : 0);
-    if (below <= reach || powers[k] < kRounding * kRounding) continue;
+    Index slower = 0;
+    Index faster = 0;
+    for (Index i = 0; i < reach; ++i) {
+      slower += before[i] < most ? 1 : 0;
+      faster += after[i] < most ? 1 : 0;
+    }
+    // At the edge of a filter's band, all of one side is low whatever the bin holds.
+    if (slower + faster <= reach || 4 * std::min(slower, faster) < reach) continue;
+    if (std::sqrt(powers[k]) * spectrum.unit < kRounding * std::max(spectrum.unit, 1.0)) continue;
     // Under this taper, three magnitudes give a tone's place exactly.
     const double left = std::sqrt(powers[k - 1]);
     const double middle = std::sqrt(powers[k]);

@@ -12,6 +12,10 @@ constexpr double kRateMemory = 100;
 constexpr double kHeard = 1.5;
 constexpr double kLost = 1.0 / 3;
 constexpr double kLeast = 1.0 / 6;
+// A broad resonance can stand in for a part of the noise's colour, and so never sinks that far. The
+// first two are up to so many times higher, if it has then fallen to this share of its first power.
+constexpr double kBroad = 6;
+constexpr double kFallen = 0.1;
 
 }  // namespace
 
@@ -22,6 +26,7 @@ Rhythm::Rhythm(Belief& belief, const RhythmStart& start)
   pair_ = Pair::resonance(belief, {value.real(), value.imag()},
                           -start.power * std::expm1(-2 * decay_),
                           start.power / (start.known ? 2 : 1));
+  first_variance_ = pair_.variances()[0];
   set_rate(start.rate);
 }
 
@@ -43,7 +48,8 @@ void Rhythm::tune(const Background& noise, double count) {
   // The driving variance at which its peak is as high as the noise.
   const double level = 2 * decay_ * decay_ / noise.precision(rate_);
   pair_.tune({kLeast * level, 0}, {std::numeric_limits<double>::max(), 0});
-  heard_ = pair_.variances()[0] > (heard_ ? kLost : kHeard) * level;
+  const double unit = std::clamp(kFallen * first_variance_ / kLost, level, kBroad * level);
+  heard_ = pair_.variances()[0] > (heard_ ? kLost : kHeard) * unit;
   const double ahead = std::clamp(turned_ / (power_ + kLeastVariance), -count, count);
   if (heard_) set_rate(rate_ + ahead * decay_ / kRateMemory);
   turned_ = 0;

@@ -32,7 +32,7 @@ class Rhythm {
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(row_, pair_, rate_, decay_, map_, phase_, turned_, power_, heard_);
+    archive(row_, pair_, rate_, decay_, map_, phase_, turned_, power_, first_variance_, heard_);
   }
 
  private:
@@ -45,6 +45,7 @@ class Rhythm {
   double phase_ = 0;   // unwrapped
   double turned_ = 0;  // Σ amplitude² · the phase's correction, since the last step
   double power_ = 0;   // the mean of amplitude²
+  double first_variance_ = 0;  // of what drove it in the decomposition
   bool heard_ = true;
 };
 

@@ -37,6 +37,8 @@ class Series {
   // The highest harmonic that can be learned, or 0.
   Index room() const { return std::max<Index>(size_of(estimates_) - 1, 0); }
 
+  // The mean of w².
+  double power() const { return squared_[0].real(); }
   double at(double phase);
   Moments moments(double phase, double variance);
   // The weights of the wave after the noise's whitening filter.

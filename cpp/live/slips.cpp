@@ -7,42 +7,36 @@ namespace {
 
 // Noise gives such odds for one shift once in as many samples, at most.
 constexpr float kProof = 1e9F;
-// Odds stop here, so that they can fall again soon.
-constexpr float kMostOdds = 1e3F * kProof;
-// A proof takes a whole feature, and at least so many samples, so that a click gives none.
+// A proof takes a whole cycle, and at least so many samples, so that a click gives none.
 constexpr double kFewestSamples = 5;
 
 }  // namespace
 
-void Slips::expect(const std::vector<Complex>& whitened, double feature) {
+void Slips::expect(const std::vector<Complex>& whitened, double period) {
   grid_.expect(whitened);
-  most_ = static_cast<float>(std::pow(kProof, 1 / std::max(kFewestSamples, feature)));
+  most_ = static_cast<float>(std::pow(kProof, 1 / std::max(kFewestSamples, period)));
 }
 
 double Slips::watch(double sample, double amplitude, double phase, const Lags& weights,
                     double noise) {
-  const float nothing = grid_.weigh(sample, amplitude, phase, weights, noise);
+  grid_.weigh(sample, amplitude, phase, weights, noise);
   const float* const likelihoods = grid_.likelihoods();
   const auto next = [inverse = 1 / likelihoods[0], most = most_](float odds, float likelihood) {
     const float ratio = likelihood * inverse;
-    const float grown = (odds + 1) * (ratio < most ? ratio : most);
-    return grown < kMostOdds ? grown : kMostOdds;
+    return (odds + 1) * (ratio < most ? ratio : most);
   };
-  absent_ = next(absent_, nothing);
-  const float needed = std::max(kProof, absent_);
   float* const odds = odds_.data();
   const Index count = grid_.size();
   int proved = 0;
 #pragma omp simd reduction(+ : proved)
   for (Index i = 0; i < count; ++i) {
     odds[i] = next(odds[i], likelihoods[i]);
-    proved += odds[i] > needed ? 1 : 0;
+    proved += odds[i] > kProof ? 1 : 0;
   }
   odds[0] = 0;
   if (proved == 0) return 0;
   const Index best = std::max_element(odds_.begin(), odds_.end()) - odds_.begin();
   std::fill(odds_.begin(), odds_.end(), 0.0F);
-  absent_ = 0;
   return step() * (2 * best > count ? best - count : best);
 }
 

@@ -14,8 +14,8 @@ class Slips {
   Slips() = default;
   explicit Slips(Index harmonics) : grid_(harmonics), odds_(grid_.size()) {}
 
-  // The weights of the whitened wave, and the length in samples of its finer features.
-  void expect(const std::vector<Complex>& whitened, double feature);
+  // The weights of the whitened wave, and its period in samples.
+  void expect(const std::vector<Complex>& whitened, double period);
   // The arguments are those of `Grid::weigh`. Returns the shift that has been proved, or 0.
   double watch(double sample, double amplitude, double phase, const Lags& weights, double noise);
   void skip(double sample) { grid_.skip(sample); }
@@ -23,13 +23,12 @@ class Slips {
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(grid_, odds_, absent_, most_);
+    archive(grid_, odds_, most_);
   }
 
  private:
   Grid grid_;
   std::vector<float> odds_;
-  float absent_ = 0;  // the odds that there is no wave at all
   float most_ = 1;    // the greatest ratio that one sample can give
 };
 

@@ -17,6 +17,8 @@ constexpr double kSurge = 3;
 // So many outliers in a row, each within a quarter of the first, are a step of the level.
 constexpr Index kStepRun = 6;
 constexpr double kStepSpread = 0.25;
+// A level with so many times a sample's variance is as good as unknown.
+constexpr double kUnknown = 1e3;
 // The square of a sample this far out, over the least variance, would soon overflow. It is taken as
 // missing.
 constexpr double kFarthest = 1e30;
@@ -121,7 +123,8 @@ double Tracker::correct(double error, double variance) {
   if (!level_known_ || is_step(error, variance)) {
     // The level takes all of the error, and is as unsure as this one sample leaves it.
     belief_.mean(trend_.at()) += error;
-    belief_.forget(trend_.at(), variance + std::min(std::pow(kStepSpread * error, 2), 1.0));
+    belief_.forget(trend_.at(), kUnknown * variance);
+    belief_.correct(0, expect().rest);
     trend_.restart();
     level_known_ = true;
     surge_ = 1;

@@ -10,6 +10,11 @@ constexpr double kTurn = 2 * kPi;
 // A Gaussian phase of a greater variance says little, and would get no gain: the fundamental's
 // slope times the phase's variance is near its top here.
 constexpr double kMostPhaseVariance = 1;
+// From such a phase the filter grows sure sooner than it grows right, and would take its own error
+// for outliers. So this share of the wave's power counts as noise. That falls by e in the shortest
+// memory that the filter may have, or in so many samples.
+constexpr double kSettling = 0.1;
+constexpr double kShortestSettling = 16;
 // The filter follows changes up to this share of the wave's rate. Quicker ones are other modes.
 constexpr double kWidestBand = 0.25;
 // For the phase that is the rate of its usual harmonic, up to this one.
@@ -26,6 +31,13 @@ constexpr double kUsualCycles = 64;
 constexpr double kShortestTrial = 512;
 // A wave is lost if it falls to this share of its recent rates: three octaves.
 constexpr double kSlowest = 0.125;
+// Slips are watched for during so many cycles or samples after anything that may cause one: a gap,
+// a surge of the noise, or a phase that is unsure by a fifth of a radian. Otherwise the watch rests
+// for so many times as long, which saves a tenth of the work.
+constexpr double kVigilCycles = 4;
+constexpr double kShortestVigil = 128;
+constexpr double kUnsure = 0.04;
+constexpr double kRest = 7;
 // A wave that is doubted gets so many windows to mend.
 constexpr double kPatience = 3;
 // A wave is faint below this many deviations of its amplitude, if it has also fallen to half.
@@ -57,6 +69,7 @@ void Wave::start(Belief& belief, const Course& course, const Background& noise) 
   present_ = true;
   usual_ = course.amplitude;
   faint_ = steady_ = 0;
+  alert_ = kShortestVigil;
   slips_ = Slips(size_of(series_.weights()) - 1);
   refresh(course.rate, noise);
   const double phase = std::remainder(course.phase, kTurn);
@@ -136,14 +149,27 @@ double Wave::sharpness() const { return std::sqrt(precisions_.phase / precisions
 void Wave::refresh(double rate, const Background& noise) {
   const std::vector<Complex> whitened = series_.whitened(rate, noise);
   precisions_ = precisions_of(whitened, noise);
+  settled_ = std::exp(-std::min(kWidestBand * rate, 1 / kShortestSettling));
   slips_.expect(whitened, kTurn / rate);
 }
 
 void Wave::advance(Belief& belief, bool seen) {
   phase_.advance_walk(belief);
   amplitude_.advance_walk(belief, seen);
-  if (!seen) belief.limit(amplitude_.at(), usual_ * usual_);
-  if (seen && belief.covariance(phase_.at(), phase_.at()) > kMostPhaseVariance) {
+  if (!seen) {
+    belief.limit(amplitude_.at(), usual_ * usual_);
+    alert_ = std::max(alert_, kShortestVigil);
+  }
+  if (!seen) return;
+  const double variance = belief.covariance(phase_.at(), phase_.at());
+  if (settling_ > 0) {
+    // Beside that noise alone, this would give the phase the widest band.
+    const double band = std::min(kWidestBand * rate(belief), 1 / kShortestSettling);
+    belief.covariance(phase_.at(), phase_.at()) += settling_ * band * band;
+    settling_ = settling_ > kLeastVariance ? settling_ * settled_ : 0;
+  }
+  if (variance > kMostPhaseVariance / 4) settling_ = kSettling;
+  if (variance > kMostPhaseVariance) {
     belief.limit(phase_.at(), kMostPhaseVariance);
     belief.limit(phase_.at() + 1, std::pow(rate(belief) / (2 * kSlipCycles), 2));
     phase_.restart();
@@ -159,7 +185,7 @@ Expected Wave::expect(const Belief& belief, std::vector<Weight>& weights) {
   weights.push_back({at, amplitude * wave.slope});
   weights.push_back({amplitude_.at(), wave.mean});
   const double doubt = belief.covariance(amplitude_.at(), amplitude_.at());
-  return {amplitude * wave.mean, amplitude * amplitude * wave.rest +
+  return {amplitude * wave.mean, amplitude * amplitude * (wave.rest + settling_ * series_.power()) +
                                      doubt * (wave.rest + variance * wave.slope * wave.slope)};
 }
 
@@ -194,6 +220,10 @@ Reading Wave::read(Belief& belief) {
 bool Wave::watch(Belief& belief, double rest, const Background& noise, double surge) {
   const Index at = phase_.at();
   ++steady_;
+  if (--alert_ < 0) {
+    slips_.skip(rest);
+    return false;
+  }
   const double shift = slips_.watch(rest, belief.mean(amplitude_.at()), belief.mean(at),
                                     noise.weights(), noise.variance() * surge);
   if (shift == 0) return false;
@@ -203,6 +233,7 @@ bool Wave::watch(Belief& belief, double rest, const Background& noise, double su
   const double drift = shift / (steady_ + kSlipCycles * kTurn / std::abs(rate(belief)));
   belief.covariance(at + 1, at + 1) += drift * drift;
   phase_.restart();
+  settling_ = kSettling;
   steady_ = 0;
   return true;
 }
@@ -218,6 +249,9 @@ bool Wave::tune(Belief& belief, const Background& noise, double surge, double co
   const bool faint = !clear && amplitude < usual_ / 2;
   faint_ = std::max(faint_ + (faint ? count : -count), 0.0);
   patience_ -= count;
+  const double vigil = std::max(kVigilCycles * period, kShortestVigil);
+  const bool unsure = belief.covariance(phase_.at(), phase_.at()) > kUnsure;
+  if (surge > 1 || unsure || steady_ < vigil || alert_ < -kRest * vigil) alert_ = vigil;
   if (clear && faint_ == 0) {
     usual_ += (amplitude - usual_) * std::min(count / (kUsualCycles * period), 1.0);
     double window = Lookout::kShortest;

@@ -76,7 +76,7 @@ class Wave {
   template <class Archive>
   void fields(Archive& archive) {
     archive(row_, present_, phase_, amplitude_, series_, slips_, precisions_.amplitude,
-            precisions_.phase, turns_, usual_, rates_, compass_, first_wander_, first_sway_, trial_, faint_, steady_, patience_, given_);
+            precisions_.phase, turns_, usual_, rates_, compass_, first_wander_, first_sway_, settling_, settled_, trial_, faint_, steady_, alert_, patience_, given_);
   }
 
  private:
@@ -96,11 +96,14 @@ class Wave {
   double compass_ = 1;
   // How its phase, and its amplitude as a share, wandered in the decomposition; 0 if it is new.
   Two first_wander_{}, first_sway_{};
+  double settling_ = 0;  // the share of its power that counts as noise
+  double settled_ = 0;   // what a sample leaves of that
   Trial trial_;
   // Counts of samples.
   double faint_ = 0;      // in which it could not be told from nothing
   double given_ = 0;  // what that was at first
   double steady_ = 0;     // since the phase last jumped
+  double alert_ = 0;  // for which slips are still watched for
   double patience_ = 0;   // until it may be doubted again
 };
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .api import decompose, with_defaults
+from .live.midstream import follow_midstream
 from .live.past import Past
-from .live.tracker import from_start
 from .model.arrays import Array
 
 try:
@@ -73,7 +73,7 @@ class ModeFeatures(TransformerMixin, BaseEstimator):
     def transform(self, X: Any) -> Array:
         """The features of `X`, of shape (N, 1 + 5 K) for K modes."""
         check_is_fitted(self, "decomposition_")
-        live = from_start(self._start, self._column(X, reset=False))
+        live = follow_midstream(self._start, self._column(X, reset=False))
         columns = [live.trend]
         for i, (mode, active) in enumerate(zip(self.decomposition_, live.active, strict=True)):
             frequency = np.where(active, live.frequency[i], mode.mean_frequency)

@@ -14,7 +14,6 @@ from ..model.arrays import Array, read_only
 from ..model.record import check_signal
 from ..results.decomposition import Decomposition
 from .past import Past
-from .start import Start
 from .update import MODE_ROWS, OWN_ROWS, Update
 
 # The kernel gets so many samples at a time, between which Ctrl-C is heard.
@@ -95,25 +94,21 @@ class Tracker:
         return Update(read_only(self._end + self._step * counts), table)
 
 
-def from_start(start: Start, samples: Array) -> Update:
-    """What a new filter makes of checked samples. Their times are their numbers."""
-    return Update(np.arange(samples.size, dtype=float), follow(kernels.LiveFilter(start), samples))
-
-
 def follow(state: kernels.LiveFilter, samples: Array) -> Array:
     """The kernel's table, with rows for the modes that come on the way."""
     rows = OWN_ROWS + MODE_ROWS * state.modes()
     if samples.size > _BLOCK:
-        check_memory(8 * rows * samples.size, f"Following {samples.size} samples", _IN_CHUNKS)
+        check_memory(
+            8 * rows * samples.size,
+            f"Following {samples.size} samples",
+            "Give them in shorter chunks.",
+        )
     table, done = np.empty((rows, samples.size)), 0
     while done < samples.size:
         if len(table) < OWN_ROWS + MODE_ROWS * state.modes():
             table = np.concatenate([table, np.broadcast_to(_ABSENT, (MODE_ROWS, samples.size))])
         done = state.run(samples, done, min(done + _BLOCK, samples.size), table)
     return read_only(table)
-
-
-_IN_CHUNKS = "Give them in shorter chunks."
 
 
 def check_samples(samples: Any) -> Array:
