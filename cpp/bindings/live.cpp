@@ -118,6 +118,7 @@ const Registration registration([](py::module_& module) {
       .def_static("restored", &tracker_restored)
       .def("saved", &tracker_saved)
       .def("modes", &live::Tracker::modes)
+      .def("count", &live::Tracker::count)
       .def("run", &run_tracker, py::arg(), py::arg(), py::arg(), py::arg().noconvert());
 });
 

@@ -13,8 +13,9 @@ constexpr double kLobe = 2;
 // band. Beyond it, that falls as the distance does.
 constexpr double kSkirt = 0.2;
 // A lost wave comes back within this factor of its former rates: about three semitones.
-// One that has ranged widely, as a melody does, may come back as much farther off.
+// One that has ranged widely, as a melody does, may come back as much farther off: up to an octave.
 constexpr double kReturn = 1.2;
+constexpr double kWidestCompass = 2;
 // A wave has moved to a peak if that has this share of its size, and it has lost as much itself.
 constexpr double kHalf = 0.5;
 // A harmonic of half the strongest's size that turns its sign leaves a peak of the strongest's. This
@@ -186,8 +187,12 @@ bool Tracker::revives(const std::vector<Peak>& peaks, Index window) {
     Wave* best = nullptr;
     double least = std::numeric_limits<double>::max();
     for (Wave& wave : waves_) {
-      const double apart = interval(peak.rate, wave.rates(), wave.series().anchor());
-      if (apart >= std::min(least, std::log(kReturn * wave.compass()))) continue;
+      const Index anchor = wave.series().anchor();
+      const Two first = wave.first_rates();
+      const double apart = std::min(interval(peak.rate, wave.rates(), anchor),
+                                    interval(peak.rate, first, anchor));
+      const double compass = std::min(first[1] / first[0], kWidestCompass);
+      if (apart >= std::min(least, std::log(kReturn * compass))) continue;
       if (wave.present() && !has_left(wave, peak, peaks, window)) continue;
       best = &wave;
       least = apart;
@@ -215,8 +220,7 @@ bool Tracker::adds(const std::vector<Peak>& peaks, Index window) {
   }
   if (place == nullptr && modes() == most_modes_) return false;
   const Index row = place == nullptr ? modes() : place->row();
-  const Course course{first.amplitude, 0, first.rate, {}, {}};
-  Wave wave(belief_, {row, {0, 1}, true, 0, {first.rate, first.rate}, false, course}, noise_);
+  Wave wave(belief_, new_wave(row, first.amplitude, first.rate), noise_);
   if (!take_up(wave, first, 1, window)) return false;
   (place == nullptr ? waves_.emplace_back() : *place) = std::move(wave);
   return true;

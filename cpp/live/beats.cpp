@@ -23,7 +23,7 @@ constexpr double kLongestInterval = 2;
 // usual interval of the last. After so many intervals, one is taken as missed.
 constexpr double kInSpike = 0.5;
 constexpr double kShortestInterval = 0.3;
-constexpr double kMissed = 1.75;
+constexpr double kMissed = 2.5;
 // Most samples lie between the spikes, so their median square tells the noise there, whatever the
 // phase is taken to be. It moves by this share a sample. For a Gaussian it is this of the variance.
 constexpr double kQuietStep = 0.02;
@@ -36,6 +36,9 @@ constexpr double kLostCycles = 3;
 // The amplitude changes at most at this share of the rate. The usual one is that of so many beats.
 constexpr double kWidestBand = 0.25;
 constexpr double kUsualBeats = 16;
+// Lost beats are listened for at sizes that fall so many times as fast: by a fifth in each cycle,
+// which is the error that the grid allows a shape.
+constexpr double kSweep = 3;
 
 const std::array<float, 2 * kParts>& hop_chances() {
   static const auto chances = [] {
@@ -58,10 +61,14 @@ Beats::Beats(Belief& belief, const WaveStart& start, const Background& noise)
       heard_(start.present),
       series_(start.weights, start.learned, start.course.amplitude, start.course.rate, start.seen,
               noise),
+      first_series_(series_),
+      first_amplitude_(start.course.amplitude),
+      first_rate_(start.course.rate),
       grid_(size_of(start.weights) - 1),
       usual_(start.course.amplitude),
       rate_(start.course.rate),
       hops_(std::clamp(2 * start.course.phase_wander[0] * period(), kFewestHops, kMostHops)),
+      quiet_(noise.variance()),
       frame_(std::remainder(start.course.phase, kTurn)),
       likeliest_(start.course.phase),
       phase_(start.course.phase),
@@ -168,7 +175,12 @@ void Beats::absorb(const Belief& belief, double rest, const Background& noise, d
   const double cost = std::min(2 * kEvidence / kLostCycles, precision_ * usual_ * usual_ * period() / 16);
   evidence_ += std::max(gain - cost / period(), -2 * kEvidence / (kLostCycles * period()));
   evidence_ = std::clamp(evidence_, -kEvidence, kEvidence);
-  heard_ = heard_ ? evidence_ > -kEvidence : evidence_ > 0;
+  const bool was_heard = std::exchange(heard_, evidence_ > (heard_ ? -kEvidence : 0));
+  if (was_heard && !heard_) {  // What they learned last may be what lost them.
+    series_ = first_series_;
+    rate_ = first_rate_;
+    refresh(noise);
+  }
 }
 
 void Beats::score(const Belief& belief, double error, double variance) {
@@ -181,7 +193,7 @@ double Beats::likeliest() const {
   float most = 0;
 #pragma omp simd reduction(max : most)
   for (Index i = 0; i < count; ++i) most = chances[i] > most ? chances[i] : most;
-  const Index best = std::find(chances, chances + count, most) - chances;
+  const Index best = std::find(chances, chances + count, most) - chances;  // `count` after a NaN
   const float before = chances[(best - 1) & (count - 1)];
   const float after = chances[(best + 1) & (count - 1)];
   return frame_ + grid_.step() * (best + static_cast<double>((after - before) / (before + most + after)));
@@ -195,7 +207,7 @@ void Beats::count_beat(bool seen) {
   if (in_spike && since_ > kShortestInterval * period()) {
     last_top_ += kTurn;
     since_ = 0;
-  } else if (since_ > kMissed * period()) {
+  } else if (since_ > (seen ? kMissed : 1) * period()) {
     last_top_ += kTurn;
     since_ -= period();
   }
@@ -234,10 +246,14 @@ void Beats::study(const Belief& belief, double residual, double trust) {
 void Beats::tune(Belief& belief, const Background& noise, double count) {
   double& amplitude = belief.mean(amplitude_.at());
   const double share = std::min(count / (kUsualBeats * period()), 1.0);
-  // They may be lost because they have shrunk, so ever smaller ones are listened for, down to
-  // those whose one beat would be proof.
-  const double least = std::sqrt(4 * kEvidence / (precision_ * period()));
-  if (!heard_ && amplitude > least) amplitude -= share * amplitude;
+  if (!heard_) {
+    // They may have shrunk, so ever smaller ones are listened for: from their first size down to
+    // those whose one beat would be proof, and again.
+    const double least = std::sqrt(4 * kEvidence / (precision_ * period()));
+    const double smaller = std::min(usual_, first_amplitude_) * (1 - std::min(kSweep * share, 0.5));
+    amplitude = usual_ = smaller > least ? smaller : first_amplitude_;
+    belief.mean(amplitude_.at() + 1) = 0;
+  }
   usual_ += share * (amplitude - usual_);
   amplitude_.tune_walk(belief, precision_, kWidestBand * rate_);
   // The shape's shift is not made up for: the next spike sets the phase.

@@ -38,7 +38,7 @@ class Beats {
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(row_, heard_, amplitude_, series_, grid_, wave_, chances_, precision_, usual_, rate_,
+    archive(row_, heard_, amplitude_, series_, first_series_, first_amplitude_, first_rate_, grid_, wave_, chances_, precision_, usual_, rate_,
             hops_, quiet_, frame_, mean_, variance_, height_, last_top_, likeliest_, phase_, since_, interval_, evidence_);
   }
 
@@ -54,6 +54,8 @@ class Beats {
   bool heard_ = true;
   Pair amplitude_;
   Series series_;
+  Series first_series_;  // these three as in the decomposition
+  double first_amplitude_ = 0, first_rate_ = 0;
   Grid grid_;
   Table wave_;
   std::vector<float> chances_;  // of the phase being `frame_` and so many steps

@@ -16,6 +16,11 @@ struct Course {
   double amplitude_doubt = 0, rate_doubt = 0;
 
   bool phase_known() const { return amplitude_doubt == 0 && rate_doubt == 0; }
+
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(amplitude, phase, rate, amplitude_wander, phase_wander, amplitude_doubt, rate_doubt);
+  }
 };
 
 struct WaveStart {
@@ -26,7 +31,17 @@ struct WaveStart {
   Two rates;    // the least and the greatest that it has had
   bool present;
   Course course;
+
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(row, weights, learned, seen, rates, present, course);
+  }
 };
+
+// A cosine that the decomposition did not have, and that has yet to be taken up.
+inline WaveStart new_wave(Index row, double amplitude, double rate) {
+  return {row, {0, 1}, true, 0, {rate, rate}, false, {amplitude, 0, rate, {}, {}}};
+}
 
 // What a mode adds to a sample, and the variance that its states do not account for.
 struct Expected {

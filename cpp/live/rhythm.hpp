@@ -12,6 +12,11 @@ struct RhythmStart {
   double amplitude, phase, rate, decay;
   double power;  // the variance of its values
   bool known;    // whether the amplitude and the phase are
+
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(row, amplitude, phase, rate, decay, power, known);
+  }
 };
 
 class Rhythm {

@@ -22,6 +22,10 @@ constexpr double kUnknown = 1e3;
 // The square of a sample this far out, over the least variance, would soon overflow. It is taken as
 // missing.
 constexpr double kFarthest = 1e30;
+// The filter has gone astray if, in so many samples, it misses them on average by this many times
+// their range, and as many times the size of the first samples.
+constexpr Index kChecked = 256;
+constexpr double kAstray = 10;
 // The trend follows changes up to this share of the slowest mode's rate, or of half a radian.
 constexpr double kTrendBand = 0.25;
 constexpr double kSlowestAtMost = 0.5;
@@ -31,64 +35,106 @@ constexpr double kCentreMemories = 16;
 
 }  // namespace
 
-Tracker::Tracker(const Start& start)
-    : offset_(start.offset),
-      scale_(start.scale),
-      frequency_unit_(start.frequency_unit),
-      learns_(start.learns),
-      level_known_(start.level_known),
-      noise_(belief_, start.noise_weights, start.noise_variance, start.noise_past, start.seen),
-      trend_(Pair::walk(belief_, start.trend, start.trend_wander, noise_.precision(0))),
-      lookout_(start.horizon) {
+Tracker::Tracker(const Start& start) : start_(start), level_known_(start.level_known) {
+  build(start);
+  most_modes_ = modes() + start.more_rows;
+}
+
+void Tracker::build(const Start& start) {
+  belief_ = {};
+  noise_ = {belief_, start.noise_weights, start.noise_variance, start.noise_past, start.seen};
+  trend_ = Pair::walk(belief_, start.trend, start.trend_wander, noise_.precision(0));
+  lookout_ = Lookout(start.horizon);
+  rhythms_.clear();
+  beats_.clear();
+  waves_.clear();
   for (const RhythmStart& rhythm : start.rhythms) rhythms_.emplace_back(belief_, rhythm);
   for (const WaveStart& beats : start.beats) beats_.emplace_back(belief_, beats, noise_);
   // Only waves leave the filter, and their states are the last.
   for (const WaveStart& wave : start.waves) waves_.emplace_back(belief_, wave, noise_);
-  most_modes_ = modes() + start.more_rows;
+}
+
+void Tracker::start_over() {
+  Start start = start_;
+  phases_.resize(modes());
+  start.noise_past = {};
+  start.trend = {};
+  for (RhythmStart& rhythm : start.rhythms) {
+    rhythm.known = false;
+    rhythm.phase = phases_[rhythm.row];
+  }
+  for (Index i = 0; i < size_of(waves_); ++i) {
+    if (i == size_of(start.waves)) start.waves.push_back(new_wave(waves_[i].row(), 1, 1));
+    start.waves[i].present = false;
+    start.waves[i].course.phase = phases_[waves_[i].row()];
+    if (waves_[i].is_new()) start.waves[i].rates = waves_[i].first_rates();
+  }
+  for (WaveStart& beats : start.beats) {
+    beats.present = false;
+    beats.course.phase = phases_[beats.row];
+  }
+  build(start);
+  level_known_ = false;
+  recent_ = {};
+}
+
+void Tracker::check_hold(double value, double residual) {
+  Recent& own = recent_;
+  if (own.checked++ == 0) own.least = own.most = value;
+  own.least = std::min(own.least, value);
+  own.most = std::max(own.most, value);
+  own.left += std::abs(residual) / kChecked;
+  if (own.checked < kChecked) return;
+  const bool astray = own.left > kAstray * std::max(own.most - own.least, 1.0);
+  own.checked = 0;
+  own.left = 0;
+  if (astray) start_over();
 }
 
 Index Tracker::run(ConstVector samples, double* table, Index stride) {
   const Index rows = modes();
   readings_.resize(rows);
+  phases_.resize(rows);
   Index done = 0;
   for (; done < samples.size && modes() == rows; ++done) step(samples[done], table + done, stride);
+  count_ += done;
   return done;
 }
 
-double Tracker::surge() const { return std::max(surge_ / kSurge, 1.0); }
+double Tracker::surge() const { return std::max(recent_.surge / kSurge, 1.0); }
 
 double Tracker::weigh(double error, double variance) {
   const double square = error * error / variance;
-  const double counted = std::min(square, kOutlier * std::max(surge_, 1.0));
-  surge_ += (counted - surge_) / kSurgeMemory;
-  misfit_ += counted;
+  const double counted = std::min(square, kOutlier * std::max(recent_.surge, 1.0));
+  recent_.surge += (counted - recent_.surge) / kSurgeMemory;
+  recent_.misfit += counted;
   return variance * std::max(surge(), square / kOutlier);
 }
 
 bool Tracker::is_step(double error, double variance) {
-  const double last = std::exchange(last_error_, error);
-  if (run_ > 0 && std::abs(error - run_size_) < kStepSpread * std::abs(run_size_)) {
-    return --run_ == 0;
+  const double last = std::exchange(recent_.last_error, error);
+  if (recent_.run > 0 && std::abs(error - recent_.run_size) < kStepSpread * std::abs(recent_.run_size)) {
+    return --recent_.run == 0;
   }
   // The crest of a mode's error is also a run, but it does not start at once.
   const bool sudden = std::abs(last) < std::abs(error) / 2;
-  run_ = sudden && error * error > kOutlier * variance ? kStepRun - 1 : 0;
-  run_size_ = error;
+  recent_.run = sudden && error * error > kOutlier * variance ? kStepRun - 1 : 0;
+  recent_.run_size = error;
   return false;
 }
 
 void Tracker::centre_noise(double band) {
   const double noise = belief_.mean(noise_.state());
   const double share = std::min(kBlock * band / kCentreMemories, 1.0 / kCentreMemories);
-  noise_mean_ += share * (noise - noise_mean_);
-  noise_square_ += share * (noise * noise - noise_square_);
-  if (noise_mean_ * noise_mean_ <= noise_square_ / 2) return;
-  for (Index lag = 0; lag < kLags; ++lag) belief_.mean(lag) -= noise_mean_;
-  belief_.mean(trend_.at()) += noise_mean_;
-  belief_.forget(trend_.at(), noise_square_);
-  belief_.forget(trend_.at() + 1, noise_square_ * std::pow(band / kCentreMemories, 2));
+  recent_.noise_mean += share * (noise - recent_.noise_mean);
+  recent_.noise_square += share * (noise * noise - recent_.noise_square);
+  if (recent_.noise_mean * recent_.noise_mean <= recent_.noise_square / 2) return;
+  for (Index lag = 0; lag < kLags; ++lag) belief_.mean(lag) -= recent_.noise_mean;
+  belief_.mean(trend_.at()) += recent_.noise_mean;
+  belief_.forget(trend_.at(), recent_.noise_square);
+  belief_.forget(trend_.at() + 1, recent_.noise_square * std::pow(band / kCentreMemories, 2));
   trend_.restart();
-  noise_mean_ = 0;
+  recent_.noise_mean = 0;
 }
 
 void Tracker::advance(bool seen) {
@@ -116,7 +162,7 @@ Expected Tracker::expect() {
 }
 
 double Tracker::correct(double error, double variance) {
-  if (!learns_) {
+  if (!start_.learns) {
     belief_.correct(error, variance);
     return 1;
   }
@@ -127,7 +173,7 @@ double Tracker::correct(double error, double variance) {
     belief_.correct(0, expect().rest);
     trend_.restart();
     level_known_ = true;
-    surge_ = 1;
+    recent_.surge = 1;
     return 0;
   }
   const double widened = weigh(error, variance);
@@ -139,7 +185,7 @@ double Tracker::correct(double error, double variance) {
     if (wave.present()) wave.score(belief_, error, widened);
   }
   belief_.correct(error, widened);
-  ++scored_;
+  ++recent_.scored;
   return variance / widened;
 }
 
@@ -173,14 +219,11 @@ void Tracker::skip(double residual) {
   }
 }
 
-void Tracker::step(double sample, double* column, Index stride) {
-  const double value = (sample - offset_) / scale_;
-  const bool seen = std::abs(value) < kFarthest;
+bool Tracker::filter(double value, bool seen, Expected& foretold) {
   advance(seen);
   Expected expected = expect();
-  column[2 * stride] = offset_ + scale_ * expected.mean;
-  column[3 * stride] = scale_ * std::sqrt(expected.rest * surge());
-
+  foretold = {expected.mean, expected.rest * surge()};
+  if (!(std::isfinite(foretold.mean + foretold.rest) && foretold.rest > 0)) return false;
   double trust = 0;
   if (seen) {
     const double rest = value - expected.mean + belief_.mean(noise_.state());
@@ -188,31 +231,47 @@ void Tracker::step(double sample, double* column, Index stride) {
     if (!beats_.empty()) expected = expect();
     trust = correct(value - expected.mean, expected.rest);
   }
-  const double trend = belief_.mean(trend_.at());
-  const double noise = belief_.mean(noise_.state());
-  const double residual = value - trend - read(seen);
+  const double fitted = belief_.mean(trend_.at()) + read(seen);
+  if (!std::isfinite(fitted)) return false;
   if (!seen) {
-    skip(noise);
-  } else if (learns_) {
-    study(residual, trust);
+    skip(belief_.mean(noise_.state()));
+  } else if (start_.learns) {
+    study(value - fitted, trust);
+  }
+  return true;
+}
+
+void Tracker::step(double sample, double* column, Index stride) {
+  const double scale = start_.scale;
+  const double value = (sample - start_.offset) / scale;
+  const bool seen = std::abs(value) < kFarthest;
+  Expected foretold{};
+  // Samples that differ by many orders can use up all of the covariance's digits.
+  if (!filter(value, seen, foretold)) {
+    start_over();
+    filter(value, seen, foretold);
   }
 
+  const double trend = belief_.mean(trend_.at());
   const double modes = sum_of_modes();
-  column[0] = offset_ + scale_ * trend;
-  column[stride] = sample - column[0] - scale_ * modes;
-  double* out = column + kOwnRows * stride;
-  for (const Reading& reading : readings_) {
-    out[0] = scale_ * reading.value;
-    out[stride] = scale_ * reading.amplitude;
-    out[2 * stride] = reading.phase;
-    out[3 * stride] = frequency_unit_ * reading.rate;
-    out += kModeRows * stride;
+  column[0] = start_.offset + scale * trend;
+  column[stride] = sample - column[0] - scale * modes;
+  column[2 * stride] = start_.offset + scale * foretold.mean;
+  column[3 * stride] = scale * std::sqrt(foretold.rest);
+  for (Index row = 0; row < size_of(readings_); ++row) {
+    const Reading& reading = readings_[row];
+    double* const out = column + (kOwnRows + kModeRows * row) * stride;
+    out[0] = scale * reading.value;
+    out[stride] = scale * reading.amplitude;
+    out[2 * stride] = phases_[row] = reading.phase;
+    out[3 * stride] = start_.frequency_unit * reading.rate;
   }
 
-  if (!learns_) return;
-  if (scored_ == kBlock) tune();
-  lookout_.push(seen ? value - modes : trend + noise);
+  if (!start_.learns) return;
+  if (recent_.scored == kBlock) tune();
+  lookout_.push(seen ? value - modes : trend + belief_.mean(noise_.state()));
   if (lookout_.any_due()) look();
+  if (seen) check_hold(value, value - modes - trend);
 }
 
 double Tracker::slowest() const {
@@ -226,7 +285,7 @@ double Tracker::slowest() const {
 void Tracker::tune() {
   belief_.symmetrize();
   const double band = kTrendBand * slowest();
-  noise_.tune_variance(misfit_ / kBlock, kBlock);
+  noise_.tune_variance(recent_.misfit / kBlock, kBlock);
   noise_.tune_weights(band);
   centre_noise(band);
   trend_.tune_walk(belief_, noise_.precision(band), band);
@@ -235,8 +294,8 @@ void Tracker::tune() {
   for (Wave& wave : waves_) {
     if (wave.present() && !wave.tune(belief_, noise_, surge(), kBlock, lookout_.length())) let_go(wave);
   }
-  scored_ = 0;
-  misfit_ = 0;
+  recent_.scored = 0;
+  recent_.misfit = 0;
 }
 
 void Tracker::let_go(Wave& wave) {

@@ -27,6 +27,12 @@ struct Start {
   Index horizon;    // the samples that are kept, to look for new modes in
   Index more_rows;  // how many new modes can get a row of their own
   bool learns;      // if not, it is the bare filter, and trusts its parameters and every sample
+
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(offset, scale, frequency_unit, noise_weights, noise_past, noise_variance, seen, trend,
+            trend_wander, level_known, waves, beats, rhythms, horizon, more_rows, learns);
+  }
 };
 
 class Tracker {
@@ -40,18 +46,45 @@ class Tracker {
   explicit Tracker(const Start& start);
 
   Index modes() const { return size_of(waves_) + size_of(beats_) + size_of(rhythms_); }
+  Index count() const { return count_; }  // of the samples so far
   // Takes samples, NaN where they are missing, until there are more modes than the table has rows
   // for. Returns how many it took.
   Index run(ConstVector samples, double* table, Index stride);
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(offset_, scale_, frequency_unit_, learns_, level_known_, most_modes_,
-            belief_, noise_, trend_, waves_, beats_, rhythms_, lookout_, surge_, noise_mean_, noise_square_, last_error_, run_, run_size_, scored_,
-            misfit_);
+    archive(start_, level_known_, most_modes_, count_, belief_, noise_, trend_, waves_, beats_,
+            rhythms_, lookout_, recent_, phases_);
   }
 
  private:
+  // What the last samples were like.
+  struct Recent {
+    double surge = 1;  // the last few errors' squares over their variances
+    double last_error = 0;
+    Index run = 0;        // the outliers that a run of like ones still needs to be a step
+    double run_size = 0;  // the first of that run
+    Index scored = 0;     // samples since the last tuning
+    double misfit = 0;    // the sum of their errors' squares over their variances
+    double noise_mean = 0, noise_square = 0;
+    Index checked = 0;                     // samples since the last check
+    double least = 0, most = 0, left = 0;  // of those, and the mean size of their residuals
+
+    template <class Archive>
+    void fields(Archive& archive) {
+      archive(surge, last_error, run, run_size, scored, misfit, noise_mean, noise_square, checked,
+              least, most, left);
+    }
+  };
+
+  void build(const Start& start);
+  // Goes back to what the decomposition gave, with every mode lost and waiting to be heard again.
+  void start_over();
+  // Starts over if the parts have nothing to do with the samples any more.
+  void check_hold(double value, double residual);
+
+  // Takes one sample into the belief and the readings. False if they are no longer finite.
+  bool filter(double value, bool seen, Expected& foretold);
   void step(double sample, double* column, Index stride);
   void advance(bool seen);
   // The next sample's mean, and its whole variance.
@@ -89,9 +122,10 @@ class Tracker {
   bool adds(const std::vector<Peak>& peaks, Index window);
   bool take_up(Wave& wave, const Peak& peak, Index harmonic, Index window);
 
-  double offset_ = 0, scale_ = 1, frequency_unit_ = 1;
-  bool learns_ = true, level_known_ = true;
+  Start start_{};
+  bool level_known_ = true;
   Index most_modes_ = 0;
+  Index count_ = 0;
   Belief belief_;
   Background noise_;
   Pair trend_;
@@ -99,13 +133,8 @@ class Tracker {
   std::vector<Beats> beats_;
   std::vector<Rhythm> rhythms_;
   Lookout lookout_;
-  double surge_ = 1;     // the last few errors' squares over their variances
-  double noise_mean_ = 0, noise_square_ = 0;
-  double last_error_ = 0;
-  Index run_ = 0;        // the outliers that a run of like ones still needs to be a step
-  double run_size_ = 0;  // the first of that run
-  Index scored_ = 0;     // samples since the last tuning
-  double misfit_ = 0;    // the sum of their errors' squares over their variances
+  Recent recent_;
+  std::vector<double> phases_;  // as they were last written
 
   // Room for one sample's work.
   std::vector<Weight> weights_;

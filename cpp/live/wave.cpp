@@ -58,7 +58,7 @@ Wave::Wave(Belief& belief, const WaveStart& start, const Background& noise)
               noise),
       turns_(start.course.phase),
       usual_(start.course.amplitude),
-      compass_(std::min(start.rates[1] / start.rates[0], 2.0)),
+      first_rates_(start.rates),
       first_wander_(start.course.phase_wander),
       first_sway_(scaled(start.course.amplitude_wander, 1 / (usual_ * usual_))) {
   rates_.fill(start.rates);

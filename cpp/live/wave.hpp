@@ -39,8 +39,8 @@ class Wave {
   // The least and the greatest of its rates: within about a window of the search, or of late.
   Two rates(Index window) const { return rates_[Lookout::level_of(window)]; }
   Two rates() const { return rates_.back(); }
-  // The greatest over the least of its rates in the decomposition, up to an octave.
-  double compass() const { return compass_; }
+  // The same in the decomposition, or when it was first heard.
+  Two first_rates() const { return first_rates_; }
   // Radians a sample within which its filter follows changes.
   double band() const { return 1 / phase_.memory(); }
   double rate(const Belief& belief) const { return belief.mean(phase_.at() + 1); }
@@ -76,7 +76,7 @@ class Wave {
   template <class Archive>
   void fields(Archive& archive) {
     archive(row_, present_, phase_, amplitude_, series_, slips_, precisions_.amplitude,
-            precisions_.phase, turns_, usual_, rates_, compass_, first_wander_, first_sway_, settling_, settled_, trial_, faint_, steady_, alert_, patience_, given_);
+            precisions_.phase, turns_, usual_, rates_, first_rates_, first_wander_, first_sway_, settling_, settled_, trial_, faint_, steady_, alert_, patience_, given_);
   }
 
  private:
@@ -93,7 +93,7 @@ class Wave {
   double turns_ = 0;  // what was taken off the phase to keep it within ±π; all of it, while absent
   double usual_ = 0;  // amplitude
   std::array<Two, Lookout::kLevels> rates_{};
-  double compass_ = 1;
+  Two first_rates_{};
   // How its phase, and its amplitude as a share, wandered in the decomposition; 0 if it is new.
   Two first_wander_{}, first_sway_{};
   double settling_ = 0;  // the share of its power that counts as noise

@@ -34,12 +34,11 @@ def follow_midstream(start: Start, samples: Array) -> Update:
     table, least, best = np.empty(0), np.full(first.size, np.inf), 0
     for i, state in enumerate(filters):
         own = follow(state, first)
-        losses = _losses(Update(first, own), first)
+        losses = _losses(Update(own), first)
         table = np.where(losses < least, own, table) if i else own
         best = i if losses[-1] < least[-1] else best
         least = np.minimum(least, losses)
-    table = np.hstack([table, follow(filters[best], rest)])
-    return Update(np.arange(samples.size, dtype=float), table)
+    return Update(np.hstack([table, follow(filters[best], rest)]))
 
 
 def _turned(start: Start) -> list[Start]:

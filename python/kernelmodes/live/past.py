@@ -45,7 +45,7 @@ class Past:
         self._result = part = _last_stretch(result)
         if np.iscomplexobj(part.signal):
             raise TypeError("The signal is complex. Decompose and follow its real part.")
-        self.step = _spacing(part.t)
+        self.step = spacing_of(part.t)
         """The time from one sample to the next."""
         self.end = float(part.t[-1])
         """The time of the last sample, missing or not."""
@@ -187,12 +187,13 @@ def _last_stretch(result: Decomposition) -> Decomposition:
     return result.between(max(last - length, first))
 
 
-def _spacing(times: Array) -> float:
+def spacing_of(times: Array) -> float:
+    """That of times which must be even."""
     step = float(times[-1] - times[0]) / max(times.size - 1, 1)
     if np.abs(times - times[0] - step * np.arange(times.size)).max() > _JITTER * step:
         spacings = np.diff(times)
         raise ValueError(
-            f"The result has uneven times, from {spacings.min():.6g} to {spacings.max():.6g} "
+            f"The samples have uneven times, from {spacings.min():.6g} to {spacings.max():.6g} "
             "apart, but a tracker needs even ones. Put the samples on an even grid with NaN in the "
             "gaps, or decompose monthly values without their dates."
         )

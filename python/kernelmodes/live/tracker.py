@@ -50,14 +50,14 @@ class Tracker:
     def __init__(self, result: Decomposition) -> None:
         past = Past(result)
         self._filter = kernels.LiveFilter(past.going_on())
-        self._end, self._step = past.end, past.step
-        self._count = -past.missing  # of the samples after the result's end
+        self._step = past.step
+        self._origin = past.end - past.step * (past.missing - 1)  # the filter's first sample's time
         self._lock = Lock()
         self.update(np.full(past.missing, np.nan))
 
     def __getstate__(self) -> tuple[Any, ...]:
         with self._lock:
-            return _LAYOUT, self._filter.saved(), self._end, self._step, self._count
+            return _LAYOUT, self._filter.saved(), self._origin, self._step
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         if state[0] != _LAYOUT:
@@ -65,12 +65,12 @@ class Tracker:
                 "This tracker was pickled by another version of kernelmodes. Load it with that "
                 "version, or start a new one from a decomposition."
             )
-        _, saved, self._end, self._step, self._count = state
+        _, saved, self._origin, self._step = state
         self._filter, self._lock = kernels.LiveFilter.restored(saved), Lock()
 
     def __repr__(self) -> str:
         modes = self._filter.modes()
-        time = self._end + self._step * self._count
+        time = self._origin + self._step * (self._filter.count() - 1)
         return f"<Tracker of {modes} mode{'s' * (modes != 1)} at t = {time:.12g}>"
 
     def update(self, samples: Any) -> Update:
@@ -78,10 +78,11 @@ class Tracker:
 
         Returns their `t`, `modes`, `amplitude`, `phase`, `frequency`, `active`, `trend` and
         `residual`, shaped as in a `Decomposition`, and `expected` and `expected_std`: each sample
-        as it was foretold before it came. After an error or Ctrl-C, the tracker is as it was.
+        as it was foretold before it came. After an error, the tracker is as it was.
         """
         values = check_samples(samples)
         with self._lock:
+            first = self._filter.count()
             saved = self._filter.saved() if values.size > _BLOCK else None
             try:
                 table = follow(self._filter, values)
@@ -89,9 +90,7 @@ class Tracker:
                 if saved is not None:
                     self._filter = kernels.LiveFilter.restored(saved)
                 raise
-            counts = np.arange(self._count + 1.0, self._count + 1 + values.size)
-            self._count += values.size
-        return Update(read_only(self._end + self._step * counts), table)
+        return Update(table, self._origin, self._step, first)
 
 
 def follow(state: kernels.LiveFilter, samples: Array) -> Array:
@@ -117,4 +116,9 @@ def check_samples(samples: Any) -> Array:
         return np.array([samples])
     if isinstance(samples, numbers.Number | np.ndarray | np.generic):
         samples = np.atleast_1d(samples)
+    shape = getattr(samples, "shape", ())
+    if sum(x > 1 for x in shape) > 1:
+        raise ValueError(
+            f"The samples have shape {tuple(shape)}. Give one row, and a tracker for each channel."
+        )
     return check_signal(samples, may_be_empty=True)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from ..model.arrays import Array
+import numpy as np
+
+from ..model.arrays import Array, read_only
 
 # The rows of the kernel's table: the signal's own, and then those of each mode.
 OWN_ROWS, MODE_ROWS = 4, 4
@@ -14,10 +16,10 @@ class Update:
     Each value rests on its own sample and the earlier ones. The arrays are read-only.
     """
 
-    __slots__ = "_t", "_table"
+    __slots__ = "_first", "_origin", "_step", "_table"
 
-    def __init__(self, t: Array, table: Array) -> None:
-        self._t, self._table = t, table
+    def __init__(self, table: Array, origin: float = 0, step: float = 1, first: int = 0) -> None:
+        self._table, self._origin, self._step, self._first = table, origin, step, first
 
     def __repr__(self) -> str:
         modes, samples = self.modes.shape
@@ -26,8 +28,8 @@ class Update:
     @property
     def t(self) -> Array:
         """(N,) The sample times, which go on from the decomposition's."""
-        return self._t
-
+        numbers = np.arange(self._first, self._first + self._table.shape[1], dtype=float)
+        return read_only(self._origin + self._step * numbers)
     @property
     def modes(self) -> Array:
         """(K, N) The modes. They go on across gaps."""
@@ -51,7 +53,7 @@ class Update:
     @property
     def active(self) -> Array:
         """(K, N) Whether each mode is present."""
-        return self.amplitude > 0
+        return read_only(self.amplitude > 0)
 
     @property
     def trend(self) -> Array:
