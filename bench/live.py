@@ -33,8 +33,10 @@ def cases(count: int) -> Iterator[tuple[str, int, np.ndarray, np.ndarray]]:
     yield "two wandering waves", 4000, *streams.wandering(0, count)[:2]
     phase = 2 * np.pi * np.cumsum(0.05 * (1 + 0.001 * streams.drift(rng, count, 5000)))
     hum = 3 * (np.cos(phase) + 0.3 * np.cos(3 * phase + 1) + 0.1 * np.cos(5 * phase))
-    yield "a hum in 1/f noise", 40_000, hum + signals.coloured_noise(0, 1, count), hum[None]
-    lines = np.cos(np.outer(np.sort(rng.uniform(0.3, 2.9, 20)), n) + rng.uniform(0, 6, (20, 1)))
+    noise = signals.coloured_noise(0, 1, count)
+    yield "a hum in 1/f noise", 40_000, hum + noise / noise.std(), hum[None]
+    rates = np.linspace(1.5, 2.9, 20) + rng.uniform(0, 0.03, 20)  # none is another's harmonic
+    lines = np.cos(np.outer(rates, n) + rng.uniform(0, 6, (20, 1)))
     yield "twenty lines", 8000, lines.sum(0) + rng.normal(0, 0.3, count), lines
     for name, scene in ("a rhythm", lifelike.rhythm(0)), ("uneven beats", lifelike.uneven_beats(0)):
         yield name, scene.signal.size // 3, scene.signal, scene.modes
@@ -66,7 +68,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--samples", type=float, default=2e5)
     count = int(parser.parse_args().samples)
-    print("| Stream | A sample in a chunk | A call with one sample | The slowest such call ", end="")
+    print(
+        "| Stream | A sample in a chunk | A call with one sample | The slowest such call ", end=""
+    )
     print("| State | Worst mode's error |\n" + "| --- " * 6 + "|")
     for name, first, signal, modes in cases(count):
         tracker, later = km.Tracker(km.decompose(signal[:first])), signal[first:]

@@ -33,9 +33,12 @@ live::WaveStart wave_start_of(py::handle wave) {
   require(weights.size() > 1 && course.amplitude > 0 && course.rate > 0,
           "a wave needs a harmonic, an amplitude and a rate");
   return {
-      field_named<Index>(wave, "row"),    {weights.data(), weights.data() + weights.size()},
-      field_named<bool>(wave, "learned"), field_named(wave, "seen"),
-      numbers_named<2>(wave, "rates"),    field_named<bool>(wave, "present"),
+      field_named<Index>(wave, "row"),
+      {weights.data(), weights.data() + weights.size()},
+      field_named<bool>(wave, "learned"),
+      field_named(wave, "seen"),
+      numbers_named<2>(wave, "rates"),
+      field_named<bool>(wave, "present"),
       course,
   };
 }

@@ -18,8 +18,8 @@ constexpr double kReturn = 1.2;
 constexpr double kWidestCompass = 2;
 // A wave has moved to a peak if that has this share of its size, and it has lost as much itself.
 constexpr double kHalf = 0.5;
-// A harmonic of half the strongest's size that turns its sign leaves a peak of the strongest's. This
-// allows half as much again.
+// A harmonic of half the strongest's size that turns its sign leaves a peak of the strongest's.
+// This allows half as much again.
 constexpr double kOvergrown = 1.5;
 // A wave is a part of another if it has kept step with it through so many comparisons.
 constexpr Index kFailures = 3;
@@ -56,6 +56,16 @@ Index harmonic_at(const Peak& peak, const Wave& wave, Index window) {
     if (distance(peak.rate, rates, k) < lobe(window)) return k;
   }
   return 0;
+}
+
+// Whether a peak at a wave's strongest harmonic is that wave's error, and no tone beside it. A
+// window far shorter than the wave's memory tells only if the two rates agree to a sixteenth of
+// a bin, which is the error of a peak that is 25 dB over the noise.
+bool is_its_own(const Peak& peak, const Wave& wave, Index window, Index longest) {
+  const Index anchor = wave.series().anchor();
+  const bool resolved = window == longest || 2 * window * wave.band() > 1;
+  return distance(peak.rate, wave.rates(window), anchor) <
+         (resolved ? lobe(window) : kPi / (8 * window));
 }
 
 }  // namespace
@@ -112,15 +122,21 @@ bool Tracker::is_skirt(const Peak& peak, Index window) const {
   for (const Rhythm& rhythm : rhythms_) {
     if (std::abs(peak.rate - rhythm.rate()) < rhythm.decay()) return true;
   }
-  const auto hides = [&](const auto& mode, Two rates, double band) {
+  const auto hides = [&](const auto& mode, Two rates, double band, bool smooth) {
     const std::vector<Complex>& weights = mode.series().weights();
-    // A wave whose cycles differ also leaves a hiss.
-    const double hiss = kSkirt * mode.usual_amplitude() * std::min(band / rates[0], kSkirt);
+    // A wave whose cycles differ also leaves a hiss. Among its harmonics, their skirts widen with
+    // their numbers until they meet. Those of beats make no peaks there.
+    const double number = peak.rate / rates[0];
+    const double width = band / rates[0];
+    const double filled = smooth && number < size_of(weights) ? std::min(number * width, 1.0)
+                                                              : std::min(width, kSkirt);
+    const double hiss = kSkirt * mode.usual_amplitude() * filled;
     if (peak.amplitude < hiss && peak.rate > rates[0] && size_of(weights) > 2) return true;
     band = std::max(band, lobe(window));
     for (Index k = 1; k < size_of(weights); ++k) {
       const double skirt = kSkirt * mode.usual_amplitude() * std::abs(weights[k]);
-      if (peak.amplitude < skirt * band / std::max(distance(peak.rate, rates, k), band)) return true;
+      if (peak.amplitude < skirt * band / std::max(distance(peak.rate, rates, k), band))
+        return true;
     }
     return false;
   };
@@ -129,10 +145,11 @@ bool Tracker::is_skirt(const Peak& peak, Index window) const {
     const double harmonic = peak.rate / beats.rate();
     const bool near = harmonic < 1 / kSkirt && std::abs(harmonic - std::round(harmonic)) < kSkirt;
     if (near && harmonic > kSkirt && peak.amplitude < beats.usual_amplitude()) return true;
-    if (beats.heard() && hides(beats, {beats.rate(), beats.rate()}, beats.rate() / 2)) return true;
+    if (beats.heard() && hides(beats, {beats.rate(), beats.rate()}, beats.rate() / 2, false))
+      return true;
   }
   return std::any_of(waves_.begin(), waves_.end(), [&](const Wave& wave) {
-    return wave.present() && hides(wave, wave.rates(window), wave.band());
+    return wave.present() && hides(wave, wave.rates(window), wave.band(), true);
   });
 }
 
@@ -145,7 +162,9 @@ bool Tracker::mends(const std::vector<Peak>& peaks, Index window) {
     bool doubted = false;
     for (const Peak& peak : peaks) {
       const Index harmonic = harmonic_at(peak, wave, window);
-      if (harmonic == 0 || (harmonic != wave.series().anchor() && !sure)) continue;
+      const bool anchor = harmonic == wave.series().anchor();
+      const bool told = anchor ? is_its_own(peak, wave, window, lookout_.length()) : sure;
+      if (harmonic == 0 || !told) continue;
       wave.doubt(belief_, harmonic, peak.amplitude, window);
       any = doubted = true;
     }
@@ -161,7 +180,7 @@ bool Tracker::must_wait(const Peak& peak, Index window) const {
   return std::any_of(waves_.begin(), waves_.end(), [&](const Wave& wave) {
     const Index anchor = wave.series().anchor();
     const Index harmonic = harmonic_at(peak, wave, window);
-    if (wave.present()) return harmonic == anchor || (harmonic > 0 && !longest && window < kLearning);
+    if (wave.present()) return harmonic > 0 && !longest && window < kLearning;
     const bool unseen = cycles(anchor * wave.rates()[0], window) < 2 * Lookout::kFewestCycles;
     const double highest = (size_of(wave.series().weights()) - 1) * wave.rates()[1];
     return !longest && unseen && peak.rate < kReturn * highest;
@@ -173,13 +192,15 @@ bool Tracker::has_left(const Wave& wave, const Peak& peak, const std::vector<Pea
   const Index anchor = wave.series().anchor();
   const double weight = std::abs(wave.series().weights()[anchor]);
   const double usual = weight * wave.usual_amplitude();
-  if (harmonic_at(peak, wave, window) == anchor) return kHalf * peak.amplitude > usual;
+  const auto own = [&](const Peak& x) { return is_its_own(x, wave, window, lookout_.length()); };
+  if (harmonic_at(peak, wave, window) == anchor) return own(peak) && kHalf * peak.amplitude > usual;
   if (peak.amplitude < kHalf * usual) return false;
   // Where it was, it has faded, or else the residual must cancel it.
   const double now = weight * readings_[wave.row()].amplitude;
-  return now < kHalf * usual || std::any_of(peaks.begin(), peaks.end(), [&](const Peak& other) {
-           return harmonic_at(other, wave, window) == anchor && other.amplitude > kHalf * now;
-         });
+  return now < kHalf * usual ||
+         std::any_of(
+             peaks.begin(), peaks.end(),
+             [&](const Peak& other) { return own(other) && other.amplitude > kHalf * now; });
 }
 
 bool Tracker::revives(const std::vector<Peak>& peaks, Index window) {
@@ -189,8 +210,8 @@ bool Tracker::revives(const std::vector<Peak>& peaks, Index window) {
     for (Wave& wave : waves_) {
       const Index anchor = wave.series().anchor();
       const Two first = wave.first_rates();
-      const double apart = std::min(interval(peak.rate, wave.rates(), anchor),
-                                    interval(peak.rate, first, anchor));
+      const double apart =
+          std::min(interval(peak.rate, wave.rates(), anchor), interval(peak.rate, first, anchor));
       const double compass = std::min(first[1] / first[0], kWidestCompass);
       if (apart >= std::min(least, std::log(kReturn * compass))) continue;
       if (wave.present() && !has_left(wave, peak, peaks, window)) continue;
@@ -202,8 +223,14 @@ bool Tracker::revives(const std::vector<Peak>& peaks, Index window) {
   return false;
 }
 
-bool Tracker::adds(const std::vector<Peak>& peaks, Index window) {
-  if (must_wait(peaks[0], window)) return false;
+bool Tracker::adds(std::vector<Peak> peaks, Index window) {
+  const auto is_taken = [&](const Peak& peak) {
+    return std::any_of(waves_.begin(), waves_.end(), [&](const Wave& wave) {
+      return wave.present() && harmonic_at(peak, wave, window) == wave.series().anchor();
+    });
+  };
+  peaks.erase(std::remove_if(peaks.begin(), peaks.end(), is_taken), peaks.end());
+  if (peaks.empty() || must_wait(peaks[0], window)) return false;
   // The fundamental is the slowest peak that the strongest is a harmonic of.
   Peak first = peaks[0];
   for (const Peak& peak : peaks) {

@@ -98,12 +98,14 @@ void Background::tune_weights(double trend_band) {
   Column::Map(next.data()) += step;
   // A pole on the unit circle would be a second trend or a mode, and could cancel the first.
   const double margin = std::min(trend_band, kLeastWidth);
-  for (double shrunk = margin / 4; shrunk < 1; shrunk *= 2) {
+  double shrunk = margin / 4;
+  while (shrunk < 1) {
     if (is_stable(with_poles_times(next, 1 / (1 - margin)))) {
       weights_ = next;
       break;
     }
     next = with_poles_times(next, 1 - shrunk);
+    shrunk *= 2;
   }
   count_ += fresh_;
   keep(kWeightMemory);

@@ -20,7 +20,7 @@ inline Complex product(Complex x, Complex y) {
 
 // Enough for a slope, a recorder's low-pass filter and a broad bump or two.
 constexpr Index kLags = 8;
-using Lags = std::array<double, kLags>;  // the latest first
+using Lags = std::array<double, kLags>;             // the latest first
 using Covariances = std::array<double, kLags + 1>;  // from the lag 0 on
 
 // A covariance in double precision keeps a few digits of this, beside a variance of 1.
@@ -63,7 +63,7 @@ class Background {
   Lags weights_{};
   double variance_ = 1;
   Index latest_ = 0;
-  Lags past_{};  // the values that the latest was foretold from
+  Lags past_{};                     // the values that the latest was foretold from
   std::array<Lags, kLags> gram_{};  // of the last values, over the errors' variances
   Lags pull_{};                     // their products with the errors, since the last step
   double count_ = 0;                // the samples that the weights rest on

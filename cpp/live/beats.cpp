@@ -171,8 +171,10 @@ void Beats::absorb(const Belief& belief, double rest, const Background& noise, d
   for (float& chance : chances_) chance *= inverse;
   take_moments();
   // Beats that only wait lose little to none at all, so each cycle also costs a fixed amount.
-  const double gain = std::clamp<double>(std::log(sum / nothing), -kSampleEvidence, kSampleEvidence);
-  const double cost = std::min(2 * kEvidence / kLostCycles, precision_ * usual_ * usual_ * period() / 16);
+  const double gain =
+      std::clamp<double>(std::log(sum / nothing), -kSampleEvidence, kSampleEvidence);
+  const double cost =
+      std::min(2 * kEvidence / kLostCycles, precision_ * usual_ * usual_ * period() / 16);
   evidence_ += std::max(gain - cost / period(), -2 * kEvidence / (kLostCycles * period()));
   evidence_ = std::clamp(evidence_, -kEvidence, kEvidence);
   const bool was_heard = std::exchange(heard_, evidence_ > (heard_ ? -kEvidence : 0));
@@ -194,9 +196,10 @@ double Beats::likeliest() const {
 #pragma omp simd reduction(max : most)
   for (Index i = 0; i < count; ++i) most = chances[i] > most ? chances[i] : most;
   const Index best = std::find(chances, chances + count, most) - chances;  // `count` after a NaN
-  const float before = chances[(best - 1) & (count - 1)];
-  const float after = chances[(best + 1) & (count - 1)];
-  return frame_ + grid_.step() * (best + static_cast<double>((after - before) / (before + most + after)));
+  const float before = chances[wrapped(best - 1, count)];
+  const float after = chances[wrapped(best + 1, count)];
+  return frame_ +
+         grid_.step() * (best + static_cast<double>((after - before) / (before + most + after)));
 }
 
 void Beats::count_beat(bool seen) {

@@ -38,8 +38,9 @@ class Beats {
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(row_, heard_, amplitude_, series_, first_series_, first_amplitude_, first_rate_, grid_, wave_, chances_, precision_, usual_, rate_,
-            hops_, quiet_, frame_, mean_, variance_, height_, last_top_, likeliest_, phase_, since_, interval_, evidence_);
+    archive(row_, heard_, amplitude_, series_, first_series_, first_amplitude_, first_rate_, grid_,
+            wave_, chances_, precision_, usual_, rate_, hops_, quiet_, frame_, mean_, variance_,
+            height_, last_top_, likeliest_, phase_, since_, interval_, evidence_);
   }
 
  private:
@@ -62,17 +63,17 @@ class Beats {
   double precision_ = 0;        // with which one sample tells the amplitude
   double usual_ = 0;            // amplitude
   double rate_ = 0;
-  double hops_ = 0;  // in a cycle
+  double hops_ = 0;   // in a cycle
   double quiet_ = 0;  // the variance of the whitened samples between the spikes
   double frame_ = 0;
   double mean_ = 0, variance_ = 0;  // of the wave
-  double height_ = 0;  // of the spike, with its sign
-  double last_top_ = 0;  // the unwrapped phase of the last beat's spike
-  double likeliest_ = 0;  // phase
-  double phase_ = 0;  // as it is reported
-  double since_ = 0;  // samples since the last beat, which may have been missed
+  double height_ = 0;               // of the spike, with its sign
+  double last_top_ = 0;             // the unwrapped phase of the last beat's spike
+  double likeliest_ = 0;            // phase
+  double phase_ = 0;                // as it is reported
+  double since_ = 0;                // samples since the last beat, which may have been missed
   double interval_ = 0;  // since the last that was seen; below 0 if others may have passed unseen
-  double evidence_ = 0;             // for the beats against none, within bounds
+  double evidence_ = 0;  // for the beats against none, within bounds
 };
 
 }  // namespace kernelmodes::live

@@ -12,6 +12,11 @@ using Two = std::array<double, 2>;
 using Square = std::array<double, 4>;     // 2 × 2, by rows
 using Symmetric = std::array<double, 3>;  // its entries 00, 01 and 11
 
+// i modulo a power of two, also for an i below 0.
+constexpr Index wrapped(Index i, Index count) {
+  return static_cast<Index>(static_cast<std::size_t>(i) & static_cast<std::size_t>(count - 1));
+}
+
 // A sample is Σ weight · state, and noise.
 struct Weight {
   Index state;

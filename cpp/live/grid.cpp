@@ -33,7 +33,7 @@ Grid::Grid(Index harmonics) {
 Two Grid::value_at(const std::vector<Complex>& weights, Index point) const {
   Two sum{};
   for (Index k = 0; k < size_of(weights); ++k) {
-    const Complex term = product(weights[k], turns_[k * point & (size() - 1)]);
+    const Complex term = product(weights[k], turns_[wrapped(k * point, size())]);
     sum[0] += term.real();
     sum[1] -= k * term.imag();
   }

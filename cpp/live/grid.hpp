@@ -11,7 +11,7 @@ namespace kernelmodes::live {
 // A function on the grid, for two turns, to be read from any phase on.
 class Table {
  public:
-  // Its values at a phase in ±2π and at each step beyond, by linear interpolation.
+  // Its values at a phase in ±2π, or else at 0, and at each step beyond, by linear interpolation.
   struct From {
     const float* values;
     float part;
@@ -21,9 +21,9 @@ class Table {
   void resize(Index count) { values_.resize(2 * count); }
   void set(Index i, double value) { values_[i] = values_[i + count()] = static_cast<float>(value); }
   From from(double phase) const {
-    const double place = (phase / (2 * kPi) + 1) * count();
+    const double place = std::abs(phase) < 2 * kPi ? (phase / (2 * kPi) + 1) * count() : 0;
     const auto whole = static_cast<Index>(place);
-    return {values_.data() + (whole & (count() - 1)), static_cast<float>(place - whole)};
+    return {values_.data() + wrapped(whole, count()), static_cast<float>(place - whole)};
   }
 
   template <class Archive>

@@ -47,7 +47,7 @@ Lookout::Lookout(Index length) {
   for (Index i = 0; i < size; ++i) taper_.push_back(1 - std::cos(2 * kPi * i / size));
 }
 
-void Lookout::push(double sample) { ring_[count_++ & (length() - 1)] = sample; }
+void Lookout::push(double sample) { ring_[wrapped(count_++, length())] = sample; }
 
 std::vector<Index> Lookout::due() const {
   std::vector<Index> windows;
@@ -67,7 +67,7 @@ std::vector<double> Lookout::tapered(Index window, Index ago) const {
   for (Index i = 0; i < window; ++i) {
     const double lag = i - window / 2.0;
     const double weight = taper_[i * stride];
-    values[i] = ring_[(count_ - ago - window + i) & (length() - 1)];
+    values[i] = ring_[wrapped(count_ - ago - window + i, length())];
     level += weight * values[i];
     slope += weight * lag * values[i];
     norm += weight * lag * lag;

@@ -33,7 +33,9 @@ class Lookout {
   static constexpr Index kFewestCycles = 8;
 
   Lookout() = default;
-  static Index level_of(Index window) { return window > kShortest ? 1 + level_of(window / kGrowth) : 0; }
+  static Index level_of(Index window) {
+    return window > kShortest ? 1 + level_of(window / kGrowth) : 0;
+  }
   // It keeps at least so many samples, or else the longest window.
   explicit Lookout(Index length);
 

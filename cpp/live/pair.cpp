@@ -17,15 +17,27 @@ constexpr double kLeastShare = 0.02;
 // rises at about that pace when a narrower filter leaves more.
 constexpr double kYielding = 0.95;
 // Where there is hardly any noise, q would fall by many orders whenever a smooth curve is straight
-// for a moment, and could not rise in time. There it keeps this share of its mean over so many steps.
+// for a moment, and could not rise in time. There it keeps this share of its mean over so many
+// steps.
 constexpr double kUsualShare = 0.3;
 constexpr double kUsualSteps = 512;
+// A filter that could widen at will would swallow a new tone nearby before it was found. So it may
+// at once be only so many times as wide as it was, and that bound grows by e in so many of its own
+// time constants, or samples: the window that would tell such a tone apart.
+constexpr double kSlack = 3;
+constexpr double kLeashTimes = 8;
+constexpr double kLeashSamples = 512;
 // In a gap, a slope fades over this many of its filter's memories.
 constexpr double kSlopeMemories = 2;
 
 // map · x, for each log q
 std::array<Both, 2> times(const Square& map, const Both& x, const Both& y) {
   return {map[0] * x + map[1] * y, map[2] * x + map[3] * y};
+}
+
+// The least `band` with which `tune_walk` allows these variances.
+double band_of(Two variances, double precision) {
+  return std::sqrt(std::max(variances[0] * precision, 2 * std::sqrt(variances[1] * precision)));
 }
 
 double memory_in(const Symmetric& covariance) {
@@ -54,6 +66,7 @@ Pair Pair::walk(Belief& belief, Two mean, Two variances, double precision) {
   belief.covariance(at, at) = first / precision;
   belief.covariance(at, at + 1) = belief.covariance(at + 1, at) = second / precision;
   belief.covariance(at + 1, at + 1) = first * second / precision;
+  pair.leash_ = pair.first_leash_ = kSlack * band_of(variances, precision);
   pair.memory_ = memory_in(belief.block(at));
   return pair;
 }
@@ -124,6 +137,13 @@ void Pair::tune(Two least, Two most) {
     variances_[i] = std::min(std::max(variances_[i] * std::exp(step), least[i]), highest);
     slopes_.likelihood[i] = 0;
   }
+}
+
+double Pair::leash(double precision, double count) {
+  const double factor = 1 + count * std::min(leash_ / kLeashTimes, 1 / kLeashSamples);
+  const double wanted = std::max(kSlack * band_of(variances_, precision), first_leash_);
+  leash_ = std::clamp(wanted, leash_ / factor, leash_ * factor);
+  return leash_;
 }
 
 void Pair::tune_walk(const Belief& belief, double precision, double band, double fine) {

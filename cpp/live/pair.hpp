@@ -39,13 +39,20 @@ class Pair {
   // The same for a walk, whose filter must pass no more than `band` radians a sample.
   // Its value need not be known to a smaller variance than `fine`.
   void tune_walk(const Belief& belief, double precision, double band, double fine = 0);
-  void calm(Two most) { variances_ = {std::min(variances_[0], most[0]), std::min(variances_[1], most[1])}; }
+  // Lowers the variances to these, if they are higher.
+  void calm(Two most) {
+    variances_ = {std::min(variances_[0], most[0]), std::min(variances_[1], most[1])};
+  }
+  // The band that a walk may have now. It is a few times its present one, but grows only slowly.
+  double leash(double precision, double count);
+  double first_leash() const { return first_leash_; }
+  void slacken(double band) { leash_ = std::max(leash_, band); }
   // Forgets the derivatives, after the belief has been changed by other means than the filter.
   void restart() { slopes_ = {}; }
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(at_, round_, variances_, usual_, memory_, slopes_);
+    archive(at_, round_, variances_, usual_, memory_, leash_, first_leash_, slopes_);
   }
 
  private:
@@ -67,6 +74,7 @@ class Pair {
   bool round_ = false;  // whether it is a resonance
   Two variances_{}, usual_{};
   double memory_ = 1;
+  double leash_ = 0, first_leash_ = 0;
   Slopes slopes_;
 };
 

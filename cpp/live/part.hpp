@@ -43,7 +43,8 @@ inline WaveStart new_wave(Index row, double amplitude, double rate) {
   return {row, {0, 1}, true, 0, {rate, rate}, false, {amplitude, 0, rate, {}, {}}};
 }
 
-// What a mode adds to a sample, and the variance that its states do not account for.
+// What a mode adds to a sample, and the variance that its states do not account for. For a whole
+// sample, that is all of its variance.
 struct Expected {
   double mean, rest;
 };

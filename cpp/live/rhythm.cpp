@@ -23,9 +23,9 @@ Rhythm::Rhythm(Belief& belief, const RhythmStart& start)
     : row_(start.row), decay_(start.decay), phase_(start.phase), power_(2 * start.power) {
   const Complex value = std::polar(start.known ? start.amplitude : 0, start.phase);
   // At a record's end, about half of a rhythm's variance is in doubt.
-  pair_ = Pair::resonance(belief, {value.real(), value.imag()},
-                          -start.power * std::expm1(-2 * decay_),
-                          start.power / (start.known ? 2 : 1));
+  pair_ =
+      Pair::resonance(belief, {value.real(), value.imag()}, -start.power * std::expm1(-2 * decay_),
+                      start.power / (start.known ? 2 : 1));
   first_variance_ = pair_.variances()[0];
   set_rate(start.rate);
 }
@@ -40,7 +40,8 @@ void Rhythm::score(const Belief& belief, double error, double variance) {
   pair_.score(belief, error, variance);
   const Index at = state();
   const Complex value(belief.mean(at), belief.mean(at + 1));
-  turned_ += (value.real() * belief.link(at + 1) - value.imag() * belief.link(at)) * error / variance;
+  turned_ +=
+      (value.real() * belief.link(at + 1) - value.imag() * belief.link(at)) * error / variance;
   power_ += (std::norm(value) - power_) * decay_ / kRateMemory;
 }
 

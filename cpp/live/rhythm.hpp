@@ -47,9 +47,9 @@ class Rhythm {
   Pair pair_;
   double rate_ = 0, decay_ = 0;
   Square map_{};
-  double phase_ = 0;   // unwrapped
-  double turned_ = 0;  // Σ amplitude² · the phase's correction, since the last step
-  double power_ = 0;   // the mean of amplitude²
+  double phase_ = 0;           // unwrapped
+  double turned_ = 0;          // Σ amplitude² · the phase's correction, since the last step
+  double power_ = 0;           // the mean of amplitude²
   double first_variance_ = 0;  // of what drove it in the decomposition
   bool heard_ = true;
 };

@@ -46,8 +46,11 @@ class Series {
 
   // Adds the residual at the phase last given to `at`, with a weight from 0 to 1, to the sums.
   void study(double amplitude, double residual, double trust);
-  // Says that `count` samples have passed. If the sums are due, they move the weights.
-  std::optional<Regauge> learn(double rate, const Background& noise, double count, bool forgets, bool may_change);
+  // Says that `count` samples have passed. Once the sums span a cycle or so, they are a lesson, and
+  // move the weights. If it `forgets`, older lessons fade. If it `may_change`, a weight that is
+  // steadily wrong drops them at once.
+  std::optional<Regauge> learn(double rate, const Background& noise, double count, bool forgets,
+                               bool may_change);
   // Forgets what is known of one weight.
   void doubt(Index harmonic) { estimates_[harmonic].precision = 0; }
 
@@ -60,9 +63,9 @@ class Series {
   struct Estimate {
     Complex value;
     double precision = 0;  // of its real part, and of its imaginary one
-    double share = 0;  // of the value that counts
-    Complex drift;  // the mean error of the last few lessons
-    double scatter = 0;  // the mean square of their errors about that
+    double share = 0;      // of the value that counts
+    Complex drift;         // the mean error of the last few lessons
+    double scatter = 0;    // the mean square of their errors about that
     Complex pull;          // Σ trust · amplitude · residual · exp(−ikθ)
 
     template <class Archive>
@@ -79,10 +82,10 @@ class Series {
   std::vector<Complex> squared_;     // those of w²
   std::vector<Complex> turns_;       // exp(ikθ)
   std::vector<Estimate> estimates_;  // of all that can be learned
-  double phase_ = 0;  // the last whose sine was taken in full
+  double phase_ = 0;                 // the last whose sine was taken in full
   Complex turn_ = 1;
   Index anchor_ = 1;
-  double exposure_ = 0;  // Σ trust · amplitude² / 2
+  double exposure_ = 0;   // Σ trust · amplitude² / 2
   double unlearned_ = 0;  // the samples in the sums
 };
 

@@ -29,7 +29,7 @@ class Slips {
  private:
   Grid grid_;
   std::vector<float> odds_;
-  float most_ = 1;    // the greatest ratio that one sample can give
+  float most_ = 1;  // the greatest ratio that one sample can give
 };
 
 }  // namespace kernelmodes::live

@@ -86,6 +86,10 @@ void Tracker::check_hold(double value, double residual) {
   own.left += std::abs(residual) / kChecked;
   if (own.checked < kChecked) return;
   const bool astray = own.left > kAstray * std::max(own.most - own.least, 1.0);
+  for (Wave& wave : waves_) {
+    if (wave.present() && wave.is_swollen(belief_, (own.most - own.least) / 2, kChecked))
+      let_go(wave);
+  }
   own.checked = 0;
   own.left = 0;
   if (astray) start_over();
@@ -113,7 +117,8 @@ double Tracker::weigh(double error, double variance) {
 
 bool Tracker::is_step(double error, double variance) {
   const double last = std::exchange(recent_.last_error, error);
-  if (recent_.run > 0 && std::abs(error - recent_.run_size) < kStepSpread * std::abs(recent_.run_size)) {
+  if (recent_.run > 0 &&
+      std::abs(error - recent_.run_size) < kStepSpread * std::abs(recent_.run_size)) {
     return --recent_.run == 0;
   }
   // The crest of a mode's error is also a run, but it does not start at once.
@@ -208,7 +213,8 @@ void Tracker::study(double residual, double trust) {
     if (!wave.present()) continue;
     Reading& reading = readings_[wave.row()];
     wave.study(belief_, residual, trust);
-    if (wave.watch(belief_, residual + reading.value, noise_, surge())) reading = wave.read(belief_);
+    if (wave.watch(belief_, residual + reading.value, noise_, surge()))
+      reading = wave.read(belief_);
   }
 }
 
@@ -292,7 +298,13 @@ void Tracker::tune() {
   for (Rhythm& rhythm : rhythms_) rhythm.tune(noise_, kBlock);
   for (Beats& beats : beats_) beats.tune(belief_, noise_, kBlock);
   for (Wave& wave : waves_) {
-    if (wave.present() && !wave.tune(belief_, noise_, surge(), kBlock, lookout_.length())) let_go(wave);
+    if (!wave.present()) continue;
+    double room = kPi;
+    for (const Wave& other : waves_) {
+      if (&other == &wave || !other.present()) continue;
+      room = std::min(room, std::abs(other.rate(belief_) - wave.rate(belief_)));
+    }
+    if (!wave.tune(belief_, noise_, surge(), kBlock, lookout_.length(), room)) let_go(wave);
   }
   recent_.scored = 0;
   recent_.misfit = 0;

@@ -116,10 +116,12 @@ class Tracker {
   void try_out(Wave& wave);
   bool must_wait(const Peak& peak, Index window) const;
   bool mends(const std::vector<Peak>& peaks, Index window);
-  // Whether a wave that is still followed has in truth leapt, in rate or in size, to this one of the peaks.
-  bool has_left(const Wave& wave, const Peak& peak, const std::vector<Peak>& peaks, Index window) const;
+  // Whether a wave that is still followed has in truth leapt, in rate or in size, to this one of
+  // the peaks.
+  bool has_left(const Wave& wave, const Peak& peak, const std::vector<Peak>& peaks,
+                Index window) const;
   bool revives(const std::vector<Peak>& peaks, Index window);
-  bool adds(const std::vector<Peak>& peaks, Index window);
+  bool adds(std::vector<Peak> peaks, Index window);
   bool take_up(Wave& wave, const Peak& peak, Index harmonic, Index window);
 
   Start start_{};

@@ -1,7 +1,6 @@
 #include "live/wave.hpp"
 
 #include <cmath>
-#include <utility>
 
 namespace kernelmodes::live {
 namespace {
@@ -17,7 +16,10 @@ constexpr double kSettling = 0.1;
 constexpr double kShortestSettling = 16;
 // The filter follows changes up to this share of the wave's rate. Quicker ones are other modes.
 constexpr double kWidestBand = 0.25;
-// For the phase that is the rate of its usual harmonic, up to this one.
+// The same share of the way to the nearest other wave bounds it too. A new wave starts wide, so it
+// is bounded there down to its first leash over this.
+constexpr double kCrowded = 16;
+// The phase of a sharp wave is told by its harmonics, so its band is wider by up to this factor.
 constexpr double kSharpest = 3;
 // With its phase and its amplitude known to this relative variance, 0.3%, keeping hold of a wave
 // matters more than a narrower filter.
@@ -25,8 +27,10 @@ constexpr double kFine = 1e-5;
 // A slip is blamed on the rate over at least so many cycles. A rate that is more than half a turn
 // in so many off is left to the search for peaks, or the filter might settle an octave away.
 constexpr double kSlipCycles = 12;
-// The usual amplitude is that of so many last cycles.
+// The usual amplitude is that of so many last cycles or samples: longer than it takes to notice
+// that a wave has stopped.
 constexpr double kUsualCycles = 64;
+constexpr double kUsualSamples = 1024;
 // Two waves keep step by chance for a while, so a trial takes at least so many samples.
 constexpr double kShortestTrial = 512;
 // A wave is lost if it falls to this share of its recent rates: three octaves.
@@ -67,7 +71,7 @@ Wave::Wave(Belief& belief, const WaveStart& start, const Background& noise)
 
 void Wave::start(Belief& belief, const Course& course, const Background& noise) {
   present_ = true;
-  usual_ = course.amplitude;
+  entered_ = usual_ = course.amplitude;
   faint_ = steady_ = 0;
   alert_ = kShortestVigil;
   slips_ = Slips(size_of(series_.weights()) - 1);
@@ -78,7 +82,9 @@ void Wave::start(Belief& belief, const Course& course, const Background& noise) 
                       precisions_.phase * usual_ * usual_);
   amplitude_ = Pair::walk(belief, {usual_, 0}, course.amplitude_wander, precisions_.amplitude);
   if (!course.phase_known()) {
-    const auto doubt = [&](Index i, double more) { belief.forget(i, belief.covariance(i, i) + more); };
+    const auto doubt = [&](Index i, double more) {
+      belief.forget(i, belief.covariance(i, i) + more);
+    };
     doubt(phase_.at(), kMostPhaseVariance);
     doubt(phase_.at() + 1, course.rate_doubt);
     doubt(amplitude_.at(), course.amplitude_doubt);
@@ -99,7 +105,8 @@ void Wave::take_up(Belief& belief, double rate, Complex value, Index harmonic, d
   };
   const double square = amplitude * amplitude;
   start(belief,
-        {amplitude, phase, rate, is_new() ? wander(precisions_.amplitude) : scaled(first_sway_, square),
+        {amplitude, phase, rate,
+         is_new() ? wander(precisions_.amplitude) : scaled(first_sway_, square),
          is_new() ? wander(precisions_.phase * square) : first_wander_, square / 4,
          std::pow(kPi / window / harmonic, 2)},
         noise);
@@ -133,14 +140,26 @@ void Wave::doubt(Belief& belief, Index harmonic, double size, double window) {
   }
   const double change = size / std::abs(series_.weights()[harmonic]);
   const double shift = std::min(change / usual_, 1.0) / harmonic;
+  if (window > 0) {
+    phase_.slacken(kTurn / window);
+    amplitude_.slacken(kTurn / window);
+    belief.covariance(phase_.at() + 1, phase_.at() + 1) += std::pow(kTurn * shift / window, 2);
+  }
   belief.covariance(amplitude_.at(), amplitude_.at()) += change * change;
   belief.covariance(phase_.at(), phase_.at()) += shift * shift;
-  if (window > 0) belief.covariance(phase_.at() + 1, phase_.at() + 1) += std::pow(kTurn * shift / window, 2);
 }
 
 void Wave::give_time(double window, double horizon) {
   const bool again = patience_ > -given_;
-  patience_ = given_ = std::min(std::max(kPatience * window, again ? 2 * given_ : 0), kPatience * horizon);
+  patience_ = given_ =
+      std::min(std::max(kPatience * window, again ? 2 * given_ : 0), kPatience * horizon);
+}
+
+bool Wave::is_swollen(const Belief& belief, double reach, double count) const {
+  const double amplitude = belief.mean(amplitude_.at());
+  // No wave's root mean square is above its reach, and a tone's is 0.7 of it.
+  return rate(belief) * count > kTurn && amplitude > 2 * entered_ &&
+         amplitude * std::sqrt(series_.power()) > reach;
 }
 
 // The root mean square of the harmonics' numbers, in the whitened wave.
@@ -159,8 +178,8 @@ void Wave::advance(Belief& belief, bool seen) {
   if (!seen) {
     belief.limit(amplitude_.at(), usual_ * usual_);
     alert_ = std::max(alert_, kShortestVigil);
+    return;
   }
-  if (!seen) return;
   const double variance = belief.covariance(phase_.at(), phase_.at());
   if (settling_ > 0) {
     // Beside that noise alone, this would give the phase the widest band.
@@ -238,7 +257,8 @@ bool Wave::watch(Belief& belief, double rest, const Background& noise, double su
   return true;
 }
 
-bool Wave::tune(Belief& belief, const Background& noise, double surge, double count, double horizon) {
+bool Wave::tune(Belief& belief, const Background& noise, double surge, double count, double horizon,
+                double room) {
   const double rate = this->rate(belief);
   // One that has slowed so much is a trend, and beyond the Nyquist rate it is an alias.
   if (!(rate > kSlowest * rates()[1] && rate < kPi * (1 + kWidestBand))) return false;
@@ -253,7 +273,7 @@ bool Wave::tune(Belief& belief, const Background& noise, double surge, double co
   const bool unsure = belief.covariance(phase_.at(), phase_.at()) > kUnsure;
   if (surge > 1 || unsure || steady_ < vigil || alert_ < -kRest * vigil) alert_ = vigil;
   if (clear && faint_ == 0) {
-    usual_ += (amplitude - usual_) * std::min(count / (kUsualCycles * period), 1.0);
+    usual_ += (amplitude - usual_) * count / std::max(kUsualCycles * period, kUsualSamples);
     double window = Lookout::kShortest;
     for (Two& ends : rates_) {
       for (double& end : ends) end += (rate - end) * count / std::min(window, horizon);
@@ -264,8 +284,15 @@ bool Wave::tune(Belief& belief, const Background& noise, double surge, double co
 
   const double band = std::min(kWidestBand * rate * std::min(sharpness(), kSharpest), 1.0);
   const double size = std::max(amplitude, usual_);
-  phase_.tune_walk(belief, precisions_.phase * size * size / surge, band, kFine);
-  amplitude_.tune_walk(belief, precisions_.amplitude / surge, kWidestBand * rate, kFine * size * size);
+  const auto tune_walk = [&](Pair& walk, double precision, double widest, double fine) {
+    // Waves that cross need the band that they came with.
+    const double apart =
+        std::max(kWidestBand * room, walk.first_leash() / (is_new() ? kCrowded : 1));
+    widest = std::min({widest, apart, walk.leash(precision, count)});
+    walk.tune_walk(belief, precision / surge, widest, fine);
+  };
+  tune_walk(phase_, precisions_.phase * size * size, band, kFine);
+  tune_walk(amplitude_, precisions_.amplitude, kWidestBand * rate, kFine * size * size);
 
   if (const auto change = series_.learn(rate, noise, count, faint_ == 0, true)) {
     belief.mean(amplitude_.at()) *= change->scale;

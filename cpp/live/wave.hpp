@@ -52,11 +52,15 @@ class Wave {
   Index let_go(Belief& belief);
   static constexpr Index kStates = 4;
   void moved_up(Index first, Index count);
-  // Takes a harmonic as wrong by that size, which was seen in a window of so many samples.
+  // Takes a harmonic as wrong by that size, seen in a window of so many samples, or of 0 if not in
+  // one.
   void doubt(Belief& belief, Index harmonic, double size, double window);
   // After a doubt it gets some windows to mend, and twice as long if the last time did not do.
   void give_time(double window, double horizon);
   bool may_be_doubted() const { return patience_ <= 0; }
+  // Whether it has grown beyond the whole signal's `reach` in the last `count` samples, as two
+  // waves can if they cancel each other.
+  bool is_swollen(const Belief& belief, double reach, double count) const;
   Trial& trial() { return trial_; }
 
   // The steps of one sample, in order. Only a sample that is `seen` is scored and watched.
@@ -70,13 +74,16 @@ class Wave {
   void skip(double rest) { slips_.skip(rest); }
 
   // Learns from the last `count` samples. False if the wave is lost. `horizon` is the samples over
-  // which its rates are remembered.
-  bool tune(Belief& belief, const Background& noise, double surge, double count, double horizon);
+  // which its rates are remembered, and `room` is how far it is in rate from the nearest other
+  // wave.
+  bool tune(Belief& belief, const Background& noise, double surge, double count, double horizon,
+            double room);
 
   template <class Archive>
   void fields(Archive& archive) {
     archive(row_, present_, phase_, amplitude_, series_, slips_, precisions_.amplitude,
-            precisions_.phase, turns_, usual_, rates_, first_rates_, first_wander_, first_sway_, settling_, settled_, trial_, faint_, steady_, alert_, patience_, given_);
+            precisions_.phase, turns_, entered_, usual_, rates_, first_rates_, first_wander_,
+            first_sway_, settling_, settled_, trial_, faint_, steady_, alert_, patience_, given_);
   }
 
  private:
@@ -91,7 +98,8 @@ class Wave {
   Slips slips_;
   Precisions precisions_;
   double turns_ = 0;  // what was taken off the phase to keep it within ±π; all of it, while absent
-  double usual_ = 0;  // amplitude
+  double entered_ = 0;  // the amplitude with which it entered the filter
+  double usual_ = 0;    // amplitude
   std::array<Two, Lookout::kLevels> rates_{};
   Two first_rates_{};
   // How its phase, and its amplitude as a share, wandered in the decomposition; 0 if it is new.
@@ -100,11 +108,11 @@ class Wave {
   double settled_ = 0;   // what a sample leaves of that
   Trial trial_;
   // Counts of samples.
-  double faint_ = 0;      // in which it could not be told from nothing
-  double given_ = 0;  // what that was at first
-  double steady_ = 0;     // since the phase last jumped
-  double alert_ = 0;  // for which slips are still watched for
-  double patience_ = 0;   // until it may be doubted again
+  double faint_ = 0;     // in which it could not be told from nothing
+  double given_ = 0;     // what that was at first
+  double steady_ = 0;    // since the phase last jumped
+  double alert_ = 0;     // for which slips are still watched for
+  double patience_ = 0;  // until it may be doubted again
 };
 
 }  // namespace kernelmodes::live

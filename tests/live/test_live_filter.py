@@ -86,7 +86,9 @@ def dense_filter(start, samples):
             weights[[i, i + 2]] = size * slope, level
             variance = masses @ (values - level) ** 2
             expected += size * level
-            rest += size**2 * (variance - (slope * spread) ** 2) + covariance[i + 2, i + 2] * variance
+            rest += (
+                size**2 * (variance - (slope * spread) ** 2) + covariance[i + 2, i + 2] * variance
+            )
         variance = weights @ covariance @ weights + rest
         if not np.isnan(sample):
             gain = covariance @ weights / variance
@@ -110,8 +112,8 @@ def test_the_bare_filter_equals_a_dense_one(seed):
     )  # fmt: skip
     start = replace(
         EMPTY, offset=100.0, scale=3.0, frequency_unit=7.0, waves=waves, learns=False,
-        noise_weights=-np.poly(rng.uniform(-0.6, 0.6, LAGS))[1:], noise_past=rng.normal(0, 0.2, LAGS),
-        trend=(0.3, 0.001), trend_wander=(1e-5, 1e-9),
+        noise_weights=-np.poly(rng.uniform(-0.6, 0.6, LAGS))[1:],
+        noise_past=rng.normal(0, 0.2, LAGS), trend=(0.3, 0.001), trend_wander=(1e-5, 1e-9),
         rhythms=(RhythmStart(1, 0.3, 1.0, 1.9, 0.05, 0.1, True),),
     )  # fmt: skip
     values = sum(x.amplitude * shape(x.weights, x.phase + x.rate * n) for x in waves)
@@ -161,7 +163,9 @@ def test_the_phase_of_beats_follows_a_dense_hidden_markov_model():
     errors = (0.2 * table) ** 2 + (shape(weights, grid, 1) * grid[1] / 2) ** 2
     chances, quiet, rows = 0.5 * same[0] + 0.5 / count, sigma**2, []
     for i, sample in zip(n, samples, strict=True):
-        wave, error = (np.interp(1 + rate * i + grid, grid, x, period=TURN) for x in (table, errors))
+        wave, error = (
+            np.interp(1 + rate * i + grid, grid, x, period=TURN) for x in (table, errors)
+        )
         chances = moves @ chances
         before = chances @ wave
         chances *= student.pdf(sample, 3, wave, np.sqrt(quiet + error))

@@ -36,7 +36,9 @@ def test_a_row_depends_only_on_those_up_to_it(fitted, rows):
 @pytest.mark.parametrize("first", range(5000, 5080, 10))
 def test_the_phases_are_found_from_the_first_rows_at_any_level(fitted, first):
     features = fitted.transform(1000 + X[first : first + 800])
-    assert signals.errors(features[300:, 1::5].T, STREAM.modes[:, first + 300 :][:, :500]).max() < 0.15
+    assert (
+        signals.errors(features[300:, 1::5].T, STREAM.modes[:, first + 300 :][:, :500]).max() < 0.15
+    )
     assert np.abs(features[300:, 0] - 1005).max() < 2
 
 
@@ -45,7 +47,9 @@ def test_the_columns_are_what_their_names_say(fitted):
     assert list(frame)[:6] == ["trend", "mode_0"] + [
         f"mode_0_{x}" for x in ("amplitude", "frequency", "cos", "sin")
     ]
-    assert np.median(frame.mode_1_frequency / STREAM.frequency[1, 5000:]) == pytest.approx(500, 0.01)
+    assert np.median(frame.mode_1_frequency / STREAM.frequency[1, 5000:]) == pytest.approx(
+        500, 0.01
+    )
     rebuilt = fitted.decomposition_[1].waveform(np.arctan2(frame.mode_1_sin, frame.mode_1_cos))
     assert np.std(frame.mode_1_amplitude * rebuilt - frame.mode_1) < 0.03
 

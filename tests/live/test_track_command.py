@@ -17,7 +17,9 @@ from kernelmodes import cli
 
 FIRST = 400
 N = np.arange(1600)
-VALUES = np.cos(0.3 * N) + np.cos(1.3 * N) * (N > 600) + np.random.default_rng(0).normal(0, 0.1, N.size)
+VALUES = (
+    np.cos(0.3 * N) + np.cos(1.3 * N) * (N > 600) + np.random.default_rng(0).normal(0, 0.1, N.size)
+)
 VALUES = VALUES.round(3)
 LINES = [f"{x}\n" for x in VALUES]
 HOURS = np.datetime64("2024-01-01T00:00:00") + 3600 * N
@@ -83,16 +85,25 @@ def test_json_gains_a_mode_when_it_comes_however_the_lines_arrive(track):
 
 
 TABLES = {
-    "a header and comments": (["# a logger\n", "level\n", *LINES[:700], "# on\n\n", *LINES[700:]], []),
+    "a header and comments": (
+        ["# a logger\n", "level\n", *LINES[:700], "# on\n\n", *LINES[700:]],
+        [],
+    ),
     "no last line end": (["".join(LINES).rstrip()], []),
     "old line ends": ([x.replace("\n", "\r") for x in LINES], []),
     "spaces": ([f"  {i / 8:.3f}   {x}" for i, x in enumerate(LINES)], []),
     "rounded times": (["t,v\n", *(f"{i / 360:.3f},{x}" for i, x in enumerate(LINES))], []),
-    "unix times": (["timestamp,v\n", *(f"{1_700_000_000 + i},{x}" for i, x in enumerate(LINES))], []),
+    "unix times": (
+        ["timestamp,v\n", *(f"{1_700_000_000 + i},{x}" for i, x in enumerate(LINES))],
+        [],
+    ),
     "quotes": (['"a, b","v"\n', *(f'"x, y","{x}"\n' for x in VALUES)], []),
     "a column": (["a\tb\n", *(f"{-x}\t{x}\n" for x in VALUES)], ["--column", "b"]),
     "dates and decimal commas": (
-        ["Datum;Höhe\r\n", *(f"{t};{x}\r\n".replace(".", ",") for t, x in zip(HOURS, VALUES, strict=True))],
+        [
+            "Datum;Höhe\r\n",
+            *(f"{t};{x}\r\n".replace(".", ",") for t, x in zip(HOURS, VALUES, strict=True)),
+        ],
         [],
     ),
 }
@@ -158,7 +169,9 @@ def test_each_row_comes_before_the_next_sample_is_sent_and_it_ends_cleanly(endin
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen(COMMAND, text=True, bufsize=1, preexec_fn=heed_interrupts, **pipes) as child:
+    with subprocess.Popen(
+        COMMAND, text=True, bufsize=1, preexec_fn=heed_interrupts, **pipes
+    ) as child:
         child.stdin.write("".join(LINES[:FIRST]))
         assert child.stdout.readline().startswith("sample,signal,")
         for i in range(FIRST, FIRST + 3):

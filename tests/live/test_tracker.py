@@ -140,7 +140,14 @@ def test_it_stays_finite_and_recovers_whatever_came_before():
         rng, tracker = np.random.default_rng(seed), km.Tracker(result)
         for size in 10.0 ** rng.choice([-6, 0, 3, 12, 25], 6):
             n = np.arange(rng.integers(1, 3000))
-            kinds = rng.normal(size=n.size), n * np.nan, n**0, n, np.cos(rng.random() * n), n % 50 < 1
+            kinds = (
+                rng.normal(size=n.size),
+                n * np.nan,
+                n**0,
+                n,
+                np.cos(rng.random() * n),
+                n % 50 < 1,
+            )
             now = tracker.update(size * kinds[rng.integers(6)])
             assert np.isfinite([now.trend, now.expected, now.expected_std, *now.modes]).all()
         assert tracker.update(stream.signal).residual[LATE].std() < 0.25
@@ -166,6 +173,13 @@ def test_waves_that_cross_keep_their_rows():
     modes = np.array([np.cos(0.1 * N + 5e-6 * N**2), 0.7 * np.cos(0.3 * N - 5e-6 * N**2)])
     now = tracked(modes.sum(0) + np.random.default_rng(0).normal(0, 0.1, COUNT))
     assert len(now.modes) == 2 and late_errors(now, modes).max() < 0.07
+
+
+@pytest.mark.parametrize("apart", [0.01, 0.03, 0.1])
+def test_a_line_does_not_swallow_a_tone_that_starts_beside_it(apart):
+    modes = np.array([np.cos(N), 0.8 * np.cos((1 + apart) * N) * (N > 5000)])
+    now = tracked(modes.sum(0) + np.random.default_rng(0).normal(0, 0.2, COUNT))
+    assert len(now.modes) == 2 and late_errors(now, modes).max() < 0.08
 
 
 def test_a_harmonic_that_appears_joins_its_wave():

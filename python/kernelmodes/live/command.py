@@ -142,8 +142,8 @@ class _Clock:
         for first, last in pairwise(edges):
             if not 1 <= steps[first] <= _LONGEST_GAP:
                 raise ValueError(
-                    f"The time {times[first]} comes {steps[first]:.0f} spacings after {self._last}. "
-                    "Give rising, even times, or give --fs to ignore them."
+                    f"The time {times[first]} comes {steps[first]:.0f} spacings after "
+                    f"{self._last}. Give rising, even times, or give --fs to ignore them."
                 )
             self._last = times[last - 1]
             yield int(steps[first]) - 1, times[first:last], chunk.signal[first:last]

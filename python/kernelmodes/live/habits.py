@@ -54,10 +54,15 @@ def autoregression(noise: Array, rhythms: Array) -> Autoregression:
     count = np.count_nonzero(taper)
     for order in range(1, kernels.LIVE_LAGS + 1):
         last = (covariances[order] - weights @ covariances[order - 1 : 0 : -1]) / variance
-        weights, variance = np.append(weights - last * weights[::-1], last), variance * (1 - last**2)
+        weights, variance = (
+            np.append(weights - last * weights[::-1], last),
+            variance * (1 - last**2),
+        )
         if (score := np.log(variance) + order * np.log(count) / count) < least:  # Schwarz's
             best, least = Autoregression(weights, variance), score
-    return Autoregression(np.pad(best.weights, (0, weights.size - best.weights.size)), best.variance)
+    return Autoregression(
+        np.pad(best.weights, (0, weights.size - best.weights.size)), best.variance
+    )
 
 
 def wander(curve: Array, precision: float, shortest: float) -> Two:

@@ -26,8 +26,8 @@ from ..model.arrays import Array
 _CHECKED = 256
 # In the order in which `read` tries them. None is any white space, and no line holds the last.
 _SEPARATORS = "\t", ";", "|", ",", None, "\n"
-# The nanoseconds in a unit of Unix time.
-_UNIX_UNITS = 10**9, 10**6, 10**3, 1
+# A whole number is the nanoseconds in a unit of Unix time.
+_TIME_FORMS: tuple[str | int, ...] = "number", "date", 10**9, 10**6, 10**3, 1
 _ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d(?:[ T][\d:.]+)?)Z?")
 
 
@@ -38,7 +38,7 @@ class Layout:
     column: int
     missing: str | None
     time_column: int | None = None
-    time_form: str | int = "number"  # or "date", or the nanoseconds in a unit of Unix time
+    time_form: str | int = "number"
 
     def cells(self, line: str) -> list[str]:
         if '"' in line and self.separator not in (None, "\n"):
@@ -95,7 +95,7 @@ def layout_of(lines: Sequence[str], first: Recording, missing: str | None) -> La
         layouts.sort(key=lambda x: not _is_named(x.column, first.notes))
         if first.t is None:
             return layouts[0]
-        for column, form in product(columns, ("number", "date", *_UNIX_UNITS)):
+        for column, form in product(columns, _TIME_FORMS):
             timed = replace(layouts[0], time_column=column, time_form=form)
             if _keeps_time(timed, rows, first.t):
                 return timed

@@ -39,5 +39,5 @@ class Lines:
             self._ready.append(self._unfinished)
         if len(self._unfinished) > _LONGEST_LINE:
             raise ValueError(
-                f"Line {self.count + 1} has over {_LONGEST_LINE} characters. Give one sample a line."
+                f"Line {self.count + 1} has over {_LONGEST_LINE} bytes. Give one sample a line."
             )

@@ -152,9 +152,11 @@ class Past:
         absent = np.where(amplitude > 0, 0, np.nan)
         last = int(heard[-1]) if heard.size else amplitude.size - 1
         rate, since = float(rates[last]) if heard.size else usual, amplitude.size - 1 - last
-        present = bool(heard.size) and since * rate < _PAUSE * TURN
         # A mode that ends early fades out, and what it had a cycle before says more.
         recent = amplitude[max(last - int(TURN / rate) * (since > 0), 0) : last + 1].max()
+        # One that has decayed so far that all the samples could not show it has stopped too.
+        audible = recent**2 * amplitude_precision * amplitude.size > 1
+        present = bool(heard.size and audible and since * rate < _PAUSE * TURN)
         low, high = np.quantile(rates[heard], [0.02, 0.98]) if heard.size else (usual, usual)
         return WaveStart(
             row=row,

@@ -35,7 +35,8 @@ def json_rows(times: Array, signal: Array, now: Update, counts: Array) -> str:
     lists = {x: _with_nulls(getattr(now, x).T) for x in ("modes", *_OF_A_MODE)}
     lists["active"] = now.active.T.tolist()
     rows = (
-        {name: x[i] for name, x in plain.items()} | {name: x[i][:count] for name, x in lists.items()}
+        {name: x[i] for name, x in plain.items()}
+        | {name: x[i][:count] for name, x in lists.items()}
         for i, count in enumerate(counts)
     )
     return "".join(json.dumps(x) + "\n" for x in rows)

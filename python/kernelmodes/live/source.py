@@ -79,7 +79,7 @@ def _as_it_comes(lines: Lines, warmup: int, choices: dict[str, Any]) -> Source |
         if lacking:
             raise ValueError(_too_few(first.signal.size, warmup))
     layout = layout_of(head, first, choices.get("missing"))
-    return layout and (first, _chunks(lines, layout))
+    return None if layout is None else (first, _chunks(lines, layout))
 
 
 def _understood(lines: list[str], choices: dict[str, Any]) -> Recording:

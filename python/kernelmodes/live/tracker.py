@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from threading import Lock
 from typing import Any
 
@@ -114,7 +113,7 @@ def check_samples(samples: Any) -> Array:
     """One sample or a row of them as floats, NaN in the gaps."""
     if isinstance(samples, float) and abs(samples) != np.inf:  # The usual call, made quick.
         return np.array([samples])
-    if isinstance(samples, numbers.Number | np.ndarray | np.generic):
+    if isinstance(samples, int | float | complex | np.ndarray | np.generic):
         samples = np.atleast_1d(samples)
     shape = getattr(samples, "shape", ())
     if sum(x > 1 for x in shape) > 1:

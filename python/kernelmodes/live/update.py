@@ -30,6 +30,7 @@ class Update:
         """(N,) The sample times, which go on from the decomposition's."""
         numbers = np.arange(self._first, self._first + self._table.shape[1], dtype=float)
         return read_only(self._origin + self._step * numbers)
+
     @property
     def modes(self) -> Array:
         """(K, N) The modes. They go on across gaps."""
