@@ -11,6 +11,7 @@ nav:
   - Voices, hearts and machines: living.md
   - Several channels: channels.md
   - Forecasts: forecasts.md
+  - Following modes live: live.md
   - Cycle by cycle: cycles.md
   - Pictures: pictures.md
   - How modes are found: method.md

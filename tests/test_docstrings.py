@@ -8,7 +8,7 @@ import pytest
 import kernelmodes as km
 
 
-@pytest.mark.parametrize("name", ["Waveform", "decompose", "gabor", "microlocal"])
+@pytest.mark.parametrize("name", ["Tracker", "Waveform", "decompose", "gabor", "microlocal"])
 def test_the_example_prints_what_it_shows(name):
     runner = doctest.DocTestRunner(verbose=False)
     for example in doctest.DocTestFinder().find(getattr(km, name), extraglobs={"np": np}):

@@ -15,8 +15,8 @@ ROWS = [
     {"files", "plot"},
     {"results"},
     {"api"},
-    {"scale"},
-    {"cli"},
+    {"scale", "live"},
+    {"cli", "sklearn"},
     {"__init__", "__main__"},
 ]
 ROW_OF = {name: number for number, row in enumerate(ROWS) for name in row}

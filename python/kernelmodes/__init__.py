@@ -5,6 +5,7 @@ from ._native import build_info
 from .api import decompose, decompose_channels
 from .files.reading import read
 from .files.recording import Recording
+from .live.tracker import Tracker
 from .model.mode import Mode
 from .model.segment import Segment
 from .model.waveform import Waveform
@@ -22,6 +23,7 @@ __all__ = [
     "Mode",
     "Recording",
     "Segment",
+    "Tracker",
     "Waveform",
     "build_info",
     "decompose",

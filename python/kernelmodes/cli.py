@@ -22,6 +22,7 @@ from .files.parts import Forecast, as_seconds, cells, coarsest, write_cycles, wr
 from .files.reading import FORMATS, read
 from .files.recording import Choices, Recording
 from .files.several import read_channels, read_mapped
+from .live import command as track
 from .model.arrays import Array
 from .model.line import FEWEST_CYCLES
 from .model.record import check_record
@@ -46,7 +47,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("default", UserWarning)
             warnings.simplefilter("default", RuntimeWarning)
-            _decompose(options)
+            if options.command == "track":
+                track.run(options, _complain)
+            else:
+                _decompose(options)
         for warning in caught:
             _complain("warning", warning.message)
     except KeyboardInterrupt:
@@ -75,7 +79,8 @@ class _Parser(argparse.ArgumentParser):
 
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="kernelmodes", description="Find the oscillations in a recording.")
-    command = parser.add_subparsers(dest="command", required=True).add_parser(
+    commands = parser.add_subparsers(dest="command", required=True)
+    command = commands.add_parser(
         "decompose",
         help="split a recording into modes, a trend and a residual",
         description="Split a recording into modes, a trend and a residual. Frequencies are in Hz "
@@ -144,6 +149,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--cycles", type=Path, metavar="FILE", help="write a row for each cycle to a .csv")
     add("--plot", type=Path, metavar="FILE", help="draw the parts to a .png, .svg or .pdf")
     add("--json", action="store_true", help="print JSON instead of a table")
+    track.add_to(commands)
     return parser
 
 
