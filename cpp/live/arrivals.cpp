@@ -180,7 +180,9 @@ bool Tracker::must_wait(const Peak& peak, Index window) const {
   return std::any_of(waves_.begin(), waves_.end(), [&](const Wave& wave) {
     const Index anchor = wave.series().anchor();
     const Index harmonic = harmonic_at(peak, wave, window);
-    if (wave.present()) return harmonic > 0 && !longest && window < kLearning;
+    // If this wave has leapt, the peaks where it was and where it is must be apart to show it.
+    const bool beside = distance(peak.rate, wave.rates(window), anchor) < 2 * lobe(window);
+    if (wave.present()) return !longest && (beside || (harmonic > 0 && window < kLearning));
     const bool unseen = cycles(anchor * wave.rates()[0], window) < 2 * Lookout::kFewestCycles;
     const double highest = (size_of(wave.series().weights()) - 1) * wave.rates()[1];
     return !longest && unseen && peak.rate < kReturn * highest;
@@ -192,15 +194,17 @@ bool Tracker::has_left(const Wave& wave, const Peak& peak, const std::vector<Pea
   const Index anchor = wave.series().anchor();
   const double weight = std::abs(wave.series().weights()[anchor]);
   const double usual = weight * wave.usual_amplitude();
-  const auto own = [&](const Peak& x) { return is_its_own(x, wave, window, lookout_.length()); };
-  if (harmonic_at(peak, wave, window) == anchor) return own(peak) && kHalf * peak.amplitude > usual;
+  if (harmonic_at(peak, wave, window) == anchor) {
+    return is_its_own(peak, wave, window, lookout_.length()) && kHalf * peak.amplitude > usual;
+  }
   if (peak.amplitude < kHalf * usual) return false;
-  // Where it was, it has faded, or else the residual must cancel it.
+  // Where it was, it has faded, or else the residual must cancel it, to half a bin.
   const double now = weight * readings_[wave.row()].amplitude;
-  return now < kHalf * usual ||
-         std::any_of(
-             peaks.begin(), peaks.end(),
-             [&](const Peak& other) { return own(other) && other.amplitude > kHalf * now; });
+  const auto cancels = [&](const Peak& other) {
+    const bool there = distance(other.rate, wave.rates(window), anchor) < kPi / window;
+    return there && std::abs(other.amplitude - now) < kHalf * now;
+  };
+  return now < kHalf * usual || std::any_of(peaks.begin(), peaks.end(), cancels);
 }
 
 bool Tracker::revives(const std::vector<Peak>& peaks, Index window) {

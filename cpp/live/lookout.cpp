@@ -15,6 +15,10 @@ constexpr double kFalseAlarm = 1e-10;
 // The noise's spectrum is without the bins that are so many times their neighbours' mean. Noise
 // loses 4% of its power by that.
 constexpr double kHighest = 5;
+// A tone's size in the later half of the window, over that in all of it. Below the first it is
+// stopping. Above the second it started after the first third, and its peak is still blurred.
+constexpr double kFading = 0.5;
+constexpr double kStarting = 1.4;
 // Rounding leaves peaks below this size, beside samples of size 1 in single precision.
 constexpr double kRounding = 1e-5;
 
@@ -168,7 +172,8 @@ std::optional<Tone> Lookout::tone(const Peak& peak, Index window) const {
   };
   const Index apart = half / 4;
   const Complex late = heard(0);
-  if (std::abs(late) < peak.amplitude / 2) return std::nullopt;
+  const double growth = std::abs(late) / peak.amplitude;
+  if (growth < kFading || growth > kStarting) return std::nullopt;
   const double error = std::arg(late * std::conj(heard(apart))) / apart;
   return Tone{peak.rate + error, late * std::polar(1.0, error * (half / 2.0 - 1))};
 }

@@ -52,7 +52,7 @@ class Lookout {
   std::vector<Peak> peaks(Index window) const;
   // The covariances of those samples, as they would be without their peaks.
   Covariances without_peaks(Index window) const;
-  // A peak as it is at the window's end, unless it has stopped by then.
+  // A peak as it is at the window's end, unless it has stopped or only just started.
   std::optional<Tone> tone(const Peak& peak, Index window) const;
 
   template <class Archive>

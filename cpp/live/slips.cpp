@@ -7,14 +7,14 @@ namespace {
 
 // Noise gives such odds for one shift once in as many samples, at most.
 constexpr float kProof = 1e9F;
-// A proof takes a whole cycle, and at least so many samples, so that a click gives none.
+// A proof takes at least so many samples, so that a click gives none.
 constexpr double kFewestSamples = 5;
 
 }  // namespace
 
-void Slips::expect(const std::vector<Complex>& whitened, double period) {
+void Slips::expect(const std::vector<Complex>& whitened, double span) {
   grid_.expect(whitened);
-  most_ = static_cast<float>(std::pow(kProof, 1 / std::max(kFewestSamples, period)));
+  most_ = static_cast<float>(std::pow(kProof, 1 / std::max(kFewestSamples, span)));
 }
 
 double Slips::watch(double sample, double amplitude, double phase, const Lags& weights,

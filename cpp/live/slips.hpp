@@ -14,8 +14,8 @@ class Slips {
   Slips() = default;
   explicit Slips(Index harmonics) : grid_(harmonics), odds_(grid_.size()) {}
 
-  // The weights of the whitened wave, and its period in samples.
-  void expect(const std::vector<Complex>& whitened, double period);
+  // The weights of the whitened wave, and the samples that a proof must span.
+  void expect(const std::vector<Complex>& whitened, double span);
   // The arguments are those of `Grid::weigh`. Returns the shift that has been proved, or 0.
   double watch(double sample, double amplitude, double phase, const Lags& weights, double noise);
   void skip(double sample) { grid_.skip(sample); }

@@ -169,7 +169,9 @@ void Wave::refresh(double rate, const Background& noise) {
   const std::vector<Complex> whitened = series_.whitened(rate, noise);
   precisions_ = precisions_of(whitened, noise);
   settled_ = std::exp(-std::min(kWidestBand * rate, 1 / kShortestSettling));
-  slips_.expect(whitened, kTurn / rate);
+  // A tone beside a steady wave shifts their sum for half a beat, which must not pass for a slip.
+  const double steady = settling_ > 0 || steady_ == 0 ? 0 : phase_.memory() / 2;
+  slips_.expect(whitened, std::max(kTurn / rate, steady));
 }
 
 void Wave::advance(Belief& belief, bool seen) {
