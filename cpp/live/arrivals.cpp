@@ -86,6 +86,7 @@ void Tracker::look() {
     if (revives(peaks, window) || mends(peaks, window) || adds(peaks, window)) {
       // The noise has learned to cancel the peak, which would hide it from the mode.
       noise_.refit(lookout_.without_peaks(window));
+      trend_.stir(start_.trend_wander);  // It may have frozen while the modes were silent.
       lookout_.clear();
       return;
     }
@@ -109,6 +110,7 @@ void Tracker::try_out(Wave& wave) {
     other.doubt(belief_, static_cast<Index>(harmonic), readings_[wave.row()].amplitude, 0);
     other.give_time(Lookout::kShortest, lookout_.length());
     let_go(wave);
+    if (harmonic == 1) let_go(other);  // It had left most of itself over, so it starts anew.
     lookout_.clear();
     return;
   }
@@ -261,6 +263,8 @@ bool Tracker::take_up(Wave& wave, const Peak& peak, Index harmonic, Index window
   const std::optional<Tone> tone = lookout_.tone(peak, window);
   if (!tone) return false;
   if (wave.present()) let_go(wave);
+  // With its first shape back, another harmonic may be its strongest. It is then found by that.
+  if (harmonic != wave.series().anchor()) return true;
   wave.take_up(belief_, tone->rate, tone->value, harmonic, window, noise_);
   // Until now the tone was a part of the noise.
   for (Index lag = 0; lag < kLags; ++lag) {

@@ -43,6 +43,10 @@ class Pair {
   void calm(Two most) {
     variances_ = {std::min(variances_[0], most[0]), std::min(variances_[1], most[1])};
   }
+  // Raises them to these, if they are lower.
+  void stir(Two least) {
+    variances_ = {std::max(variances_[0], least[0]), std::max(variances_[1], least[1])};
+  }
   // The band that a walk may have now. It is a few times its present one, but grows only slowly.
   double leash(double precision, double count);
   double first_leash() const { return first_leash_; }

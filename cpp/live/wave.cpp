@@ -60,6 +60,7 @@ Wave::Wave(Belief& belief, const WaveStart& start, const Background& noise)
     : row_(start.row),
       series_(start.weights, start.learned, start.course.amplitude, start.course.rate, start.seen,
               noise),
+      first_series_(series_),
       turns_(start.course.phase),
       usual_(start.course.amplitude),
       first_rates_(start.rates),
@@ -119,6 +120,7 @@ void Wave::take_up(Belief& belief, double rate, Complex value, Index harmonic, d
 Index Wave::let_go(Belief& belief) {
   turns_ += belief.mean(phase_.at());
   present_ = false;
+  if (!is_new()) series_ = first_series_;  // What it learned last may be what lost it.
   belief.remove(phase_.at(), kStates);
   return phase_.at();
 }

@@ -81,9 +81,10 @@ class Wave {
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(row_, present_, phase_, amplitude_, series_, slips_, precisions_.amplitude,
-            precisions_.phase, turns_, entered_, usual_, rates_, first_rates_, first_wander_,
-            first_sway_, settling_, settled_, trial_, faint_, steady_, alert_, patience_, given_);
+    archive(row_, present_, phase_, amplitude_, series_, first_series_, slips_,
+            precisions_.amplitude, precisions_.phase, turns_, entered_, usual_, rates_,
+            first_rates_, first_wander_, first_sway_, settling_, settled_, trial_, faint_, steady_,
+            alert_, patience_, given_);
   }
 
  private:
@@ -95,6 +96,7 @@ class Wave {
   bool present_ = false;
   Pair phase_, amplitude_;
   Series series_;
+  Series first_series_;  // as in the decomposition
   Slips slips_;
   Precisions precisions_;
   double turns_ = 0;  // what was taken off the phase to keep it within ±π; all of it, while absent
