@@ -304,7 +304,7 @@ bool Wave::tune(Belief& belief, const Background& noise, double surge, double co
     refresh(rate, noise);
   }
   const double needed = 2 * kLostEvidence / (precisions_.amplitude * usual_ * usual_);
-  return faint_ < std::max({kLostCycles * period, kLostSamples, needed});
+  return !faint || faint_ < std::max({kLostCycles * period, kLostSamples, needed});
 }
 
 }  // namespace kernelmodes::live
