@@ -14,6 +14,7 @@ nav:
       - Measure damping: damping.md
       - Follow an engine's orders: orders.md
       - Find a star's period: stars.md
+      - Follow modes live: live.md
   - Reference:
       - Files and the command: files.md
       - pandas, xarray and polars: frames.md

@@ -28,6 +28,7 @@ from .files.parts import Forecast, write_cycles, write_parts
 from .files.reading import FORMATS, read
 from .files.recording import Caution, Choices, Recording
 from .files.several import read_channels, read_mapped, samples_on_disk
+from .live import command as track
 from .model.arrays import Array
 from .model.line import FEWEST_CYCLES
 from .model.record import check_record
@@ -52,7 +53,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("default", UserWarning)
             warnings.simplefilter("default", RuntimeWarning)
-            _decompose(options)
+            if options.command == "track":
+                track.run(options, _complain)
+            else:
+                _decompose(options)
         for warning in caught:
             _complain("warning", warning.message)
     except KeyboardInterrupt:
@@ -83,7 +87,8 @@ class _Parser(argparse.ArgumentParser):
 
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="kernelmodes", description="Find the oscillations in a recording.")
-    command = parser.add_subparsers(dest="command", required=True).add_parser(
+    commands = parser.add_subparsers(dest="command", required=True)
+    command = commands.add_parser(
         "decompose",
         help="split a recording into modes, a trend and a residual",
         description="Split a recording into modes, a trend and a residual. Frequencies are in Hz "
@@ -153,6 +158,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--cycles", type=Path, metavar="FILE", help="write a row for each cycle to a .csv")
     add("--plot", type=Path, metavar="FILE", help="draw the parts to a .png, .svg or .pdf")
     add("--json", action="store_true", help="print JSON instead of a table")
+    track.add_to(commands)
     return parser
 
 
@@ -240,6 +246,8 @@ def _read(options: argparse.Namespace) -> list[Recording]:
 
 def _smaller(options: argparse.Namespace) -> str:
     """How to do with less memory."""
+    if options.command == "track":
+        return "Give a smaller --warmup."
     if options.block:
         return "Give a smaller --block, or leave out --plot and --cycles, which need all samples."
     # Half the room is kept for the signal and for what is found in it.
