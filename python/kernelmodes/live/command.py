@@ -6,7 +6,7 @@ import argparse
 import sys
 from collections.abc import Callable, Iterator
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,8 +18,10 @@ from ..model.record import MIN_SAMPLES
 from ..model.waveform import NAMED
 from . import rows
 from .past import spacing_of
-from .source import Chunk, opened
 from .tracker import Tracker
+
+if TYPE_CHECKING:
+    from .source import Chunk
 
 # Ten cycles of a mode with 400 samples to a cycle, which are decomposed within a second or so.
 _WARMUP = 4096
@@ -74,6 +76,8 @@ def add_to(commands: Any) -> None:
 
 def run(options: argparse.Namespace, tell: Callable[[str, object], None]) -> None:
     """`tell` takes a kind and a message for standard error."""
+    from .source import opened  # It loads Arrow, which --help and most formats do without.
+
     if options.warmup < MIN_SAMPLES:
         raise ValueError(f"--warmup is {options.warmup}. Give at least {MIN_SAMPLES} samples.")
     choices, given = (
