@@ -6,6 +6,7 @@ import json
 import signal
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import pytest
 
 import kernelmodes as km
 from kernelmodes import cli
+from kernelmodes.live import command
 
 FIRST = 400
 N = np.arange(1600)
@@ -184,3 +186,38 @@ def test_each_row_comes_before_the_next_sample_is_sent_and_it_ends_cleanly(endin
             child.stdin.write(LINES[FIRST + 3])
         assert child.wait(60) == (130 if ending == "interrupt" else 141)
         assert "Traceback" not in child.stderr.read()
+
+
+def stamped(name, times):
+    return [f"{name},v\n", *(f"{t},{x}" for t, x in zip(times, LINES, strict=True))]
+
+
+@pytest.mark.parametrize(
+    ("name", "times", "words"),
+    [
+        ("date", HOURS, "Hz (a period of 20.9 hours)"),
+        ("Time (ms)", N, "(a period of 20.9 ms)"),
+        ("t", N, "read: values from column 2 ('v')"),
+        ("date", 45_000 + N, "warning: times from column 1 ('date'), as numbers (if they are spr"),
+    ],
+)
+def test_it_says_what_it_read_and_found_as_decompose_does(track, name, times, words):
+    assert words in track(stamped(name, times))[2]
+
+
+def test_a_warning_does_not_wait_for_the_end_of_the_stream(track, monkeypatch):
+    def warned(*arguments, **options):
+        warnings.warn("Take care.", stacklevel=1)
+        return km.decompose(*arguments, **options)
+
+    monkeypatch.setattr(command, "decompose", warned)
+    assert "warning: Take care." in track([*LINES[:450], "oops\n"])[2]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_a_failed_write_is_named():
+    with open("/dev/full", "w") as full:
+        streams = {"input": "".join(LINES), "stdout": full, "stderr": subprocess.PIPE}
+        done = subprocess.run(COMMAND, text=True, check=False, **streams)
+    assert done.returncode == 1
+    assert done.stderr.endswith("error: standard output: No space left on device.\n")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -11,11 +12,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..api import decompose
+from ..files.atomic import naming
 from ..files.parts import as_seconds, coarsest
-from ..files.recording import Recording
+from ..files.recording import Caution, Recording
 from ..model.arrays import Array
 from ..model.record import MIN_SAMPLES
 from ..model.waveform import NAMED
+from ..results.decomposition import Decomposition
+from ..results.report import frequency_and_period
 from . import rows
 from .past import spacing_of
 from .tracker import Tracker
@@ -85,11 +89,16 @@ def run(options: argparse.Namespace, tell: Callable[[str, object], None]) -> Non
         for names in (_READING, _DECOMPOSING)
     )
     with opened(options.file, options.warmup, choices) as (first, chunks):
+        for note in first.notes:
+            tell("warning" if isinstance(note, Caution) else "read", f"{note}.")
         clock = _Clock(first)
-        result = decompose(first.signal, first.fs, t=first.t, **given)
+        with warnings.catch_warnings(record=True) as caught:  # A stream may never end.
+            result = decompose(first.signal, first.fs, t=first.t, **given)
+        for warning in caught:
+            tell("warning", warning.message)
         tracker, count = Tracker(result), len(result)
         for i, mode in enumerate(result):
-            rate = f"{mode.mean_frequency:.6g} {result.frequency_unit}"
+            rate = _rate(mode.mean_frequency, first, result)
             tell("learned", f"mode {i} at {rate}, with an rms of {mode.rms:.4g}.")
         if not count:
             tell("warning", f"The first {first.signal.size} samples have no mode.")
@@ -103,7 +112,7 @@ def run(options: argparse.Namespace, tell: Callable[[str, object], None]) -> Non
             for i in range(count, len(now.modes)):
                 at, count = int(now.active[i].argmax()), i + 1
                 counts[at:] = count
-                rate = f"{now.frequency[i, at]:.6g} {result.frequency_unit}"
+                rate = _rate(now.frequency[i, at], first, result)
                 tell("new", f"mode {i} at {rate}, from {times[at]} on.")
             if options.json:
                 _write(rows.json_rows(times, signal, now, counts))
@@ -111,9 +120,16 @@ def run(options: argparse.Namespace, tell: Callable[[str, object], None]) -> Non
                 _write(rows.csv_rows(times, signal, now, len(result)))
 
 
+def _rate(frequency: float, first: Recording, result: Decomposition) -> str:
+    """In the unit of the rows, and as a period, which says more of a day or a year."""
+    period = frequency_and_period(frequency, first, result)[1]
+    return f"{frequency:.6g} {result.frequency_unit} (a period of {period})"
+
+
 def _write(text: str) -> None:
-    sys.stdout.write(text)
-    sys.stdout.flush()
+    with naming("standard output"):
+        sys.stdout.write(text)
+        sys.stdout.flush()
 
 
 class _Clock:

@@ -39,15 +39,20 @@ def what_was_read(path: Path, recording: Recording) -> list[str]:
     return [f"Read {path}: {count} {axis}", *(f"  {note}" for note in recording.notes)]
 
 
-def table(recording: Recording, result: Decomposition) -> list[str]:
+def frequency_and_period(
+    frequency: float, recording: Recording, result: Decomposition
+) -> tuple[str, str]:
+    """As text, in the unit that the file states or that suits its dates."""
+    if named := stated_unit(recording):
+        return texts_in_unit(frequency, named)
     unit, dated = result.frequency_unit, result.start is not None
+    return frequency_text(frequency, unit, dated), period_text(frequency, unit)
+
+
+def table(recording: Recording, result: Decomposition) -> list[str]:
     rows = [("mode", "frequency", "period", "rms", "evidence")]
     for i in range(len(result)):
-        frequency = result[i].mean_frequency
-        if named := stated_unit(recording):
-            rate, period = texts_in_unit(frequency, named)
-        else:
-            rate, period = frequency_text(frequency, unit, dated), period_text(frequency, unit)
+        rate, period = frequency_and_period(result[i].mean_frequency, recording, result)
         evidence = f"{result[i].evidence:.0f}" if np.isfinite(result[i].evidence) else "-"
         rows.append((str(i), rate, period, three_digits(result[i].rms), evidence))
     return [
