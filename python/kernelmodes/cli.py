@@ -54,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", UserWarning)
             warnings.simplefilter("default", RuntimeWarning)
             if options.command == "track":
-                track.run(options, _complain)
+                track.run(options, _choices(options), _complain)
             else:
                 _decompose(options)
         for warning in caught:
@@ -101,25 +101,7 @@ def _parser() -> argparse.ArgumentParser:
         "or XLSX file, which may be compressed; - is standard input",
     )
 
-    add = command.add_argument_group("reading").add_argument
-    add("--fs", type=float, metavar="HZ", help="the sampling rate, instead of a column of times")
-    add("--column", metavar="C", help="the values or the channel: a name, or a number from 1")
-    add("--channels", nargs="+", metavar="C", help="several to decompose together, or all")
-    add("--time-column", metavar="C", help="the times: a name, or a number from 1")
-    add("--variable", metavar="V", help="the array of an NPZ or MAT file")
-    add("--sheet", metavar="S", help="the sheet of a workbook")
-    add("--member", metavar="M", help="the file in a zip")
-    add(
-        "--date-format",
-        metavar="F",
-        help="day-first, month-first, year-first, years (decimal), spreadsheet, unix, "
-        "numbers (not dates), or a pattern such as %%d/%%m/%%Y",
-    )
-    add("--timezone", metavar="ZONE", help="the zone of local dates, such as Europe/Berlin")
-    add("--repeats", metavar="HOW", help="for rows that share a time: mean, or spread")
-    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
-    add("--missing", metavar="TEXT", help="what marks a gap besides NA and empty cells: -999, say")
-    add("--encoding", metavar="NAME", help="the code page, if not Unicode or Windows-1252")
+    _add_reading(command, channels=True)
 
     add = command.add_argument_group("decomposing").add_argument
     add(
@@ -158,8 +140,31 @@ def _parser() -> argparse.ArgumentParser:
     add("--cycles", type=Path, metavar="FILE", help="write a row for each cycle to a .csv")
     add("--plot", type=Path, metavar="FILE", help="draw the parts to a .png, .svg or .pdf")
     add("--json", action="store_true", help="print JSON instead of a table")
-    track.add_to(commands)
+    track.add_to(commands, _add_reading)
     return parser
+
+
+def _add_reading(command: argparse.ArgumentParser, channels: bool = False) -> None:
+    add = command.add_argument_group("reading").add_argument
+    add("--fs", type=float, metavar="HZ", help="the sampling rate, instead of a column of times")
+    add("--column", metavar="C", help="the values or the channel: a name, or a number from 1")
+    if channels:
+        add("--channels", nargs="+", metavar="C", help="several to decompose together, or all")
+    add("--time-column", metavar="C", help="the times: a name, or a number from 1")
+    add("--variable", metavar="V", help="the array of an NPZ or MAT file")
+    add("--sheet", metavar="S", help="the sheet of a workbook")
+    add("--member", metavar="M", help="the file in a zip")
+    add(
+        "--date-format",
+        metavar="F",
+        help="day-first, month-first, year-first, years (decimal), spreadsheet, unix, "
+        "numbers (not dates), or a pattern such as %%d/%%m/%%Y",
+    )
+    add("--timezone", metavar="ZONE", help="the zone of local dates, such as Europe/Berlin")
+    add("--repeats", metavar="HOW", help="for rows that share a time: mean, or spread")
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    add("--missing", metavar="TEXT", help="what marks a gap besides NA and empty cells: -999, say")
+    add("--encoding", metavar="NAME", help="the code page, if not Unicode or Windows-1252")
 
 
 def _files(options: argparse.Namespace) -> list[Path]:
@@ -233,8 +238,12 @@ def _decompose(options: argparse.Namespace) -> None:
         say([f"Wrote {x}" for x in _files(options)])
 
 
+def _choices(options: argparse.Namespace) -> dict[str, Any]:
+    return {x: getattr(options, x) for x in _READING}
+
+
 def _read(options: argparse.Namespace) -> list[Recording]:
-    choices = {x: getattr(options, x) for x in _READING}
+    choices = _choices(options)
     if options.block:
         return [read_mapped(options.file, **choices)]
     count = samples_on_disk(options.file, options.column)  # Refuse them before they are loaded.

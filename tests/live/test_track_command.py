@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import warnings
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -221,3 +222,59 @@ def test_a_failed_write_is_named():
         done = subprocess.run(COMMAND, text=True, check=False, **streams)
     assert done.returncode == 1
     assert done.stderr.endswith("error: standard output: No space left on device.\n")
+
+
+# The clocks go back in the first samples, or after them. In London they agree with UTC at first.
+@pytest.mark.parametrize(
+    ("zone", "first"),
+    [
+        ("Europe/Berlin", "2024-10-15"),
+        ("America/New_York", "2024-10-01"),
+        ("Europe/London", "2024-03-01"),
+    ],
+)
+@pytest.mark.parametrize("offsets", [False, True])
+def test_local_dates_are_followed_across_a_change_of_the_clocks(track, zone, first, offsets):
+    hours = pd.date_range(first, periods=N.size, freq="h", tz=zone)
+    lines = stamped("date", hours if offsets else hours.tz_localize(None))
+    found = table(track(lines, *["--timezone", zone] * (not offsets))[1])
+    assert list(pd.to_datetime(found.time, utc=True)) == list(hours[FIRST:])
+    np.testing.assert_allclose(found.mode_0, table(track(LINES)[1]).mode_0, atol=1e-6)
+
+
+@pytest.mark.parametrize(("unit", "first"), [("ns", 17 * 10**17), ("us", 17 * 10**14)])
+def test_unix_times_keep_every_digit(track, unit, first):
+    counts = first + 1001 * N
+    found = table(track(stamped("time", counts))[1])
+    np.testing.assert_array_equal(pd.to_datetime(found.time), counts[FIRST:].astype(f"M8[{unit}]"))
+
+
+@pytest.mark.parametrize(
+    ("mark", "encoding", "flags"),
+    [
+        ("—", "utf-8", []),
+        ("—", "cp1252", []),
+        ("нет", "cp1251", ["--encoding", "cp1251", "--missing", "нет"]),
+    ],
+)
+def test_a_mark_of_gaps_need_not_be_ascii(track, mark, encoding, flags):
+    content = "".join([*LINES[:500], f"{mark}\n", *LINES[501:]]).encode(encoding)
+    assert list(np.flatnonzero(table(track(content, *flags)[1]).signal.isna())) == [500 - FIRST]
+
+
+def test_it_takes_the_flags_that_errors_of_reading_name(track):
+    with pd.ExcelWriter("two.xlsx") as book, zipfile.ZipFile("two.zip", "w") as archive:
+        for name, values in ("a", -VALUES), ("b", VALUES):
+            pd.DataFrame({"v": values}).to_excel(book, sheet_name=name, index=False)
+            archive.writestr(name, "\n".join(map(str, values)))
+    lines = stamped("t", N)
+    lines[900:901] = [f"899,{VALUES[899] + x}\n" for x in (-1, 1)]
+    Path("twice.csv").write_text("".join(lines))
+    for file, *flags in (
+        ("two.xlsx", "--sheet", "b"),
+        ("two.zip", "--member", "b"),
+        ("twice.csv", "--repeats", "mean"),
+    ):
+        found = table(track(Path(file), *flags)[1])
+        np.testing.assert_allclose(found.signal, VALUES[FIRST:], atol=1e-14)
+    assert "Give a stored file" in track(lines, "--repeats", "mean")[2]

@@ -32,12 +32,11 @@ _WARMUP = 4096
 # The rows that are missing between two times are followed so many at a time, and up to so many:
 # a few seconds' work. A longer leap is more likely a wrong time.
 _COASTED, _LONGEST_GAP = 2**14, 10**7
-_READING = "fs", "column", "time_column", "variable", "date_format", "decimal", "missing"
 _DECOMPOSING = "waveform", "alpha", "guess", "max_modes", "frequency_range"
 
 
-def add_to(commands: Any) -> None:
-    """Add the command to a parser's subparsers."""
+def add_to(commands: Any, add_reading: Callable[[argparse.ArgumentParser], None]) -> None:
+    """Add the command to a parser's subparsers, with the flags of reading that all share."""
     command = commands.add_parser(
         "track",
         help="follow the modes of a stream, sample by sample",
@@ -55,14 +54,7 @@ def add_to(commands: Any) -> None:
     )
     add("--json", action="store_true", help="write a line of JSON for each sample, not CSV")
 
-    add = command.add_argument_group("reading").add_argument
-    add("--fs", type=float, metavar="HZ", help="the sampling rate, instead of a column of times")
-    add("--column", metavar="C", help="the values or the channel: a name, or a number from 1")
-    add("--time-column", metavar="C", help="the times: a name, or a number from 1")
-    add("--variable", metavar="V", help="the array of an NPZ or MAT file")
-    add("--date-format", metavar="F", help="as for decompose")
-    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
-    add("--missing", metavar="TEXT", help="what marks a gap besides NA and empty cells")
+    add_reading(command)
 
     add = command.add_argument_group("decomposing the first samples").add_argument
     add("--waveform", metavar="W", help=f"learn (the default), {', '.join(NAMED)}")
@@ -78,16 +70,15 @@ def add_to(commands: Any) -> None:
     )
 
 
-def run(options: argparse.Namespace, tell: Callable[[str, object], None]) -> None:
-    """`tell` takes a kind and a message for standard error."""
+def run(
+    options: argparse.Namespace, choices: dict[str, Any], tell: Callable[[str, object], None]
+) -> None:
+    """`choices` are those of `read`. `tell` takes a kind and a message for standard error."""
     from .source import opened  # It loads Arrow, which --help and most formats do without.
 
     if options.warmup < MIN_SAMPLES:
         raise ValueError(f"--warmup is {options.warmup}. Give at least {MIN_SAMPLES} samples.")
-    choices, given = (
-        {x: getattr(options, x) for x in names if getattr(options, x) is not None}
-        for names in (_READING, _DECOMPOSING)
-    )
+    given = {x: getattr(options, x) for x in _DECOMPOSING if getattr(options, x) is not None}
     with opened(options.file, options.warmup, choices) as (first, chunks):
         for note in first.notes:
             tell("warning" if isinstance(note, Caution) else "read", f"{note}.")
@@ -161,9 +152,10 @@ class _Clock:
         edges = [0, *(1 + np.flatnonzero(steps[1:] != 1)), steps.size]
         for first, last in pairwise(edges):
             if not 1 <= steps[first] <= _LONGEST_GAP:
+                zone = " For local dates, give --timezone." * (times.dtype.kind == "M")
                 raise ValueError(
                     f"The time {times[first]} comes {steps[first]:.0f} spacings after "
-                    f"{self._last}. Give rising, even times, or give --fs to ignore them."
+                    f"{self._last}. Give rising, even times, or give --fs to ignore them.{zone}"
                 )
             self._last = times[last - 1]
             yield int(steps[first]) - 1, times[first:last], chunk.signal[first:last]

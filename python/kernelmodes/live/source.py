@@ -37,13 +37,19 @@ Source = tuple[Recording, Iterator[Chunk]]
 def opened(path: str, warmup: int, choices: dict[str, Any]) -> Iterator[Source]:
     """Plain text is read line by line. Any other file is read whole, which a pipe cannot be."""
     name, stored = ("standard input", False) if path == "-" else (path, Path(path).is_file())
+    if choices["repeats"] and not stored:
+        raise ValueError(
+            f"{name}: --repeats needs the rows that follow each one. Give a stored file, or --fs."
+        )
     with ExitStack() as stack:
         file: Any = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
-        binary = stored and (
-            Path(path).suffix.lower() in (*FORMATS, *_PACKED) or b"\0" in file.peek(_OPENING_BYTES)
+        whole = stored and (
+            choices["repeats"]
+            or Path(path).suffix.lower() in (*FORMATS, *_PACKED)
+            or b"\0" in file.peek(_OPENING_BYTES)
         )
         try:
-            source = None if binary else _as_it_comes(Lines(file), warmup, choices)
+            source = None if whole else _as_it_comes(Lines(file), warmup, choices)
         except ValueError as error:
             if not stored:
                 raise ValueError(f"{name}: {error}") from None
@@ -78,8 +84,9 @@ def _as_it_comes(lines: Lines, warmup: int, choices: dict[str, Any]) -> Source |
         first = _understood(head, choices)
         if lacking:
             raise ValueError(_too_few(first.signal.size, warmup))
-    layout = layout_of(head, first, choices.get("missing"))
-    return None if layout is None else (first, _chunks(lines, layout))
+    layout = layout_of(head, first, choices)
+    last = None if first.t is None else first.t[-1]
+    return None if layout is None else (first, _chunks(lines, layout, last))
 
 
 def _understood(lines: list[str], choices: dict[str, Any]) -> Recording:
@@ -96,8 +103,8 @@ def _too_few(count: int, warmup: int) -> str:
     return f"There are only {count} samples, but --warmup is {warmup}. Give a smaller one."
 
 
-def _chunks(lines: Lines, layout: Layout) -> Iterator[Chunk]:
-    """The samples before a faulty line are handed on before the fault is raised."""
+def _chunks(lines: Lines, layout: Layout, last: Any) -> Iterator[Chunk]:
+    """Those after the time `last`. The samples before a faulty line are handed on first."""
     timed = layout.time_column is not None
     while batch := lines.take():
         rows, fault = [], None
@@ -106,7 +113,8 @@ def _chunks(lines: Lines, layout: Layout) -> Iterator[Chunk]:
                 continue
             cells = layout.cells(line)
             try:
-                rows.append((layout.value(cells), layout.time(cells) if timed else None))
+                last = layout.time(cells, last) if timed else None
+                rows.append((layout.value(cells), last))
             except ValueError as error:
                 fault = ValueError(f"Line {number}: {error}")
                 break
