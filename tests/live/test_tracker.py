@@ -6,7 +6,9 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
+import xarray as xr
 from scipy.signal import lfilter
 
 import kernelmodes as km
@@ -277,13 +279,31 @@ def test_the_times_of_dates_go_on_in_seconds():
 
 @pytest.mark.parametrize(
     "form",
-    [float, int, np.float32, np.array, lambda x: [x], lambda x: [[x]], lambda x: pd.Series([x])],
+    [
+        float,
+        int,
+        np.float32,
+        np.array,
+        lambda x: [x],
+        lambda x: [[x]],
+        lambda x: pd.Series([x]),
+        xr.DataArray,
+    ],
 )
 def test_one_sample_may_come_in_any_form(form):
     wanted = km.Tracker(learned()[1]).update(np.array([5.0]))
     now = km.Tracker(learned()[1]).update(form(5))
     np.testing.assert_array_equal(now.modes, wanted.modes)
     assert not any(getattr(now, name).flags.writeable for name in FIELDS)
+
+
+@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_the_dates_of_a_frame_are_not_taken_for_samples(frame, count):
+    values = np.arange(5.0, 5 + count)
+    rows = frame({"when": pd.date_range("2024", periods=count).to_numpy(), "level": values})
+    wanted = km.Tracker(learned()[1]).update(values)
+    np.testing.assert_array_equal(km.Tracker(learned()[1]).update(rows).residual, wanted.residual)
 
 
 @pytest.mark.parametrize(
@@ -296,6 +316,8 @@ def test_one_sample_may_come_in_any_form(form):
         (1j, TypeError, "complex"),
         (["a"], TypeError, "not numbers"),
         (None, TypeError, "None"),
+        (pd.DataFrame({"a": [1.0], "b": [2.0]}), ValueError, "2 columns"),
+        (pl.DataFrame({"a": [1.0], "b": [2.0]}), ValueError, "2 columns"),
     ],
 )
 def test_bad_samples_are_refused_and_leave_it_as_it_was(samples, error, words):

@@ -10,6 +10,7 @@ import numpy as np
 from .._native import kernels
 from .._native.memory import check_memory
 from ..model.arrays import Array, read_only
+from ..model.labelled import channels_in
 from ..model.record import check_signal
 from ..results.decomposition import Decomposition
 from .past import Past
@@ -113,8 +114,15 @@ def check_samples(samples: Any) -> Array:
     """One sample or a row of them as floats, NaN in the gaps."""
     if isinstance(samples, float) and abs(samples) != np.inf:  # The usual call, made quick.
         return np.array([samples])
-    if isinstance(samples, int | float | complex | np.ndarray | np.generic):
+    if isinstance(samples, int | float | complex | np.ndarray) or getattr(samples, "ndim", 1) == 0:
         samples = np.atleast_1d(samples)
+    elif (columns := channels_in(samples, timed=True)) is not None:
+        if len(columns) != 1:
+            raise ValueError(
+                f"The samples have {len(columns)} columns of values. Give one, and a tracker for "
+                "each channel."
+            )
+        samples = columns[0].values
     shape = getattr(samples, "shape", ())
     if sum(x > 1 for x in shape) > 1:
         raise ValueError(
