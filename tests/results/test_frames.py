@@ -127,6 +127,13 @@ def test_channels_on_different_indexes_are_refused(channels):
         km.decompose_channels(channels)
 
 
+@pytest.mark.parametrize("times", [{"fs": 10}, {"t": K / 10}])
+@pytest.mark.parametrize("other", [K + 1, K[::-1]])
+def test_different_row_numbers_are_refused_also_if_times_are_given(times, other):
+    with pytest.raises(ValueError, match="Channels 0 and 1 have different indexes"):
+        km.decompose_channels([pd.Series(X, K), pd.Series(X, other)], **times)
+
+
 SETS = {
     "one series": [pd.Series(X, BERLIN)],
     "two zones": [pd.Series(X, BERLIN), pd.Series(-X, BERLIN.tz_convert("UTC"))],

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from .arrays import read_only
-from .labelled import Labelled, channels_in, labelled
+from .labelled import Labelled, Labels, channels_in, labelled
 from .record import MIN_SAMPLES, Record, check_record, check_signal
 
 
@@ -54,16 +55,22 @@ def check_channels(signals: Any, fs: Any = None, t: Any = None) -> list[Record]:
 
 
 def _leader(rows: list[Labelled], timed: bool) -> Labelled:
-    """The first channel that has labels. Every other one must have the same, or none."""
-    found = [(i, own) for i, x in enumerate(rows) if (own := x.labels(timed)) is not None]
-    if not found:
-        return rows[0]
-    (first, labels), *others = found
-    for number, own in others:
+    """The first channel that has labels. Every other one must have the same, or none.
+
+    Row numbers give way to times that the caller gives, but must still agree among themselves.
+    """
+    found = [(i, own) for i, x in enumerate(rows) if (own := x.labels(False)) is not None]
+    kept = [(i, own) for i, own in found if rows[i].labels(timed) is not None]
+    _check_alike(kept)
+    _check_alike([(i, own) for i, own in found if rows[i].labels(timed) is None])
+    return rows[kept[0][0] if kept else 0]
+
+
+def _check_alike(found: list[tuple[int, Labels]]) -> None:
+    for (first, labels), (number, own) in product(found[:1], found[1:]):
         if not own.agree_with(labels):
             raise ValueError(
                 f"Channels {first} and {number} have different indexes: from {labels.values[0]} to "
                 f"{labels.values[-1]}, and from {own.values[0]} to {own.values[-1]}. Put them on "
                 "one index, as pandas.concat(channels, axis=1) does, or use decompose_many."
             )
-    return rows[first]
