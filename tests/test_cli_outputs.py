@@ -94,6 +94,16 @@ def test_numbers_like_a_spreadsheets_dates_get_a_warning(run, flags, name, warne
     assert run("a.csv", "--date-format", "spreadsheet", *flags)[::2] == (0, "")
 
 
+@pytest.mark.parametrize(
+    ("name", "first", "warned"), [("t", 45_000, True), ("mjd", 45_000, False), ("t", 0, False)]
+)
+def test_an_array_like_a_spreadsheets_dates_gets_a_warning(run, name, first, warned):
+    np.savez("b.npz", v=X, **{name: first + np.arange(200)})
+    flags = "b.npz", "--time-column", name
+    assert ("spreadsheet dates" in run(*flags)[2]) == warned
+    assert run(*flags, "--date-format", "numbers")[::2] == (0, "")
+
+
 def test_a_file_too_large_for_memory_is_told_of_blocks(run, monkeypatch):
     monkeypatch.setattr(memory, "memory_bytes", lambda: 1000)
     status, _, err = run("a.npz")

@@ -16,13 +16,13 @@ from . import dates
 from .cells import Column, is_number
 from .dates import Times
 from .names import folded, is_year_name, time_unit
-from .unix import PER_SECOND, fine_unit, is_recent
+from .unix import PER_SECOND, SPREADSHEET_DAYS, fine_unit, is_recent, may_be_spreadsheet_days
 
 FORMS = (*dates.ORDERS, "spreadsheet", "unix", "years", "numbers")
 YEARS = "decimal years"
 # Under a name such as "year", smaller numbers are more likely years elapsed than calendar years.
 _CALENDAR_YEARS = 1000, 3000
-_COUNTS = {"spreadsheet": (1e4, 6e4), "unix": (1e8, 4e9)}  # 1927 to 2064, and 1973 to 2096
+_COUNTS = {"spreadsheet": SPREADSHEET_DAYS, "unix": (1e8, 4e9)}  # The second is 1973 to 2096.
 _REACH = 3000 * 366 * 86_400  # from an epoch, in seconds
 # Digits alone are taken for dates only in the years of instrumental records.
 _PACKED_YEARS = 1600, 2200
@@ -150,9 +150,7 @@ def _counted(column: Column, t: Array) -> Times:
     for kind, (first, last) in _COUNTS.items():
         if first <= low and high <= last and stated in (None, "s" if kind == "unix" else "day"):
             form = f"numbers (if they are {kind} dates, give --date-format {kind})"
-            # Astronomers' modified Julian days are as large, and say what they are.
-            doubtful = kind == "spreadsheet" and "jd" not in folded(column.name)
-            return Times(t, form, doubtful=doubtful)
+            return Times(t, form, doubtful=may_be_spreadsheet_days(t, column.name, stated))
     return Times(t, "numbers")
 
 

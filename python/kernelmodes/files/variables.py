@@ -17,8 +17,8 @@ from .channels import as_signal, sampling_rate
 from .guards import MAX_SAMPLES, Refusal, check_size
 from .names import choose, is_time_name, is_usual_time_name, time_unit
 from .order import in_order
-from .recording import Choices, Recording
-from .unix import fine_dates, fine_unit
+from .recording import Caution, Choices, Recording
+from .unix import fine_dates, fine_unit, may_be_spreadsheet_days
 
 _RATE_NAME = re.compile(r"fs|sr|sfreq|srate|sampl(?:e|ing)_?(?:rate|freq(?:uency)?)", re.IGNORECASE)
 
@@ -167,9 +167,17 @@ def _timed(
     if (absent := np.flatnonzero(~np.isfinite(t))).size:
         raise Refusal(f"Time {absent[0] + 1} is {t[absent[0]]}. Fill it in, or give --fs.")
     stamps, stated = t, time_unit(time_name.rpartition(".")[2])
-    if t.dtype.kind in "iuf" and choices.date_format is None and (unit := fine_unit(t, stated)):
+    unsettled = t.dtype.kind in "iuf" and choices.date_format is None
+    if unsettled and (unit := fine_unit(t, stated)):
         t = fine_dates(t, unit)
         notes.append(f"they are unix dates in {unit} (if not, give --date-format numbers)")
+    elif unsettled and not stated and may_be_spreadsheet_days(t, time_name, stated):
+        notes.append(
+            Caution(
+                "the times are taken as numbers: if they are spreadsheet dates, frequencies are "
+                "per day (--date-format numbers leaves out this note)"
+            )
+        )
 
     def place(row: int) -> str:
         return f"Time {row + 1} in {time_name!r:.60}, {stamps[row]},"
