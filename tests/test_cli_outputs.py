@@ -135,6 +135,20 @@ def test_a_failed_write_names_its_file_and_keeps_the_old_one(name):
 
 
 @on_linux
+@pytest.mark.parametrize("name", ["-", "a.csv.gz"])
+def test_no_room_for_a_temporary_file_is_not_blamed_on_the_input(name, tmp_path):
+    np.savetxt("a.csv.gz", X)
+    setup = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))"
+    done = in_a_process(setup, name, input="1\n" * 1000, env=os.environ | {"TMPDIR": str(tmp_path)})
+    assert done.returncode == 1
+    assert done.stderr == (
+        f"kernelmodes: error: a temporary file in {tmp_path} (TMPDIR names another folder): "
+        "File too large.\n"
+    )
+    assert sorted(os.listdir()) == ["a.csv.gz", "a.npz"]
+
+
+@on_linux
 def test_a_full_standard_output_is_one_plain_error():
     with open("/dev/full", "w") as full:
         done = in_a_process("", "a.npz", "--out", "-", stdout=full)

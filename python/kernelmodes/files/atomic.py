@@ -7,6 +7,7 @@ import os
 import shutil
 import signal
 import sys
+import tempfile
 import threading
 import uuid
 from collections.abc import Iterator
@@ -55,6 +56,24 @@ def naming(name: str, instead_of: str | None = None) -> Iterator[None]:
         if error.filename not in (None, instead_of):
             raise
         raise OSError(error.errno, error.strerror or str(error), name) from None
+
+
+def lacks_room(error: BaseException) -> bool:
+    """Whether a write met a full disk, a quota or `ulimit -f`."""
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A temporary folder. If a write finds no room, the error says where, and how to move it."""
+    try:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
+            yield Path(name)
+    except OSError as error:
+        if error.filename is not None or not lacks_room(error):
+            raise
+        place = f"a temporary file in {tempfile.gettempdir()} (TMPDIR names another folder)"
+        raise OSError(error.errno, error.strerror, place) from None
 
 
 class _Terminated(BaseException):

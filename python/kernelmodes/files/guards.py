@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from .atomic import lacks_room
+
 # Of one channel or array: 4 GiB as floats, or three hours of sound at 48 kHz.
 MAX_SAMPLES = 2**29
 # Of what is loaded or unpacked whole. No plain WAV, and no variable of a v5 MAT file, is larger.
@@ -51,6 +53,8 @@ def decoding(kind: str, notes: list[str]) -> Iterator[None]:
         except (Refusal, MemoryError):
             raise
         except Exception as error:
+            if lacks_room(error):
+                raise
             raise Refusal(
                 f"It is damaged, or is no {kind} file ({str(error) or type(error).__name__:.200}). "
                 "Save it again, or correct its extension."

@@ -6,13 +6,13 @@ import importlib
 import os
 import re
 import sys
-import tempfile
 import zipfile
 from collections.abc import Container, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+from .atomic import scratch_folder
 from .guards import MAX_BYTES, MAX_TEXT_BYTES, Refusal, check_size, decoding
 from .names import choose
 
@@ -39,7 +39,7 @@ def unpacked(
     with ExitStack() as stack:
 
         def copy(source: IO[bytes], name: str) -> Path:
-            folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+            folder = stack.enter_context(scratch_folder())
             suffix = PurePosixPath(name).suffix.lower()
             return _copied(source, Path(folder, "file" + suffix * (suffix in formats)), formats)
 

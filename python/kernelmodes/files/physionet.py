@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import shutil
-import tempfile
 from fractions import Fraction
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
 from ..model.arrays import Array
+from .atomic import scratch_folder
 from .channels import sampled
 from .guards import MAX_SAMPLES, Refusal, check_size, decoding, require
 from .names import choose
@@ -139,8 +139,8 @@ def _decoded(file: Path, group: list[Signal], index: int, length: int) -> Array:
         f"plain.dat {x.format}x{x.per_frame}:{x.skew}+{x.offset} 1 0 0 {x.first} 0 0 s{i}"
         for i, x in enumerate(group)
     ]
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
-        base = Path(name, "plain")
+    with scratch_folder() as folder:
+        base = folder / "plain"
         base.with_suffix(".hea").write_text("\n".join(lines))
         try:
             base.with_suffix(".dat").symlink_to(file.resolve())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..files.atomic import cleaning_up, scratch_folder
 from ..files.reading import FORMATS, read
 from ..files.recording import Recording
 from ..model.arrays import Array
@@ -90,8 +90,8 @@ def _as_it_comes(lines: Lines, warmup: int, choices: dict[str, Any]) -> Source |
 
 
 def _understood(lines: list[str], choices: dict[str, Any]) -> Recording:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "first.txt")
+    with cleaning_up(), scratch_folder() as folder:
+        path = folder / "first.txt"
         path.write_bytes("\n".join([*lines, ""]).encode("latin-1"))
         try:
             return read(path, **choices)
