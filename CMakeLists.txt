@@ -122,12 +122,12 @@ endforeach()
 # The walk along ridges is Python that Cython compiles. The module takes the source file's place.
 add_custom_command(
   OUTPUT walk.c
-  COMMAND "${Python_EXECUTABLE}" -m cython -3 --module-name kernelmodes.proposals.walk
-          "${CMAKE_CURRENT_SOURCE_DIR}/python/kernelmodes/proposals/walk.py" -o walk.c
-  DEPENDS python/kernelmodes/proposals/walk.py
+  COMMAND "${Python_EXECUTABLE}" -m cython -3 --module-name kernelmodes.spectrum.walk
+          "${CMAKE_CURRENT_SOURCE_DIR}/python/kernelmodes/spectrum/walk.py" -o walk.c
+  DEPENDS python/kernelmodes/spectrum/walk.py
   VERBATIM)
 python_add_library(walk MODULE WITH_SOABI walk.c)
-install(TARGETS walk DESTINATION kernelmodes/proposals)
+install(TARGETS walk DESTINATION kernelmodes/spectrum)
 
 # The notices of the headers that are compiled in must go with a binary. Each header opens with its
 # own, and pocketfft's spells out the three clauses that xsimd and pybind11 refer to.

@@ -19,6 +19,7 @@ import numpy as np
 import kernelmodes as km
 import lifelike
 import signals
+from mixtures import mixture
 
 Rows = Iterator[tuple[str, ...]]
 
@@ -40,6 +41,7 @@ FAMILIES = [
 SCENES = (
     lifelike.few_cycles, lifelike.sparse, lifelike.tones, lifelike.ringdown,
     lifelike.changing_shape, lifelike.song, lifelike.uneven_beats, lifelike.knocks, lifelike.rhythm,
+    mixture,
 )  # fmt: skip
 # Without noise, a mode counts as solved within this relative error. With noise, within what this
 # many fitted parameters would take in of it.
@@ -84,7 +86,8 @@ def shares(scenes: Iterable[lifelike.Scene]) -> Iterator[str]:
     outcomes = []
     for scene in scenes:
         result = km.decompose(scene.signal, t=scene.t, **scene.options)
-        close = (signals.errors(result.modes, scene.modes) <= scene.limit).all()
+        errors = signals.errors(result.modes, scene.modes, np.isfinite(scene.signal))
+        close = (errors <= scene.limit).all()
         solved, doubted = close and len(result) == len(scene.modes), bool(result.doubts)
         outcomes.append((solved, not solved and not doubted, solved and doubted))
     return (f"{x:.0%}" for x in np.mean(outcomes, axis=0))
@@ -140,6 +143,9 @@ def noise(seeds: int) -> Rows:
     yield "noise", "records with a mode"
     for name, exponent in (("white", 0), ("pink", 1), ("brown", 2)):
         records = (signals.coloured_noise(seed, exponent) for seed in range(count))
+        yield name, f"{sum(len(km.decompose(x)) > 0 for x in records)} of {count}"
+    for name, draw in lifelike.SKEWED.items():
+        records = (draw(np.random.default_rng(seed), 3000) for seed in range(count))
         yield name, f"{sum(len(km.decompose(x)) > 0 for x in records)} of {count}"
     for memory in (0, 0.7, 1):
         records = (lifelike.short_noise(seed, memory) for seed in range(count))

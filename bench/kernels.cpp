@@ -10,6 +10,7 @@
 #include "fitting/joint.hpp"
 #include "fitting/knocks.hpp"
 #include "fitting/level.hpp"
+#include "fitting/normal_equations.hpp"
 #include "fitting/project.hpp"
 #include "fitting/tables.hpp"
 #include "fitting/track.hpp"
@@ -314,6 +315,30 @@ void lines(benchmark::State& state) {
   });
 }
 
+// Steady tones in noise, from first guesses that are a little off.
+void many_lines(benchmark::State& state) {
+  constexpr Index kLines = 100;
+  const Record record(state);
+  Transformed own(record);
+  const Numbers spacings{1};
+  Frame frame(own.cosines, {record.times, own.counts, own.octaves, spacings, 8, 1e-13},
+              record.threads);
+  Waveform cosine;
+  cosine.weights = {0, 0, 1, 0};
+  Linear start;
+  const double span = record.times.back();
+  for (const double rate : tabulate(kLines, [](double i) { return 0.1 + 0.029 * i; })) {
+    start.lines.push_back({span, span / 2, span / 2, rate, cosine, 0.1, 1e3 * rate * rate});
+  }
+  Numbers values = tabulate(record.count, [](double t) { return 0.1 * std::sin(t * t); });
+  subtract_lines(start.lines, {record.times, values}, values, record.threads);
+  for (Line& line : start.lines) line.shift += kPi + 0.1;
+  measure(state, [&] {
+    Linear model = start;
+    frame.fit({record.times, values}, model, {}, own.row.data(), record.threads);
+  });
+}
+
 // A voice of 64 samples a cycle, with 24 harmonics.
 struct Cycles {
   static constexpr Index kPeriod = 64;
@@ -489,6 +514,7 @@ BENCHMARK(fourier)->Name("real_fourier")->Apply(by_size_and_threads);
 BENCHMARK(level)->Name("fit_level")->Apply(by_size_and_threads);
 BENCHMARK(surprises)->Apply(by_size_and_threads);
 BENCHMARK(lines)->Name("fit_lines")->Apply(by_size_and_threads);
+BENCHMARK(many_lines)->Name("fit_many_lines")->Apply(by_size_and_threads);
 BENCHMARK(short_spectra)->Name("short_magnitudes")->Apply(by_size_and_threads);
 BENCHMARK(cycle_sums)->Name("sum_cycles")->Apply(by_size_and_threads);
 BENCHMARK(cycle_values)->Name("add_cycles")->Apply(by_size_and_threads);

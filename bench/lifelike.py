@@ -47,6 +47,14 @@ def short_noise(seed: int, memory: float) -> np.ndarray:
     return lfilter([1], [1, -memory], rng.standard_normal(n)) + rng.normal() * np.arange(n) / 20
 
 
+# Noise that is far from Gaussian, from a generator and a count.
+SKEWED = {
+    "rare counts": lambda rng, n: rng.poisson(0.03, n),
+    "rain": lambda rng, n: (rng.random(n) < 0.1) * rng.exponential(5, n),
+    "lognormal": lambda rng, n: rng.lognormal(0, 1, n),
+}
+
+
 def sparse(seed: int) -> Scene:
     """A variable star seen on 80 to 300 nights in five seasons, less than once a cycle."""
     rng = np.random.default_rng(seed)
@@ -91,7 +99,7 @@ def _morphing(rng: np.random.Generator, phase: np.ndarray, shapes: int) -> np.nd
     return (weights * waves).sum(0) / weights.sum(0)
 
 
-def _coloured(rng: np.random.Generator, count: int, slope: float) -> np.ndarray:
+def coloured(rng: np.random.Generator, count: int, slope: float) -> np.ndarray:
     """Noise of variance 1 whose power falls with that power of the frequency."""
     spectrum = np.fft.rfft(rng.standard_normal(2 * count))
     noise = np.fft.irfft(spectrum / np.arange(1, spectrum.size + 1) ** (slope / 2))[:count]
@@ -137,7 +145,7 @@ def uneven_beats(seed: int) -> Scene:
     signs = np.where(np.isin(np.arange(beats.size), early[:2]), -1, 1) * rng.choice([-1, 1])
     mode, hum = signs @ shapes, rng.uniform(0.05, 0.3) * np.cos(2 * PI * 50 * t)
     modes = np.array([mode - mode.mean(), hum])
-    signal = modes.sum(0) + 0.2 * _coloured(rng, t.size, 3) + rng.normal(0, 0.03, t.size)
+    signal = modes.sum(0) + 0.2 * coloured(rng, t.size, 3) + rng.normal(0, 0.03, t.size)
     return Scene(t, signal, modes, 0.25, {"waveform": "changing"}, beats=beats)
 
 
@@ -152,7 +160,7 @@ def knocks(seed: int) -> Scene:
     mode = sizes @ (
         rings * np.cos(2 * PI * (rng.uniform(2000, 4500) * lag + rng.random((blows.size, 1))))
     )
-    signal = mode + 0.3 * mode.std() * _coloured(rng, t.size, 0.5)
+    signal = mode + 0.3 * mode.std() * coloured(rng, t.size, 0.5)
     return Scene(t, signal, mode[None], 0.3, {"waveform": "changing"}, np.full(t.size, rate))
 
 
@@ -166,7 +174,7 @@ def rhythm(seed: int) -> Scene:
     pole = np.exp(rate * (1j - 0.5 / np.exp(rng.uniform(np.log(4), np.log(25)))))
     mode = lfilter([1], [1, -pole], rng.standard_normal((count + 2000, 2)) @ [1, 1j]).real[2000:]
     mode /= mode.std()
-    signal = mode + _coloured(rng, count, 1)
+    signal = mode + coloured(rng, count, 1)
     turns = np.exp(2j * PI * np.fft.rfftfreq(count))
     own = np.abs(1 - pole / turns) ** -2 + np.abs(1 - pole * turns) ** -2
     other = 1 / np.arange(1, turns.size + 1)

@@ -9,8 +9,9 @@ PACKAGE = Path(__file__).parents[1] / "python" / "kernelmodes"
 ROWS = [
     {"_native"},
     {"model"},
-    {"spectrum", "fitting"},
-    {"proposals"},
+    {"spectrum"},
+    {"fitting"},
+    {"kinds"},
     {"peeling", "paper", "gp"},
     {"files", "plot"},
     {"results"},

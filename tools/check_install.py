@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import kernelmodes as km
-from kernelmodes.proposals import walk
+from kernelmodes.spectrum import walk
 
 package = Path(km.__file__).resolve().parent
 assert package.is_relative_to(Path(sysconfig.get_path("platlib")).resolve()), package

@@ -44,7 +44,7 @@ SCRIPT
     "$python" -m pip install --quiet --no-build-isolation --no-deps .
   "$python" -c 'import platform, kernelmodes; print(platform.machine(), kernelmodes.build_info())'
   # Emulation is slow, so these are the tests of the kernels, and of whole decompositions.
-  "$python" -m pytest -q tests/{model,spectrum,fitting,proposals} tests/paper/test_microlocal.py \
+  "$python" -m pytest -q tests/{model,spectrum,fitting,kinds} tests/paper/test_microlocal.py \
     tests/peeling/test_known_waveforms.py tests/native/test_builds.py
 }
 

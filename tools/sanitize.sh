@@ -11,7 +11,7 @@ source "$scratch/venv/bin/activate"
 SKBUILD_CMAKE_DEFINE="KERNELMODES_SANITIZE=ON${SKBUILD_CMAKE_DEFINE:+;$SKBUILD_CMAKE_DEFINE}" \
   SKBUILD_INSTALL_STRIP=false pip install --quiet ".[test]"
 
-(($#)) || set -- tests/{model,spectrum,fitting,proposals} tests/paper/test_microlocal.py \
+(($#)) || set -- tests/{model,spectrum,fitting,kinds} tests/paper/test_microlocal.py \
   tests/peeling/test_known_waveforms.py tests/gp/test_gp_modules.py
 
 # Python is not built with the sanitizer, whose runtime must come first and must find the C++

@@ -48,7 +48,7 @@ py::tuple cycle_sums(const Array& values, const Array& weights, const Array& pla
 py::tuple changes_fitted(const Cells& sums, const Cells& changes, const Array& precisions,
                          const Array& gram, const Array& sizes, const Array& paces,
                          const ArrayOf<bool>& firsts, const Array& variances, const Array& speeds,
-                         double fastest, double price, const Array& steps, int threads) {
+                         double fastest, double penalty, const Array& steps, int threads) {
   const Index nodes = sizes.size();
   const Index count = variances.size();
   require(nodes > 1 && sums.size() == nodes * count && changes.size() == sums.size() &&
@@ -57,7 +57,7 @@ py::tuple changes_fitted(const Cells& sums, const Cells& changes, const Array& p
           "give tables with a row for each node and a column for each harmonic");
   const ChangeProblem problem{parts_of(sums), parts_of(changes), view(precisions),
                               view(gram),     view(sizes),       view(paces),
-                              view(firsts),   fastest,           price};
+                              view(firsts),   fastest,           penalty};
   Array new_variances(count, variances.data());
   Array new_speeds(count, speeds.data());
   Cells means({nodes, count});
@@ -78,7 +78,7 @@ py::tuple track_smoothed(const Array& values, const Array& precisions, const Arr
           "give rows of one length, and an order of 1 or 2");
   const Track track{view(values), view(precisions), view(units), view(firsts), order};
   const SmoothTrack found = without_gil([&] { return smooth_track(track, usual); });
-  return py::make_tuple(to_array(found.values), to_array(found.variances), found.price,
+  return py::make_tuple(to_array(found.values), to_array(found.variances), found.penalty,
                         found.freedom, found.usual);
 }
 

@@ -1,4 +1,4 @@
-#include "proposals/overtones.hpp"
+#include "fitting/overtones.hpp"
 
 #include "arrays.hpp"
 
@@ -24,11 +24,16 @@ py::tuple worthwhile_harmonics(const Array& scores, const Array& sizes,
 }
 
 const Registration registration([](py::module_& module) {
-  module.attr("HARMONIC_PRICE") = kHarmonicPrice;
-  module.attr("SKIP_PRICE") = kSkipPrice;
+  module.attr("HARMONIC_COST") = kHarmonicCost;
+  module.attr("SKIP_COST") = kSkipCost;
   module.attr("LOWEST_HARMONIC") = kLowestHarmonic;
-  module.attr("WIDEST_SKIP") = kWidestSkip;
-  module.attr("DWARFS") = kDwarfs;
+  module.attr("NEVER") = kNever;
+  module.attr("FIRST_COST") = kFirstCost;
+  module.def("is_series", [](const Array& sizes) { return is_series(view(sizes)); });
+  module.def("mode_cost", [](const Array& sizes, double rate, double energy, double duration,
+                             double span, double faintest) {
+    return mode_cost(view(sizes), rate, energy, duration, span, faintest);
+  });
   module.def("towers", [](const Array& sizes, Index number, double size) {
     return towers(view(sizes), number, size);
   });

@@ -59,12 +59,12 @@ py::tuple sorted(const Array& table, double alpha, const Indices& numbers, int t
   return py::make_tuple(to_array(std::move(found.table)), to_bounds(found.ridges));
 }
 
-Array summed(const Array& table, double alpha, const Indices& bounds, double doubt, double price,
+Array summed(const Array& table, double alpha, const Indices& bounds, double doubt, double penalty,
              int threads) {
   const Peaks peaks = to_peaks(table, alpha);
   const auto segments = to_segments(bounds, peaks, 1);
   return to_rows<double, 4>(
-      without_gil([&] { return sum_segments(peaks, segments, doubt, price, threads); }),
+      without_gil([&] { return sum_segments(peaks, segments, doubt, penalty, threads); }),
       [](const SegmentSums& x) { return std::array{x.duration, x.energy, x.rate, x.evidence}; });
 }
 

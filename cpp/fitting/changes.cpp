@@ -160,7 +160,7 @@ class Harmonics {
       im = own_im;
       variance = own;
     }
-    return kept * (expected - gain + problem_.price);
+    return kept * (expected - gain + problem_.penalty);
   }
 
  private:
@@ -214,7 +214,7 @@ void fit_changes(const ChangeProblem& problem, ConstVector steps, const ChangeFi
                             Pack(problem.fastest))};
     prior = improved(harmonics, prior, steps, least, problem.fastest);
     const Pack gain = harmonics.gain(prior);
-    const Pack kept = xsimd::select(gain > problem.price, Pack(1.0), Pack(0.0));
+    const Pack kept = xsimd::select(gain > problem.penalty, Pack(1.0), Pack(0.0));
     const Pack divergence = harmonics.finish(prior, kept, gain, out, &innovations[task * 3 * size]);
     harmonics.scatter(kept * prior.variance, out.variances, 0, 1, 0);
     harmonics.scatter(prior.speed, out.speeds, 0, 1, 0);

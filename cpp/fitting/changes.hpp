@@ -20,7 +20,7 @@ struct ChangeProblem {
   ConstVector paces;
   Span<const bool> firsts;
   double fastest = 1;  // the greatest speed
-  double price = 0;    // of a harmonic's variance and speed. One that gains less has no changes.
+  double penalty = 0;  // of a harmonic's variance and speed. One that gains less has no changes.
 };
 
 struct ChangeFit {
@@ -28,7 +28,7 @@ struct ChangeFit {
   Vector speeds;
   Vector changes;      // complex: the posterior mean
   Vector freedom;      // the share of each complex change that the samples determine
-  Vector divergences;  // for each harmonic: of the posterior from the prior, plus the price
+  Vector divergences;  // for each harmonic: of the posterior from the prior, plus the penalty
   // For each node, over the harmonics: Σ mean innovation² / prior variance, and the sum of the
   // shares of the innovations that the samples determine, and of their squares.
   Vector innovations;

@@ -103,6 +103,17 @@ Cosines::Cosines(Index count, std::vector<Index> slow_edges, std::vector<Index> 
       within_(length_),
       across_(blocks_) {}
 
+std::vector<double> Cosines::edge_rates() const {
+  std::vector<double> out;
+  const auto add = [&](Index edge, Index all) {
+    out.push_back(kPi * std::max(static_cast<double>(edge) - 0.5, 0.0) / static_cast<double>(all));
+  };
+  for (Index b = 0; b + 1 < size_of(slow_edges_); ++b) add(slow_edges_[b], 2 * size());
+  for (Index b = 0; b + 1 < size_of(edges_); ++b) add(edges_[b], length_);
+  out.push_back(kPi);
+  return out;
+}
+
 void Cosines::forward(const std::vector<double*>& rows, int threads) const {
   for (double* row : rows) std::reverse_copy(row + 2 * count_ - size(), row + count_, row + count_);
   const bool small = size_of(rows) * size() < 8 * kGrain;

@@ -23,6 +23,8 @@ class Cosines {
   Index count() const { return count_; }
   Index size() const { return blocks_ * length_; }
   Index bands() const { return size_of(slow_edges_) + size_of(edges_) - 2; }
+  // The rates between the bands, from 0 to π.
+  std::vector<double> edge_rates() const;
 
   // Transforms rows whose first `count` numbers are samples, in place.
   void forward(const std::vector<double*>& rows, int threads) const;

@@ -82,9 +82,10 @@ void Line::subtract(const Row& times, Index count, Row& left, double* rows, Inde
     const Pack grown = lag * (change / reach);
     places.set(i, lag * (1 / reach));
     phase.set(i, xsimd::fma(lag, Pack(rate), Pack(shift)));
-    sizes.set(i, size * (envelope == Envelope::kDecaying
-                             ? xsimd::exp(-xsimd::min(grown, Pack(kMostFolds)))
-                             : 1.0 + grown));
+    const Pack level = envelope == Envelope::kDecaying
+                           ? xsimd::exp(-xsimd::clip(grown, Pack(-kMostFolds), Pack(kMostFolds)))
+                           : 1.0 + grown;
+    sizes.set(i, xsimd::select(times.pack(i) >= start, size * level, Pack(0.0)));
   }
   const auto write = [&](const auto& formula) {
     if (rows == nullptr) return;
@@ -139,8 +140,9 @@ void Line::move(const double* step) {
 bool Line::is_near(const Line& other) const {
   const std::vector<Index>& harmonics = waveform.free_harmonics;
   const double top = is_learned() ? static_cast<double>(harmonics.back()) : sharpness;
-  const bool alike = centre == other.centre && reach == other.reach && envelope == other.envelope &&
-                     harmonics == other.waveform.free_harmonics && sharpness == other.sharpness;
+  const bool alike = centre == other.centre && reach == other.reach && start == other.start &&
+                     envelope == other.envelope && harmonics == other.waveform.free_harmonics &&
+                     sharpness == other.sharpness;
   if (!alike || std::abs(rate - other.rate) * reach * top >= kStale) return false;
   double apart = std::hypot(size - other.size, size * top * (shift - other.shift));
   for (const Index k : harmonics) {
@@ -183,6 +185,20 @@ void line_prior(const Line& line, const Eigen::MatrixXd& products, const NoiseSp
   }
 }
 
+void subtract_lines(const std::vector<Line>& lines, Samples samples, Vector out, int threads) {
+  parallel_ranges(out.size, kGrain, threads, [&](Index begin, Index end) {
+    Row times;
+    Row rest;
+    for (Index at = begin; at < end; at += kRun) {
+      const Index count = std::min(kRun, end - at);
+      times.assign(&samples.times[at], count, samples.times[at]);
+      rest.assign(&samples.values[at], count, 0);
+      for (const Line& line : lines) line.subtract(times, count, rest, nullptr, 0);
+      std::copy_n(rest.values, count, &out[at]);
+    }
+  });
+}
+
 std::vector<Crowded> crowding(const std::vector<Line>& lines) {
   std::vector<Index> order(lines.size());
   std::iota(order.begin(), order.end(), 0);
@@ -219,7 +235,7 @@ LinePosterior::LinePosterior(const Line& line, const Eigen::VectorXd& values,
   Eigen::MatrixXd scaled = scales.asDiagonal() * covariance * scales.asDiagonal();
   // The log of the prior's volume over the posterior's.
   const double volume = -Factor(scaled).vectorD().array().abs().log().sum() / 2;
-  price = volume + precisions.dot(values.cwiseAbs2()) / 2;
+  cost = volume + precisions.dot(values.cwiseAbs2()) / 2;
   // With no weights the rate means nothing. A change of the envelope cannot stand in for them.
   scaled.row(pairs).setZero();
   scaled.col(pairs).setZero();

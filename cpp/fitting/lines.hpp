@@ -28,6 +28,10 @@ struct Line {
   double change = 0;
   bool pinned = false;   // whether its rate is known
   double sharpness = 1;  // the RMS harmonic of a waveform with no free ones
+  double start = 0;      // before which it is 0, as a tone is before the blow that starts it
+  bool guessed = false;  // whether the user has asked for it
+  std::pair<double, double> rival{0,
+                                  0};  // the rate of an alias that also fits, and this one's lead
 
   bool is_learned() const { return !waveform.free_harmonics.empty(); }
   Index rate_place() const { return 2 * std::max<Index>(size_of(waveform.free_harmonics), 1); }
@@ -49,6 +53,9 @@ struct Line {
 void line_prior(const Line& line, const Eigen::MatrixXd& products, const NoiseSpectrum& noise,
                 double folds, double* values, double* precisions);
 
+// out = the values less the lines. It may alias them.
+void subtract_lines(const std::vector<Line>& lines, Samples samples, Vector out, int threads);
+
 // A line within a cycle of the record from a stronger one. Left to slide closer, it would grow, and
 // only mend the other's size and phase.
 struct Crowded {
@@ -62,11 +69,12 @@ std::vector<Crowded> crowding(const std::vector<Line>& lines);
 // A margin is the evidence that some unknowns add, with the noise as it is and all other unknowns
 // free: the ratio of their prior to their posterior density at zero (Savage and Dickey).
 struct LinePosterior {
+  LinePosterior() = default;
   LinePosterior(const Line& line, const Eigen::VectorXd& values, const Eigen::VectorXd& precisions,
                 Eigen::MatrixXd own);
 
   Eigen::MatrixXd covariance;
-  double price = 0;   // the evidence is the gain in likelihood less this
+  double cost = 0;    // the evidence is the gain in likelihood less this
   double margin = 0;  // of the whole line
   std::vector<double> harmonic_margins;
   double envelope_margin = 0;

@@ -7,9 +7,9 @@
 namespace kernelmodes {
 namespace {
 
-class Judge {
+class Scorer {
  public:
-  Judge(const Points& points, double least_noise) : least_noise_(least_noise) {
+  Scorer(const Points& points, double least_noise) : least_noise_(least_noise) {
     for (const double weight : points.weights) count_ += weight > 0 ? 1 : 0;
   }
 
@@ -21,7 +21,7 @@ class Judge {
     return std::max({scatter(fit), least_noise_, std::numeric_limits<double>::min()});
   }
   bool is_exact(const CurveFit& fit) const { return scatter(fit) < least_noise_ / 4; }
-  // Twice the negative log likelihood, and a price for each parameter. Akaike's price is 2, and
+  // Twice the negative log likelihood, and a penalty for each parameter. Akaike's penalty is 2, and
   // fits noise in one comparison of six; at 3 that is rare. The noise estimate itself charges 1.
   double score(const CurveFit& fit) const {
     return count_ * (std::log(noise(fit)) + scatter(fit) / noise(fit)) + 2 * fit.freedom;
@@ -63,7 +63,7 @@ class Secant {
 };
 
 // The best fit of each of up to kLanes orders.
-void fit_likeliest(const Knots& knots, const Judge& judge, Span<const Index> orders,
+void fit_likeliest(const Knots& knots, const Scorer& scorer, Span<const Index> orders,
                    CurveFit* out) {
   PenalizedFits fits(knots, orders);
   std::array<Secant, kLanes> searches;
@@ -75,7 +75,7 @@ void fit_likeliest(const Knots& knots, const Judge& judge, Span<const Index> ord
     fits.fit(stiffnesses);
     for (Index i = 0; i < orders.size; ++i) {
       const CurveFit fit = fits.result(i, false);
-      moving[i] = moving[i] && searches[i].advance(fit, judge.noise(fit), knots.gap() > 2);
+      moving[i] = moving[i] && searches[i].advance(fit, scorer.noise(fit), knots.gap() > 2);
     }
   }
   for (Index i = 0; i < orders.size; ++i) out[i] = fits.result(i, true);
@@ -85,8 +85,8 @@ void fit_likeliest(const Knots& knots, const Judge& judge, Span<const Index> ord
 class Choice {
  public:
   explicit Choice(const Smoothing& problem)
-      : problem_(problem), judge_(problem.points, problem.limits.least_noise) {
-    const Index most = std::clamp<Index>(static_cast<Index>(judge_.count() / 1.5) - kDegree, 1,
+      : problem_(problem), scorer_(problem.points, problem.limits.least_noise) {
+    const Index most = std::clamp<Index>(static_cast<Index>(scorer_.count() / 1.5) - kDegree, 1,
                                          problem.limits.most_intervals);
     counts_.push_back(std::min(problem.limits.fewest_intervals, most));
     while (counts_.back() < most) counts_.push_back(std::min(2 * counts_.back(), most));
@@ -107,19 +107,19 @@ class Choice {
 
   void pick() {
     Index last = 0;  // Levels beyond an exact one do not count.
-    while (last + 1 < size_of(levels_) && !judge_.is_exact(level(last).reference())) {
-      if (judge_.score(level(++last).reference()) < judge_.score(plain())) best_ = last;
+    while (last + 1 < size_of(levels_) && !scorer_.is_exact(level(last).reference())) {
+      if (scorer_.score(level(++last).reference()) < scorer_.score(plain())) best_ = last;
     }
     // A penalty on twice the knots beats a hard cut, unless the scatter is already negligible.
-    const bool exact = judge_.is_exact(plain());
+    const bool exact = scorer_.is_exact(plain());
     level_ = &level(exact ? best_ : std::min(best_ + 1, last));
-    const bool too_few = judge_.count() < 24 || level_->reference().curve.intervals() < 4;
+    const bool too_few = scorer_.count() < 24 || level_->reference().curve.intervals() < 4;
     // With no scatter to speak of there is little to choose, and the highest order bends least.
     const Index lowest =
         exact && !too_few ? std::min<Index>(6, level_->highest_order() / 2 * 2) : 1;
     for (const Index order : {1, 2, 3, 4, 6}) {
       if (order < std::max(lowest, problem_.limits.lowest_order)) continue;
-      const bool too_high = order > level_->highest_order() || 2.0 * order > judge_.count();
+      const bool too_high = order > level_->highest_order() || 2.0 * order > scorer_.count();
       if (!orders_.empty() && too_high) break;
       orders_.push_back(order);
     }
@@ -129,20 +129,20 @@ class Choice {
   void fit(Index group) {
     const Index first = group * kLanes;
     const Span<const Index> orders(&orders_[first], std::min(kLanes, size_of(orders_) - first));
-    fit_likeliest(*level_, judge_, orders, &fits_[first]);
+    fit_likeliest(*level_, scorer_, orders, &fits_[first]);
   }
 
   Smoothed result() const {
     const auto chosen = std::min_element(fits_.begin(), fits_.end(), [&](auto& a, auto& b) {
-      return judge_.score(a) < judge_.score(b);
+      return scorer_.score(a) < scorer_.score(b);
     });
-    const bool dense = level_->gap() <= 2 && judge_.count() > 2.5 * plain().freedom;
+    const bool dense = level_->gap() <= 2 && scorer_.count() > 2.5 * plain().freedom;
     // The plain fit has no prior to steady its ends, so it must win by more than one parameter
     // does.
     const CurveFit& fit =
-        fits_.empty() || (dense && judge_.score(plain()) + 10 < judge_.score(*chosen)) ? plain()
-                                                                                       : *chosen;
-    return {fit.curve, judge_.noise(fit), fit.freedom};
+        fits_.empty() || (dense && scorer_.score(plain()) + 10 < scorer_.score(*chosen)) ? plain()
+                                                                                         : *chosen;
+    return {fit.curve, scorer_.noise(fit), fit.freedom};
   }
 
  private:
@@ -154,7 +154,7 @@ class Choice {
   }
 
   const Smoothing& problem_;
-  Judge judge_;
+  Scorer scorer_;
   std::vector<Index> counts_;  // of intervals
   std::vector<std::unique_ptr<Knots>> levels_;
   Index best_ = 0;

@@ -103,8 +103,8 @@ SmoothTrack smooth_track(const Track& track, double usual) {
         for (Index k = i; k < 3; ++k) matrix[first + i][k - i] += weight * weights[k];
       }
     }
-    const double before = out.price;
-    out.price = solve(matrix, step) / 2 + units;
+    const double before = out.penalty;
+    out.penalty = solve(matrix, step) / 2 + units;
     invert(matrix);
     double squares = 0;
     out.freedom = 0;
@@ -119,22 +119,22 @@ SmoothTrack smooth_track(const Track& track, double usual) {
       }
       const double square = mean * mean / out.usual;
       const double share = std::clamp(1 - unsure / (out.usual * ratio), 0.0, 1.0);
-      out.price += (square / ratio + std::log(out.usual) + (1 + kDegrees) * std::log(ratio) +
-                    kDegrees * (1 / ratio - 1) + share * share / kDegrees) /
-                   2;
+      out.penalty += (square / ratio + std::log(out.usual) + (1 + kDegrees) * std::log(ratio) +
+                      kDegrees * (1 / ratio - 1) + share * share / kDegrees) /
+                     2;
       ratio = (kDegrees + square) / (kDegrees + share);
       squares += square / ratio;
       out.freedom += share;
     }
     const double factor = std::clamp(squares / (out.freedom + 1e-9), 0.1, 10.0);
     out.usual = std::clamp(out.usual * factor, 1 / (kStiffest * precision), 1.0);
-    if (pass > 1 && std::abs(out.price - before) < 0.5 + 0.005 * out.price) break;
+    if (pass > 1 && std::abs(out.penalty - before) < 0.5 + 0.005 * out.penalty) break;
   }
   for (Index j = 0; j < size; ++j) {
     out.values.push_back(track.values[j] + step[j]);
     out.variances.push_back(std::max(matrix[j][0], 0.0));
   }
-  out.price = std::max(out.price, 0.0);
+  out.penalty = std::max(out.penalty, 0.0);
   out.freedom += static_cast<double>(size - size_of(differences));
   return out;
 }

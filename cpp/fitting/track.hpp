@@ -19,7 +19,7 @@ struct Track {
 struct SmoothTrack {
   std::vector<double> values;
   std::vector<double> variances;
-  double price = 0;  // the log likelihood of the values less the log marginal likelihood
+  double penalty = 0;  // the log likelihood of the values less the log marginal likelihood
   double freedom = 0;
   double usual = 0;  // the differences' common variance
 };

@@ -1,6 +1,7 @@
 #include "model/noise.hpp"
 
 #include <Eigen/Core>
+#include <array>
 #include <cmath>
 
 namespace kernelmodes {
@@ -29,6 +30,22 @@ void octaves_of(ConstVector rates, ConstVector spacings, Vector out) {
     out[i] = std::clamp(turn, 1e-300, kPi);
   }
   assign(Eigen::ArrayXd::Map(out.data, rates.size).log() / std::log(2.0), out);
+}
+
+std::vector<double> without_peaks(ConstVector octaves, ConstVector logs) {
+  std::vector<double> out(logs.begin(), logs.end());
+  for (Index b = 0; b < logs.size && logs.size > 1; ++b) {
+    std::array<double, 9> around{};
+    for (Index i = 0; i < size_of(around); ++i) {
+      const double place = octaves[b] + static_cast<double>(i - 4) / 4;
+      const Index at = std::clamp<Index>(first_after(octaves, place), 1, logs.size - 1);
+      const double share = (place - octaves[at - 1]) / (octaves[at] - octaves[at - 1]);
+      around[i] = logs[at - 1] + std::clamp(share, 0.0, 1.0) * (logs[at] - logs[at - 1]);
+    }
+    std::nth_element(around.begin(), around.begin() + 4, around.end());
+    out[b] = std::min(out[b], around[4]);
+  }
+  return out;
 }
 
 void NoiseSpectrum::at(ConstVector rates, Vector out) const {

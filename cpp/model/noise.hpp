@@ -11,6 +11,10 @@ namespace kernelmodes {
 //   spacings  rising quantiles of the samples' spacings, or one number if they are even
 void octaves_of(ConstVector rates, ConstVector spacings, Vector out);
 
+// The logs of a spectrum, but no higher than their median over an octave to each side, which lines
+// have not raised.
+std::vector<double> without_peaks(ConstVector octaves, ConstVector logs);
+
 struct NoiseSpectrum {
   ConstVector octaves;  // rising
   ConstVector logs;

@@ -19,10 +19,10 @@ constexpr double kFooting = 3;
 constexpr double kLongest = 40;
 // Ridges' phases are good to this many radians. Smaller misses do not tell bridges apart.
 constexpr double kPhaseError = 0.03;
-// Prices that settle ties, against 1 for a factor e in the miss or in the amplitude: for each
+// Penalties that settle ties, against 1 for a factor e in the miss or in the amplitude: for each
 // window width that is bridged, and for each that is left out.
-constexpr double kGapPrice = 0.02;
-constexpr double kBentPrice = 0.2;
+constexpr double kGapPenalty = 0.02;
+constexpr double kBentPenalty = 0.2;
 // A miss of 3.6 kPhaseError. Leaving out more peaks seldom beats a bridge that costs less.
 constexpr double kCheap = 1.5;
 
@@ -119,7 +119,7 @@ Bridge span_bridge(const Peaks& peaks, Segment before, Segment after, double ben
   const double change = std::abs(std::log(earlier / mean_amplitude(right)));
   jitter /= static_cast<double>(left.size() + right.size());
   const double cost = std::log(std::hypot(rms / kPhaseError, 1)) + change +
-                      kGapPrice * gap / width + kBentPrice * bent;
+                      kGapPenalty * gap / width + kBentPenalty * bent;
   // An RMS on a few degrees of freedom exceeds 1.5 times its mean one time in twenty.
   const bool smooth = rms <= std::hypot(miss, 1.5 * std::sqrt(jitter));
   return {smooth ? cost : std::numeric_limits<double>::infinity(), turns, left.last, right.first};

@@ -46,7 +46,7 @@ void comb_scores(Span<const float> magnitudes, const Combs& combs, Span<float> o
   });
 }
 
-void best_pitches(Span<const float> gains, PitchPrices prices, Span<Index> path) {
+void best_pitches(Span<const float> gains, PitchPenalties penalties, Span<Index> path) {
   const Index count = gains.size / path.size;
   const auto silent = static_cast<std::int16_t>(count);
   std::vector<std::int16_t> before(path.size * (count + 1));
@@ -56,16 +56,16 @@ void best_pitches(Span<const float> gains, PitchPrices prices, Span<Index> path)
   for (Index frame = 0; frame < path.size; ++frame) {
     for (Index i = 0; i < count; ++i) glides[i] = {totals[i], static_cast<std::int16_t>(i)};
     jumps = glides;
-    spread_origins(glides, prices.glide);
-    spread_origins(jumps, prices.glide / 10);
-    const Origin onset{totals[count] - prices.silence, silent};
+    spread_origins(glides, penalties.glide);
+    spread_origins(jumps, penalties.glide / 10);
+    const Origin onset{totals[count] - penalties.silence, silent};
     Origin rest{totals[count], silent};
     for (Index i = 0; i < count; ++i) {
-      if (totals[i] - prices.silence > rest.total) {
-        rest = {totals[i] - prices.silence, static_cast<std::int16_t>(i)};
+      if (totals[i] - penalties.silence > rest.total) {
+        rest = {totals[i] - penalties.silence, static_cast<std::int16_t>(i)};
       }
       Origin best = glides[i];
-      for (const Origin& other : {Origin{jumps[i].total - prices.jump, jumps[i].from}, onset}) {
+      for (const Origin& other : {Origin{jumps[i].total - penalties.jump, jumps[i].from}, onset}) {
         if (other.total > best.total) best = other;
       }
       totals[i] = best.total + gains[frame * count + i];

@@ -15,13 +15,14 @@ struct Combs {
 // out[frame, comb] = Σ teeth · √magnitude / √(Σ magnitude), both over the comb's bins.
 void comb_scores(Span<const float> magnitudes, const Combs& combs, Span<float> out, int threads);
 
-struct PitchPrices {
+struct PitchPenalties {
   double glide = 0;    // for each step from one pitch to the next
   double jump = 0;     // for any change, plus a tenth of its glide
   double silence = 0;  // for starting or ending one
 };
 
-// The pitch of each frame, or -1 for silence, with the greatest sum of gains less prices (Viterbi).
-void best_pitches(Span<const float> gains, PitchPrices prices, Span<Index> path);
+// The pitch of each frame, or -1 for silence, with the greatest sum of gains less penalties
+// (Viterbi).
+void best_pitches(Span<const float> gains, PitchPenalties penalties, Span<Index> path);
 
 }  // namespace kernelmodes

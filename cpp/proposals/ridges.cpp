@@ -122,7 +122,7 @@ Ridges sort_ridges(const Peaks& peaks, Span<const Index> numbers, int threads) {
 }
 
 std::vector<SegmentSums> sum_segments(const Peaks& peaks, Segments segments, double doubt,
-                                      double price, int threads) {
+                                      double penalty, int threads) {
   const Index top = top_hop(peaks.alpha);
   std::vector<SegmentSums> out(segments.size);
   for_segments(segments, threads, [&](Index number) {
@@ -134,7 +134,7 @@ std::vector<SegmentSums> sum_segments(const Peaks& peaks, Segments segments, dou
       sums.duration += hop;
       sums.energy += square * hop / 2;
       sums.rate += peaks.rates[i] * square * hop / 2;
-      sums.evidence += peaks.rates[i] * hop * (surprise - price);
+      sums.evidence += peaks.rates[i] * hop * (surprise - penalty);
     }
     sums.rate /= sums.energy;
     sums.evidence /= std::sqrt(kPi) * peaks.alpha;

@@ -31,13 +31,13 @@ struct SegmentSums {
   double duration = 0;
   double energy = 0;    // ∫ amplitude² / 2
   double rate = 0;      // the mean, weighted by amplitude²
-  double evidence = 0;  // Σ looks · (doubt · log(1 + amplitude² / (doubt · noise)) - price)
+  double evidence = 0;  // Σ looks · (doubt · log(1 + amplitude² / (doubt · noise)) - penalty)
 };
 
 // A peak holds hop / (√π α/ω) independent looks. The noise level itself rests on `doubt` of them,
 // so a high peak counts by its logarithm, as in a t-test.
 std::vector<SegmentSums> sum_segments(const Peaks& peaks, Segments segments, double doubt,
-                                      double price, int threads);
+                                      double penalty, int threads);
 
 // Unwraps each segment's phases, and undoes what a chirp of slope c does to a peak: with b =
 // c·width²/2, it turns the phase by arctan(b)/2 and lowers the amplitude by (1 + b²)^¼.

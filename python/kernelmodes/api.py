@@ -27,8 +27,8 @@ from .model.waveform import COSINE, Waveform
 from .paper.method import run_paper
 from .paper.refinement import refine_microlocal
 from .peeling.channels import peel_channels
+from .peeling.loop import peel
 from .peeling.outcome import outcome_of
-from .peeling.search import peel
 from .results.decomposition import Decomposition
 from .spectrum.search import USUAL_ALPHA
 
@@ -204,7 +204,7 @@ def fit_signal(
     with using_threads(threads, record.ticks.size), showing_progress(progress):
         samples, offset, scale = record.standardized()
         options = replace(options, scale=scale, whole=whole)
-        found = (_by_the_paper if options.method == "paper" else _by_the_judge)(samples, options)
+        found = (_by_the_paper if options.method == "paper" else _by_the_score)(samples, options)
     noise_std = scale * found.noise_std
     return Decomposition(
         record, found.modes, found.trends, offset, scale, noise_std, found.converged,
@@ -212,11 +212,15 @@ def fit_signal(
     )  # fmt: skip
 
 
-def _by_the_judge(samples: Samples, options: Options) -> Outcome:
-    model = peel(samples, options)
-    found = outcome_of(model)
+def _by_the_score(samples: Samples, options: Options) -> Outcome:
+    survey = peel(samples, options)
+    found = outcome_of(survey)
     if options.refine == "microlocal" and found.modes:
-        return _refined(found, model.samples, options.alpha or USUAL_ALPHA)
+        return _refined(
+            found,
+            survey.model.less([x for x in survey.model.parts if x.kind == "clicks"]),
+            options.alpha or USUAL_ALPHA,
+        )
     return found
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from ._native.memory import (
     FIT_BYTES_PER_SAMPLE,
-    VARIED_BYTES_PER_SAMPLE,
+    FLEXIBLE_BYTES_PER_SAMPLE,
     check_memory,
     memory_bytes,
 )
@@ -260,7 +260,7 @@ def _smaller(options: argparse.Namespace) -> str:
     if options.block:
         return "Give a smaller --block, or leave out --plot and --cycles, which need all samples."
     # Half the room is kept for the signal and for what is found in it.
-    fitting = int(memory_bytes() / 2 / VARIED_BYTES_PER_SAMPLE)
+    fitting = int(memory_bytes() / 2 / FLEXIBLE_BYTES_PER_SAMPLE)
     block = min(10**6, 10 ** (len(str(fitting)) - 1))
     channel = " with one --column" * bool(options.channels)
     return f"Give --block {block}{channel} to fit so many even samples at a time."

@@ -115,15 +115,15 @@ def test_the_search_finds_the_likeliest_variances_and_speeds(problem):
         assert dense(problem, k, variances[k], speeds[k])[3] > best - 0.1
 
 
-def test_a_harmonic_that_gains_less_than_its_price_has_no_changes(problem):
+def test_a_harmonic_that_gains_less_than_its_penalty_has_no_changes(problem):
     gains = [
         dense(problem, k, *x)[3]
         for k, x in enumerate(np.c_[problem["variances"], problem["speeds"]])
     ]
-    price = np.sort(gains)[2:4].mean()
-    variances, _, changes, *_ = kernels.fit_changes(*problem.values(), 1, price, EMPTY, 1)
-    np.testing.assert_array_equal(variances > 0, gains > price)
-    np.testing.assert_array_equal(changes.any(0), gains > price)
+    penalty = np.sort(gains)[2:4].mean()
+    variances, _, changes, *_ = kernels.fit_changes(*problem.values(), 1, penalty, EMPTY, 1)
+    np.testing.assert_array_equal(variances > 0, gains > penalty)
+    np.testing.assert_array_equal(changes.any(0), gains > penalty)
 
 
 @pytest.mark.parametrize("order", [1, 2])
@@ -131,14 +131,14 @@ def test_a_track_is_straight_in_noise_but_keeps_its_jump(order):
     rng, places = np.random.default_rng(order), np.arange(400)
     truth = 5.0 * (places > 200) if order == 1 else 0.5 * np.maximum(places - 200, 0)
     ones, noisy = np.ones(400), truth + rng.normal(0, 0.05, 400)
-    values, variances, price, freedom, _ = kernels.smooth_track(
+    values, variances, penalty, freedom, _ = kernels.smooth_track(
         noisy, 400 * ones, ones, places == 0, order, 0
     )
     assert np.abs(values - truth).max() < 0.1
     assert np.std(values - truth) < 0.02
     assert 0.25 < np.mean((values - truth) ** 2) / variances.mean() < 4
     assert freedom < 60
-    assert freedom < price < 200
+    assert freedom < penalty < 200
 
 
 def test_a_track_of_steady_jitter_is_the_dense_smoother():

@@ -208,9 +208,9 @@ def test_covariances_and_spreads_are_those_of_the_dense_inverse(sampling, level)
         at = np.random.default_rng(3).permutation(np.linspace(curve.start, curve.stop, 101))
         for derivative in 0, 1:
             splines = basis(curve, at, derivative)
-            spread = np.sqrt(np.einsum("ij,jk,ik->i", splines, block, splines))
+            posterior = np.sqrt(np.einsum("ij,jk,ik->i", splines, block, splines))
             found = kernels.spread_at(curve, band, at, derivative, 2)
-            np.testing.assert_allclose(found, spread, rtol=1e-5)
+            np.testing.assert_allclose(found, posterior, rtol=1e-5)
 
 
 @pytest.mark.parametrize("sampling", TIMES)

@@ -59,7 +59,7 @@ def test_ctrl_c_also_stops_the_threads_of_a_batch():
 
 
 def test_a_batch_warns_once_and_names_the_signals_that_did_not_settle(monkeypatch):
-    monkeypatch.setattr("kernelmodes.peeling.loop._MENDING_PASSES", 0)
+    monkeypatch.setattr("kernelmodes.peeling.growth.BUDGET", 1)
     with pytest.warns(RuntimeWarning, match=r"signals \[0, 1\]") as caught:
         km.decompose_many([tone(20), tone(30)], FS)
     assert len(caught) == 1

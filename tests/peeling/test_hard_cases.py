@@ -7,11 +7,6 @@ from tones import FS, T, assert_modes, frequencies, noise, phase_of, swaying, to
 
 import kernelmodes as km
 import signals
-from kernelmodes.model.curve import Curve
-from kernelmodes.model.options import Options
-from kernelmodes.model.oscillation import Oscillation, Piece
-from kernelmodes.peeling import kin, priors
-from kernelmodes.peeling.stage import Stage
 
 
 @pytest.mark.parametrize(("second", "size"), [(105, 1), (102, 0.8)])
@@ -132,15 +127,3 @@ def test_the_papers_loop_has_error_bars_that_cover_its_errors():
     result = km.decompose(tone(40) + noise(0.2), FS, waveform="cosine", refine="microlocal")
     assert np.mean(np.abs(result.amplitude - 1) < 3 * result.amplitude_std) > 0.8
     assert np.median(result.amplitude_std) < 0.05
-
-
-@pytest.mark.parametrize(("ratio", "leftover"), [(2.05, True), (2.5, False)])
-def test_a_faint_overtone_that_outlasts_its_mode_is_no_new_mode(ratio, leftover):
-    wave = km.Waveform.from_fourier([1, 0.5, 0.3])
-    phase = Curve.through(0, 50_000, np.arange(50_000.0), 0.1 * np.arange(50_000.0), 1)
-    mode = Oscillation((Piece(Curve.constant(0, 50_000, 1), phase),), wave, learned=True)
-    times = np.arange(49_000.0, 51_000, 100)
-    ones = np.ones(times.size)
-    path = kin.Path(times, 0.1 * ones, 0.1 * ratio * times, 0.1 * ratio * ones)
-    price = kin.guest_price(path, mode, Stage(Options(None), 0.0))
-    assert (price == priors.NEVER) == leftover

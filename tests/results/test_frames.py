@@ -165,7 +165,7 @@ def test_polars_works_where_pandas_does():
     assert km.decompose_long(frame["x"], 12)[0].mean_frequency == pytest.approx(1, rel=1e-3)
 
 
-KEPT = np.sort(np.random.default_rng(1).choice(K.size, 70, replace=False))
+KEPT = np.sort(np.random.default_rng(2).choice(K.size, 70, replace=False))
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 from kernelmodes._native import kernels
-from kernelmodes.model.record import Samples
-from kernelmodes.spectrum.periodogram import Periodogram
 
 
 @pytest.mark.parametrize(
@@ -31,8 +29,8 @@ def test_the_sums_are_the_direct_ones(even):
     random = np.random.default_rng(0)
     times = np.arange(333.0) if even else np.sort(np.r_[0, random.uniform(0, 332, 331), 332])
     values = random.standard_normal(333)
-    sums = Periodogram(Samples(times, values, 332.0, even), np.pi)
-    rates = sums.step * np.arange(int(np.pi / sums.step))
-    wanted = np.exp(-1j * np.outer(rates, times - sums.centre)) @ values
+    sums, step = kernels.periodogram(times, values, np.pi, 2)
+    rates = step * np.arange(int(np.pi / step))
+    wanted = np.exp(-1j * np.outer(rates, times)) @ values
     # Uneven samples are spread by splines of degree 7, which fold back 3⁻⁸ of a faster sum.
-    np.testing.assert_allclose(sums.at(rates), wanted, atol=1e-4 if even else 0.02)
+    np.testing.assert_allclose(sums[: rates.size], wanted, atol=1e-4 if even else 0.02)

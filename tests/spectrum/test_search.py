@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import t as student
 
 from kernelmodes._native import kernels
-from kernelmodes.proposals import walk
+from kernelmodes.spectrum import walk
 
 ALPHA, BINS, OCTAVES = 25.0, 16, 5
 TICKS = np.arange(12_000.0)

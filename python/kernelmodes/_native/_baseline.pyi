@@ -11,19 +11,20 @@ from ..model.trend import Step
 from ..model.waveform import Waveform
 
 _Modes: TypeAlias = Sequence[Oscillation]
+_Noise: TypeAlias = tuple[Any, ...]
 _CurveFields: TypeAlias = tuple[float, float, Array, int, float, float, float]
 
 ATOM_REACH: float
-DWARFS: float
+FIRST_COST: float
 FOURIER_MULTIPLE: int
-HARMONIC_PRICE: float
+HARMONIC_COST: float
 HAS_OPENMP: bool
 LIVE_LAGS: int
 LOWEST_HARMONIC: int
 MAX_LOCAL_DEGREE: int
+NEVER: float
 QUICK_MULTIPLE: int
-SKIP_PRICE: float
-WIDEST_SKIP: int
+SKIP_COST: float
 
 def bound_cores() -> list[int]: ...
 def supported_level() -> str: ...
@@ -96,28 +97,72 @@ class Cosines:
     def back(self, row: Array, factors: Array, threads: int, /) -> Array: ...
     def products(self, rows: Array, known: Array, places: Array, threads: int, /) -> Array: ...
     def surprises(self, row: Array, variances: Array, threads: int, /) -> Array: ...
-    def level(
-        self, left: Array, factors: Array, loudness: Array, floor: float, spread: Array,
-        hasty: bool, threads: int, /,
-    ) -> tuple[float, Array, float]: ...  # fmt: skip
+
+class Footprint:
+    def __init__(
+        self, outline: Array, ends: Array, sizes: Array, rate: float, energy: float,
+        duration: float, cost: float, learned: bool, flexible: bool, timed: bool, noisy: bool, /,
+    ) -> None: ...  # fmt: skip
+
+class LineRules:
+    def __init__(
+        self, span: float, lowest: float, highest: float, ceiling: float, faintest: float,
+        band: float, calendar: Sequence[float], waveform: Waveform | None, series: Array,
+        anchor: int, sharpness: float, /,
+    ) -> None: ...  # fmt: skip
+
+class FittedLine:
+    cost: float
+    covariance: Array
+    energy: float
+    fields: tuple[Any, ...]
+    footprint: Footprint
+    harmonic_margins: Array
+    margin: float
+    rate: float
+    rival: tuple[float, float]
+    unknowns_cost: float
+    def __init__(self, line: Line, sharpness: float, /) -> None: ...
 
 class Frame:
     def __init__(
         self, cosines: Cosines, times: Array, counts: Array, octaves: Array, spacings: Array,
-        folds: float, least_floor: float, threads: int, /,
+        loudness: Array, folds: float, least_floor: float, degree: int, rules: LineRules | None,
+        threads: int, /,
     ) -> None: ...  # fmt: skip
     def fit(
-        self, values: Array, scales: Array, lines: Sequence[Line], sharpness: float,
-        steps: Sequence[Step], parabola: Array, logs: Array, floor: float, spread: Array,
-        hasty: bool, threads: int, /,
+        self, values: Array, scales: Array, lines: Sequence[FittedLine], steps: Sequence[Step],
+        polynomial: Array, noise: _Noise, threads: int, /,
     ) -> tuple[Any, ...]: ...  # fmt: skip
-    def refit(
-        self, row: Array, parabola: Array, floor: float, spread: Array, hasty: bool, threads: int, /
-    ) -> tuple[Any, ...]: ...
-    def judge(
-        self, row: Array, floor: float, spread: Array, hasty: bool, threads: int, /
-    ) -> tuple[float, float]: ...
+    def score(self, row: Array, noise: _Noise, threads: int, /) -> tuple[float, float]: ...
+    def level(
+        self, left: Array, energies: Array, noise: _Noise, threads: int, /
+    ) -> tuple[float, Array, float]: ...
+    def grow(
+        self, values: Array, lines: Sequence[FittedLine], guessed: Sequence[bool],
+        steps: Sequence[Step], polynomial: Array, noise: _Noise, others: Sequence[Footprint],
+        ranges: Sequence[float], least: float, rounds: int, most: int, sharp: bool, threads: int, /,
+    ) -> list[FittedLine] | None: ...  # fmt: skip
+    def skirts(
+        self, left: Array, energies: Array, noise: _Noise, lines: Sequence[FittedLine],
+        threads: int, /,
+    ) -> Array: ...  # fmt: skip
+    def strongest(
+        self, left: Array, energies: Array, noise: _Noise, ranges: Array, threads: int, /
+    ) -> list[FittedLine]: ...
 
+def harmonic_room(samples: int, /) -> int: ...
+def less_lines(
+    lines: Sequence[FittedLine], times: Array, values: Array, threads: int, /
+) -> Array: ...
+def leftover_costs(
+    satellites: Sequence[Footprint], modes: Sequence[Footprint], overtones: bool, /
+) -> Array: ...
+def is_series(sizes: Array, /) -> bool: ...
+def mode_cost(
+    sizes: Array, rate: float, energy: float, duration: float, span: float, faintest: float, /
+) -> float: ...
+def without_peaks(octaves: Array, logs: Array, /) -> Array: ...
 def noise_octaves(rates: Any, spacings: Array, /) -> Array: ...
 def noise_at(rates: Any, octaves: Array, logs: Array, spacings: Array, /) -> Array: ...
 def regress(
@@ -131,7 +176,9 @@ def regress(
     precisions: Array,
     /,
 ) -> tuple[Array, Array, Array, Array, float, float]: ...
-def spread(times: Array, values: Array, step: float, size: int, /) -> Array: ...
+def periodogram(
+    times: Array, values: Array, highest: float, threads: int, /
+) -> tuple[Array, float]: ...
 def real_fourier(values: Array, size: int, threads: int, /) -> Array: ...
 def halve(values: Array, threads: int, /) -> Array: ...
 def survey(
@@ -161,7 +208,7 @@ def sort_ridges(
     table: Array, alpha: float, numbers: Array, threads: int, /
 ) -> tuple[Array, Array]: ...
 def sum_segments(
-    table: Array, alpha: float, bounds: Array, doubt: float, price: float, threads: int, /
+    table: Array, alpha: float, bounds: Array, doubt: float, penalty: float, threads: int, /
 ) -> Array: ...
 def unbend(table: Array, alpha: float, bounds: Array, threads: int) -> None: ...
 def cut_at_encounters(
@@ -281,7 +328,7 @@ def fit_changes(
     variances: Array,
     speeds: Array,
     fastest: float,
-    price: float,
+    penalty: float,
     steps: Array,
     threads: int,
     /,

@@ -8,7 +8,7 @@ import sys
 from . import machine
 
 # The peak of one `decompose` call on long waves, and about the least with a voice or beats.
-FIT_BYTES_PER_SAMPLE, VARIED_BYTES_PER_SAMPLE = 150, 240
+FIT_BYTES_PER_SAMPLE, FLEXIBLE_BYTES_PER_SAMPLE = 150, 240
 
 
 class TooLargeError(MemoryError, ValueError):

@@ -23,14 +23,14 @@ from .course import Course, Layout
 from .evidence import Regression
 from .harmonics import MOST_HARMONICS
 from .knocks import fit_knocks
+from .stochastic import PartialResidual, StochasticFit
 from .tracks import Track, followed, powers_of, retimed, rows_at
-from .varied import Ground, Varied
 
 # The speed of a change is one over its memory in cycles. A voice's lasts a cycle and a half or
 # more, or it is noise; a beat's may be its own.
 _FASTEST, _FASTEST_BEATS, _FIRST_SPEED = 0.7, 3.0, 0.05
 # A harmonic's variance and speed are each one of about five that differ.
-_HARMONIC_PRICE, _NEVER = 3.2, 1e300
+_HARMONIC_PENALTY, _NEVER = 3.2, 1e300
 # The factors by which they are tried larger and smaller: at first, and in later rounds.
 _FIRST_STEPS, _LATER_STEPS = np.array([6.0, 3.0, 1.7]), np.array([2.0])
 # The degrees of freedom of the innovations' common size at a node, as in cpp/fitting/track.cpp.
@@ -101,55 +101,55 @@ class Changing:
         return float(np.abs(np.diff(self.course.nodes, 2)).max(initial=0)) / self.course.period
 
     @property
-    def curves_price(self) -> float:
-        return sum(x.price for x in (self.timing, self.sizing) if x is not None)
+    def curves_penalty(self) -> float:
+        return sum(x.penalty for x in (self.timing, self.sizing) if x is not None)
 
-    def started(self, ground: Ground) -> tuple[Changing, float]:
+    def started(self, target: PartialResidual) -> tuple[Changing, float]:
         """The state after a first round with no changes, and the evidence of what it leaves."""
-        layout = Layout(self.course, ground.samples.times)
-        step = _Round(replace(self, steady=True), layout, ground.start, None, 0 * layout.times)
+        layout = Layout(self.course, target.samples.times)
+        step = _Round(replace(self, steady=True), layout, target.start, None, 0 * layout.times)
         state = step.advanced()
         values = state._values(layout)
-        return state, ground.without(values, None).evidence
+        return state, target.without(values, None).evidence
 
-    def fitted(self, ground: Ground, rounds: int) -> Varied:
+    def fitted(self, target: PartialResidual, rounds: int) -> StochasticFit:
         """The course moves in all rounds but the last."""
-        state, spread = replace(self, knocks=None), None
-        layout = Layout(state.course, ground.samples.times)
+        state, posterior = replace(self, knocks=None), None
+        layout = Layout(state.course, target.samples.times)
         for number in range(rounds):
             layout = layout.along(state.course)
             values = state._values(layout)
             # A first guess of the noise would lack the spread of a mode that has been fitted
             # before.
             known = not number and state.changes.any()
-            noise = ground.start if known else ground.without(values, spread)
-            step = _Round(state, layout, noise, ground if known else None, values)
-            report_step(1, noise.wander)
+            noise = target.start if known else target.without(values, posterior)
+            step = _Round(state, layout, noise, target if known else None, values)
+            report_step(1, noise.residual_rms)
             del values, noise  # Each holds arrays as long as the record.
             if number + 1 < rounds:
                 layout = layout if state.steady else replace(layout)  # without its rows
                 del state
-                state, spread = step.advanced(), step.spread
+                state, posterior = step.advanced(), step.posterior
                 del step
         for _ in range(0 if state.steady else 2):
-            state, values, spread = step.state, step.values(), step.spread
+            state, values, posterior = step.state, step.values(), step.posterior
             del step
-            noise = ground.without(values, spread)
+            noise = target.without(values, posterior)
             step = _Round(state, layout, noise, None, values, False)
             del noise
-        state, values, spread, price = step.state, step.values(), step.spread, step.price
+        state, values, posterior, penalty = step.state, step.values(), step.posterior, step.penalty
         del step
-        plain = Varied(state.mode, values, price, spread, state)
+        plain = StochasticFit(state.mode, values, penalty, posterior, state)
         if not state.course.timed:
             return plain
-        noise = ground.without(values, spread, False)
+        noise = target.without(values, posterior, False)
         if (knocks := fit_knocks(layout, noise)) is None:
             return plain
-        values, both = values + knocks.values, spread + knocks.spread
-        if ground.without(values, both, False).evidence - knocks.price < noise.evidence:
+        values, both = values + knocks.values, posterior + knocks.posterior
+        if target.without(values, both, False).evidence - knocks.penalty < noise.evidence:
             return plain
         state = replace(state, knocks=knocks.values)
-        return Varied(plain.mode, values, price + knocks.price, both, state)
+        return StochasticFit(plain.mode, values, penalty + knocks.penalty, both, state)
 
     def whole(self, times: Array, changing: bool = True) -> Oscillation:
         course, mode = self.course, self.mode
@@ -183,12 +183,12 @@ class _Round:
     """One fit of the changes to the residual, and what it says of the course."""
 
     def __init__(
-        self, state: Changing, layout: Layout, noise: Regression, ground: Ground | None,
+        self, state: Changing, layout: Layout, noise: Regression, target: PartialResidual | None,
         values: Array, search: bool = True,
     ) -> None:  # fmt: skip
         course, self.layout, self.before = state.course, layout, values
         self.numbers = np.arange(1, state.series.size + 1)
-        left = noise if ground is None else ground.without(values, None)
+        left = noise if target is None else target.without(values, None)
         # What is slower than the fundamental would leak in at the ends and where the phase bends.
         slowest = quantile(course.rates, 0.05) / 3
         sums, gram = layout.sums(
@@ -203,6 +203,8 @@ class _Round:
             levels = np.minimum(
                 levels, np.median(sliding_window_view(np.pad(levels, 3, "reflect"), 7), axis=1)
             )
+            if not state.series.any():  # The spikes themselves have raised it.
+                levels = np.minimum(levels, 1)
         precisions = kernels.node_precisions(
             course.rates, levels, self.numbers.size, *noise.noise.fields, threads()
         )
@@ -210,7 +212,7 @@ class _Round:
         known = state.variances.any()
         steps = (_LATER_STEPS if known else _FIRST_STEPS) if search and not state.steady else EMPTY
         fastest = state.fastest or (_FASTEST_BEATS if course.timed else _FASTEST)
-        price = _NEVER if state.steady else _HARMONIC_PRICE
+        penalty = _NEVER if state.steady else _HARMONIC_PENALTY
         if course.timed and steps is _FIRST_STEPS and state.series.any():
             # A few odd beats would never pay for changes in all, so each starts at its own pace.
             odd = (np.abs(sums) ** 2 * precisions / self.counts).sum(1) / state.sizes**2
@@ -218,7 +220,7 @@ class _Round:
         paces = state.paces * _upheaval(course)
         variances, speeds, changes, freedom, divergences, innovations = kernels.fit_changes(
             sums, state.changes, precisions, gram, state.sizes, paces,
-            course.firsts, state.variances, state.speeds, fastest, price, steps, threads(),
+            course.firsts, state.variances, state.speeds, fastest, penalty, steps, threads(),
         )  # fmt: skip
         changes -= state.changes
         changes *= np.where(variances > 0, _DAMPING if known else 1, 1)
@@ -229,7 +231,7 @@ class _Round:
         )
         self.sums, self.gram, self.trust = sums, gram, precisions
         self.freedom, self.innovations = freedom, innovations
-        self.spread = noise.spread_of(course, freedom)
+        self.posterior = noise.spread_of(course, freedom)
         self.divergence = float(divergences.sum())
 
     def values(self) -> Array:
@@ -239,14 +241,14 @@ class _Round:
         return self.before
 
     @property
-    def price(self) -> float:
+    def penalty(self) -> float:
         state, paces = self.state, self.state.paces
         gains = np.einsum("jk,j->k", self.trust, state.sizes**2) * np.abs(state.series) ** 2 / 2
-        price = self.divergence + float((1 + np.log1p(gains[gains > 0])).sum())
-        price += _DEGREES / 2 * float((np.log(paces) + 1 / paces - 1).sum())
-        price += float(np.log1p(2 * self.innovations[2] / _DEGREES).sum()) / 2
-        price += state.curves_price
-        return price + 2 * len(state.course.parts) * float(np.log(self.before.size))
+        penalty = self.divergence + float((1 + np.log1p(gains[gains > 0])).sum())
+        penalty += _DEGREES / 2 * float((np.log(paces) + 1 / paces - 1).sum())
+        penalty += float(np.log1p(2 * self.innovations[2] / _DEGREES).sum()) / 2
+        penalty += state.curves_penalty
+        return penalty + 2 * len(state.course.parts) * float(np.log(self.before.size))
 
     def advanced(self) -> Changing:
         """The state with new paces, a new course and sizes, and a new mean shape.
@@ -302,7 +304,8 @@ def _mean_shape(raw: Array, sizes: Array, trust: Array, weights: Array) -> Array
     series, precisions = kernels.mean_shape(raw, trust, sizes, weights, threads())
     gains = np.abs(series) ** 2 * precisions / 2
     kept = gains > 1.5
-    kept[np.cumsum(np.minimum(gains, 30) - 3).argmax() + 1 :] = False
+    # A noise that still holds a few cycles lets none of their harmonics gain over a nat for each.
+    kept[np.cumsum(np.minimum(gains, 30) - min(3, 1 + sizes.size / 20)).argmax() + 1 :] = False
     kept[gains.argmax()] = True
     return series * kept
 

@@ -21,8 +21,8 @@ _ANY_LENGTH = 2048
 # Long records go in blocks that fit the second-level cache, and share the threads.
 _BLOCK = 2**15
 # A band is a sixth of an octave, over which a random walk's spectrum changes by a quarter; and at
-# most a 32nd of all rates, since filters cut steeply near the top.
-_RATIO, _WIDEST = 2 ** (1 / 6), 1 / 32
+# most a 64th of all rates, since filters cut steeply near the top.
+_RATIO, _WIDEST = 2 ** (1 / 6), 1 / 64
 
 
 class Cosines:

@@ -1,13 +1,14 @@
-"""The marginal likelihood of samples as lines, steps and a parabola, in noise that is fitted too.
+"""The marginal likelihood of samples as lines, steps and a polynomial, in noise that is fitted too.
 
 The noise's cosine transform has independent values whose variance is a smooth function of their
 rate. Divided by that spectrum, the noise may still have a level that changes slowly with time.
-Whatever wanders more than a parabola is the noise's slowest part, so no model gains by taking it
-in. The fit itself is in cpp/fitting/evidence.cpp.
+Whatever wanders more than the polynomial is the noise's slowest part, so no model gains by taking
+it in. The fit itself is in cpp/fitting/evidence.cpp.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,15 +18,11 @@ import numpy as np
 from .._native import kernels, threads
 from ..model.arrays import EMPTY, Array
 from ..model.cached import cached_property
-from ..model.line import Line
 from ..model.noise import Noise
-from ..model.oscillation import Oscillation, total
 from ..model.record import Samples
 from ..model.trend import Step
 from .course import Course
 from .frame import Frame
-from .harmonics import sharpness
-from .lines import LinePosterior, moved
 
 # A stretch of steady noise, however narrow its band, never has this many times the median's power.
 _BURST = 50
@@ -36,12 +33,12 @@ _SPILLS = 4
 _SURPRISE, _MISFIT = 3, 1.03
 # With fewer values in an octave, the noise's spectrum can bend around a mode.
 _FEWEST_VALUES = 256
-# A fit to this many means of samples takes a millisecond. Runs that are shorter save too little.
-MEANS, _LEAST_RUN = 2048, 8
+# A band that is this many times above a floor changes the evidence by under 1e-5 nats a value.
+_UNFELT = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class PosteriorVariance:
     """What the random parts of modes may have taken of the noise.
 
     Each array has a row of the posterior's variances, and a row of degrees of freedom.
@@ -52,44 +49,37 @@ class Spread:
     hasty: bool = False  # whether to go by the freedom, which foresees where the noise will settle
 
     @classmethod
-    def of(cls, parts: Sequence[Spread], hasty: bool = False) -> Spread | None:
+    def of(
+        cls, parts: Sequence[PosteriorVariance], hasty: bool = False
+    ) -> PosteriorVariance | None:
         return replace(sum(parts[1:], parts[0]), hasty=hasty) if parts else None
 
-    def __add__(self, other: Spread) -> Spread:
-        return Spread(self.bands + other.bands, self.stretches + other.stretches)
+    def __add__(self, other: PosteriorVariance) -> PosteriorVariance:
+        return PosteriorVariance(self.bands + other.bands, self.stretches + other.stretches)
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """Lines, steps and a parabola at their best, with the noise that they leave."""
+    """Lines, steps and a polynomial at their best, with the noise that they leave."""
 
     frame: Frame
-    lines: tuple[Line, ...]
-    steps: tuple[Step, ...]
-    posteriors: tuple[LinePosterior, ...]
+    lines: Sequence[kernels.FittedLine]
+    steps: Sequence[Step]
     noise: Noise
-    parabola: Array
+    polynomial: Array  # see cpp/fitting/evidence.hpp
     step_margins: Array  # the evidence that each step adds
     left: Array  # the residual's transform
     energies: Array  # its squares, by band
     stationary: float  # the evidence for noise of one level
-    floor: float  # the variance that was added to the noise
+    floor: float  # the noise's least variance
     fitting_floor: float  # the floor that suits its residual
-    wander: float  # the RMS of the residual about its own parabola
-    spread: Spread | None = None
+    residual_rms: float  # about its own polynomial
+    posterior: PosteriorVariance | None = None
 
-    def again(self, samples: Samples, **changes: Any) -> Regression:
-        """The fit of other samples from here, or with other arguments of `regress`."""
-        kept = "lines", "steps", "parabola", "noise", "floor", "spread"
-        return regress(self.frame, samples, **{x: getattr(self, x) for x in kept} | changes)
-
-    def on_floor(self, floor: float) -> Regression:
-        """The same fit, if it has no lines or steps, with another floor under its noise."""
-        logs, *rest = self.frame.native.refit(
-            self.left, self.parabola, floor, *_by_band(self.spread), threads()
-        )
-        fit = Regression(self.frame, (), (), (), replace(self.noise, logs=logs), *rest)
-        return replace(fit, spread=self.spread)
+    @property
+    def given(self) -> tuple[Any, ...]:
+        """Its noise, as the kernels take it."""
+        return _given(self.noise.logs, self.floor, False, self.posterior)
 
     @property
     def evidence(self) -> float:
@@ -103,15 +93,7 @@ class Regression:
 
     @cached_property
     def _level(self) -> tuple[float, Array, float]:
-        count = self.frame.stretches
-        if count < 4 or self.energies.sum() < self.floor * self.frame.times.size:
-            return 0.0, EMPTY, 0.0
-        scales, spread, cosines = np.exp(-self.noise.logs), self.spread, self.frame.cosines
-        return cosines.native.level(
-            self.left, np.sqrt(scales), self.frame.loudness * np.ones(count),
-            self.floor * float(scales @ cosines.counts) / cosines.count,
-            spread.stretches if spread else EMPTY, bool(spread and spread.hasty), threads(),
-        )  # fmt: skip
+        return self.frame.native.level(self.left, self.energies, self.given, threads())
 
     def bursts(self, rate: float) -> Array | None:
         """The levels of the residual above a rate, if a few stretches are far louder than the rest.
@@ -135,19 +117,6 @@ class Regression:
         cosines, variances = self.frame.cosines, np.exp(self.noise.without_peaks().logs)
         odd = cosines.native.surprises(self.left, variances * _MISFIT, threads()) > _SURPRISE
         return max([np.log2(np.pi * _FEWEST_VALUES / cosines.count), *cosines.octaves[odd]])
-
-    @cached_property
-    def averaged(self) -> tuple[Samples, Regression] | None:
-        """The means of runs of a long, even record's residual, and their fit."""
-        times = self.frame.times
-        if times.size < MEANS * _LEAST_RUN or self.frame.spacings.size > 1:
-            return None
-        edges = np.arange(0, times.size, -(-times.size // MEANS))
-        counts = np.diff(edges, append=times.size)
-        middles, means = (np.add.reduceat(x, edges) / counts for x in (times, self.above(0)))
-        samples = Samples(middles, means, float(times[-1]))
-        frame = Frame(samples.times, self.frame.folds)
-        return samples, regress(frame, samples, (), (), np.zeros(3))
 
     def level_at(self, times: Array) -> Array:
         levels, known = self.level[1], self.frame.times
@@ -174,7 +143,7 @@ class Regression:
         kept = np.clip(self.noise.octaves - self.noise.octaves_of(rate) + 0.5, 0, 1)
         return self.frame.cosines.back(self.left, kept)
 
-    def spread_of(self, course: Course, freedom: Array) -> Spread:
+    def spread_of(self, course: Course, freedom: Array) -> PosteriorVariance:
         """That of complex unknowns, in a table with a row of harmonics for each node."""
         noise, octaves, levels = self.noise, self.noise.octaves, self.level_at(course.nodes)
         by_band = 2 * kernels.sum_in_bands(course.rates, levels, freedom, *noise.fields, threads())
@@ -190,9 +159,9 @@ class Regression:
             course.nodes + np.outer([-0.5, 0.5], course.periods)
         )
         each = 2 * np.einsum("jk->j", freedom)
-        return Spread(by_band, self._by_stretch(starts, ends, [each * levels, each]))
+        return PosteriorVariance(by_band, self._by_stretch(starts, ends, [each * levels, each]))
 
-    def spread_over(self, places: Array, freedom: Array, variances: Array) -> Spread:
+    def spread_over(self, places: Array, freedom: Array, variances: Array) -> PosteriorVariance:
         """That of unknowns in short spectra about some samples, in these relative variances."""
         cosines, hop = self.frame.cosines, freedom.shape[1] - 1
         columns = np.exp2(cosines.octaves) / np.pi * hop
@@ -201,9 +170,11 @@ class Regression:
         by_band = taken * cosines.counts
         by_band[0] *= np.exp(self.noise.logs)
         rows = [(freedom * variances).sum(1), freedom.sum(1)]
-        return Spread(by_band, self._by_stretch(places - hop // 2, places + hop // 2, rows))
+        return PosteriorVariance(
+            by_band, self._by_stretch(places - hop // 2, places + hop // 2, rows)
+        )
 
-    def spread_along(self, rates: Array, freedom: Array, variances: Array) -> Spread:
+    def spread_along(self, rates: Array, freedom: Array, variances: Array) -> PosteriorVariance:
         """That of unknowns that last throughout, at the first rates of the whole transform."""
         octaves, count = self.noise.octaves, max(self.frame.stretches, 1)
         edges = np.exp2((octaves[1:] + octaves[:-1]) / 2)
@@ -213,7 +184,7 @@ class Regression:
         by_band = [
             np.bincount(bands, x, octaves.size) / sizes for x in (freedom * variances, freedom)
         ]
-        return Spread(np.array(by_band), np.full((2, count), freedom.sum() / count))
+        return PosteriorVariance(np.array(by_band), np.full((2, count), freedom.sum() / count))
 
     def _by_stretch(self, starts: Array, ends: Array, rows: Sequence[Array]) -> Array:
         """Amounts that lie evenly between some samples, added up in the level's stretches."""
@@ -228,70 +199,64 @@ class Regression:
         """The residual times the inverse of the noise's covariance."""
         return self.frame.cosines.back(self.left, np.exp(-self.noise.logs))
 
-    @cached_property
-    def typical(self) -> float:
-        """The geometric mean of the noise's spectrum, as a deviation."""
-        counts = self.frame.cosines.counts
-        return float(np.exp((self.noise.logs * counts).sum() / counts.sum() / 2))
-
     def feels(self, floor: float) -> bool:
-        """Whether that floor in place of its own would change the noise by over a percent."""
-        if self.floor / 2 < floor < 2 * self.floor:
-            return False
-        return bool(max(floor, self.floor) > np.exp(self.noise.logs.min()) / 100)
+        """Whether another floor in the place of its own would change the evidence."""
+        return (
+            floor != self.floor
+            and max(floor, self.floor) > math.exp(self.noise.logs.min()) / _UNFELT
+        )
 
-    def gain_of(self, modes: Sequence[Oscillation], enough: float) -> float:
-        """How much evidence is lost if fitted modes are left to the noise, which is fitted anew.
+    def gain_of(self, values: Array, enough: float) -> float:
+        """How much evidence is lost if fitted values are left to the noise, which is fitted anew.
 
         If that is not `enough` on this floor, the one that suits such a noise is tried too.
         """
-        cosines = self.frame.cosines
-        row = np.empty(cosines.size)
-        total(modes, None, self.frame.times, row[: cosines.count])
-        np.add(cosines.forward(row), self.left, out=row)
-        gain = self._alone - self._judged(row, self.floor)[0]
+        row = self.frame.cosines.of(values)
+        row += self.left
+        gain = self._alone - self._scored(row, self.floor)[0]
         if gain < enough:
-            without, floor = self._judged(row, 0.0)
-            gain = max(gain, self._judged(self.left, floor)[0] - without)
+            without, floor = self._scored(row, 0.0)
+            gain = max(gain, self._scored(self.left, floor)[0] - without)
         return gain
 
     @cached_property
     def _alone(self) -> float:
         """The evidence of the residual as it is."""
-        return self._judged(self.left, self.floor)[0]
+        return self._scored(self.left, self.floor)[0]
 
-    def _judged(self, row: Array, floor: float) -> tuple[float, float]:
-        return self.frame.native.judge(row, floor, *_by_band(self.spread), threads())
+    def _scored(self, row: Array, floor: float) -> tuple[float, float]:
+        return self.frame.native.score(row, _given(EMPTY, floor, True, self.posterior), threads())
 
 
 def regress(
-    frame: Frame, samples: Samples, lines: Sequence[Line], steps: Sequence[Step], parabola: Array,
-    noise: Noise | None = None, floor: float = 0.0, weighted: bool = False,
-    spread: Spread | None = None,
+    frame: Frame, samples: Samples, lines: Sequence[kernels.FittedLine] = (),
+    steps: Sequence[Step] = (), start: Regression | None = None,
+    posterior: PosteriorVariance | None = None, floor: float | None = None, weighted: bool = False,
 ) -> Regression:  # fmt: skip
-    """Fit by Gauss-Newton steps from these first values. `noise` is a first guess of the noise.
+    """Fit by Gauss-Newton steps from these first values, and from the noise of a fit `start`.
 
-    With no `floor`, the one that suits the first residual is taken. If `weighted`, the samples'
-    scales even out the level of that noise, and the evidence is that of other values.
+    The noise's floor is fitted too, unless one is given. If `weighted`, the samples' scales even
+    out the level of that noise, and the evidence is that of other values.
     """
-    given = next((sharpness(x.waveform) for x in lines if not x.learned), 1.0)
-    moves, sizes, posteriors, (logs, *rest) = frame.native.fit(
-        samples.values, samples.scales if weighted else EMPTY, lines, given, steps, parabola,
-        EMPTY if noise is None else noise.logs, floor, *_by_band(spread), threads(),
+    logs, first = (start.noise.logs, start.floor) if start else (EMPTY, 0.0)
+    fitted, sizes, logs, *rest = frame.native.fit(
+        samples.values, samples.scales if weighted else EMPTY, lines, steps,
+        start.polynomial if start else EMPTY, _given(logs, floor or first, bool(floor), posterior),
+        threads(),
     )  # fmt: skip
-    fit = Regression(
-        frame, tuple(moved(x, *y) for x, y in zip(lines, moves, strict=True)),
-        tuple(Step(x.time, y) for x, y in zip(steps, sizes, strict=True)),
-        tuple(LinePosterior(*x) for x in posteriors),
-        Noise(frame.cosines.octaves, logs, frame.spacings), *rest,
-    )  # fmt: skip
-    return replace(fit, spread=spread)
+    steps = [Step(x.time, y) for x, y in zip(steps, sizes, strict=True)] if steps else ()
+    noise = Noise(frame.cosines.octaves, logs, frame.spacings)
+    return Regression(frame, fitted, steps, noise, *rest, posterior=posterior)  # type: ignore[misc]
 
 
 def noise_of(samples: Samples) -> Regression:
     """The fit of samples that hold no mode."""
-    return regress(Frame(samples.times, 1.0), samples, (), (), np.zeros(3))
+    return regress(Frame(samples.times, 1.0), samples)
 
 
-def _by_band(spread: Spread | None) -> tuple[Array, bool]:
-    return (EMPTY, False) if spread is None else (spread.bands, spread.hasty)
+def _given(
+    logs: Array, floor: float, held: bool, posterior: PosteriorVariance | None
+) -> tuple[Any, ...]:
+    if posterior is None:
+        return logs, floor, held, EMPTY, EMPTY, False
+    return logs, floor, held, posterior.bands, posterior.stretches, posterior.hasty

@@ -11,6 +11,7 @@ from ..model.arrays import Array
 from ..model.cached import cached_property
 from ..model.record import Samples
 from .cosines import Cosines, cosines_for
+from .tails import has_heavy_tails
 
 # The faintest mode that is looked for, relative to the signal's RMS: 20 bits of range.
 FAINTEST = 1e-6
@@ -18,10 +19,12 @@ FAINTEST = 1e-6
 _FLOOR = (FAINTEST / 4) ** 2
 # The level is measured on stretches of at least this many samples, which give it to a quarter.
 _STRETCH, _STRETCHES = 32, 512
+# With heavy tails, one sample in this many carries the level, so stretches are that much longer.
+_HEAVY = 16
 # Quantiles of the spacings: enough to see the gaps between nights of 100 samples.
 _SPACINGS = 64
-# Samples over which a gap is faded out: more than the filter that whitens a smooth noise is long.
-_TAPER = 64
+# The trend has at most this degree, which follows about two cycles, and a degree for each stretch.
+_DEGREE = 10
 # A signal is falling silent where it has less than its mean power over this.
 _QUIET = 10
 
@@ -32,19 +35,23 @@ class Frame:
 
     times: Array
     folds: float  # the log of the highest rate of a line over the lowest
-    loudness: Array | float = 1.0  # of the signal in each stretch, and at most 1
+    loudness: Array | None = None  # of the signal in each stretch, and at most 1
+    rules: kernels.LineRules | None = None
 
     @classmethod
-    def of(cls, samples: Samples, folds: float) -> Frame:
+    def of(cls, samples: Samples, folds: float, rules: kernels.LineRules) -> Frame:
         count = cls(samples.times, folds).stretches
+        if count >= 4 and has_heavy_tails(samples.values):
+            count //= _HEAVY
         if count < 4:
-            return cls(samples.times, folds)
+            return cls(samples.times, folds, np.ones(count), rules)
         width = samples.times.size // count
-        powers = (
-            samples.values[: count * width].reshape(count, width)[:, :: 1 + width // 256].var(1)
-        )
-        near = np.maximum(powers, np.maximum(np.roll(powers, 1), np.roll(powers, -1)))
-        return cls(samples.times, folds, np.clip(_QUIET * near / (near.mean() + 1e-300), 0.01, 1))
+        rows = samples.values[: count * width].reshape(count, width)
+        powers = rows[:, :: 1 + width // 256].var(1)
+        around = np.concatenate([powers[-1:], powers, powers[:1]])
+        near = np.maximum(powers, np.maximum(around[2:], around[:-2]))
+        loudness = (_QUIET * count * near / (near.sum() + 1e-300)).clip(0.01, 1)
+        return cls(samples.times, folds, loudness, rules)
 
     @cached_property
     def cosines(self) -> Cosines:
@@ -53,10 +60,22 @@ class Frame:
     @cached_property
     def native(self) -> kernels.Frame:
         own = self.cosines
+        loudness = np.ones(self.stretches) if self.loudness is None else self.loudness
         return kernels.Frame(
-            own.native, self.times, own.counts, own.octaves, self.spacings, self.folds, _FLOOR,
-            threads(),
+            own.native, self.times, own.counts, own.octaves, self.spacings, loudness, self.folds,
+            _FLOOR, self.degree, self.rules, threads(),
         )  # fmt: skip
+
+    @property
+    def degree(self) -> int:
+        """That of the trend in the likelihood.
+
+        The noise is tied from sample to sample, and takes in the rest of a trend. But across a gap
+        a smooth trend jumps, and a slow line would gain by that. So there it is fit in real time.
+        """
+        if self.longest_gap < 1.25:  # Months differ by a tenth.
+            return 2
+        return min(max(self.times.size // _STRETCH, 2), _DEGREE)
 
     @cached_property
     def spacings(self) -> Array:
@@ -71,20 +90,10 @@ class Frame:
     @property
     def stretches(self) -> int:
         """On how many the level is measured."""
+        if self.loudness is not None:
+            return self.loudness.size
         return min(self.times.size // _STRETCH, _STRETCHES)
 
     @cached_property
     def longest_gap(self) -> float:
         return float(np.diff(self.times).max()) if self.spacings.size > 1 else 1.0
-
-    @cached_property
-    def taper(self) -> Array | float:
-        """Weights that fall smoothly to 0 at the few gaps that the spacings do not show."""
-        if self.spacings.size == 1:
-            return 1.0
-        places = np.flatnonzero(np.diff(self.times) > 1.5 * self.spacings[-1]) + 0.5
-        if not places.size:
-            return 1.0
-        width, all_ = min(_TAPER, self.times.size / 20 / places.size), np.arange(self.times.size)
-        nearest = places[np.searchsorted((places[1:] + places[:-1]) / 2, all_)]
-        return np.sin(np.minimum(np.abs(all_ - nearest) / width, 1) * (np.pi / 2)) ** 4

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -45,6 +45,11 @@ def sharpness(waveform: Waveform) -> float:
     """The RMS harmonic number: 1 for a cosine, 1.1 for a triangle, 6 for the EKG wave."""
     power = np.abs(series_of(waveform)[1:]) ** 2
     return float(np.sqrt((power * np.arange(1, power.size + 1) ** 2).sum() / power.sum()))
+
+
+def is_series(harmonics: Collection[int]) -> bool:
+    """Whether these are one wave's. With no fundamental it takes three, two side by side."""
+    return kernels.is_series(np.bincount(list(harmonics))[1:])
 
 
 def coupled_harmonics(mode: Oscillation, modes: Sequence[Oscillation]) -> list[int]:
@@ -142,7 +147,7 @@ def relearn(
     return mode.with_waveform(from_series(series))
 
 
-def fault_of(mode: Oscillation, residual: Samples) -> Oscillation | None:
+def model_error_of(mode: Oscillation, residual: Samples) -> Oscillation | None:
     """What a given waveform misses in every cycle, as a mode with the same curves, or None."""
     count = int(np.clip(np.pi / max(mode.rate, 1e-9), 1, 4 * _COUPLED))
     weights, variances = measure(mode, residual, count)

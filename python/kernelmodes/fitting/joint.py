@@ -28,12 +28,12 @@ _CLOSER_GAIN = 25
 # Knots s cycles apart reach 1/2s to each side in relative frequency. Modes whose reaches overlap
 # trade parts of each other, so s is this much more than one over their distance.
 _CLEARANCE = 1.25
-# Within this ratio of frequencies, even stiff curves reach each other.
+# Within this ratio of frequencies, even coarse curves reach each other.
 _BESIDE = 1.2
 # A long record's first fits take one sample of at most so many. They keep this many samples of each
 # piece, and these in each cycle of it. Below that, a fit's work is in its knots.
 _STRIDE, _KEPT, _KEPT_A_CYCLE = 8, 2**15, 4
-# Then even the closest stiff knots take up under a fifth of the noise in the samples that they see.
+# Then even the closest coarse knots take up under a fifth of the noise in the samples they see.
 _ALIKE = 1.25
 
 
@@ -62,7 +62,7 @@ class Freedom:
     """How closely knots may follow each other."""
 
     cycles: float  # between the knots of an amplitude, or of the phase of a smooth wave
-    supple: bool  # whether curves may follow single cycles and quick modulations
+    fine: bool  # whether curves may follow single cycles and quick modulations
     trend_intervals: int
     exact: float  # an RMS error that is not worth fitting
 
@@ -75,7 +75,7 @@ def settle(fit: Fit, freedom: Freedom, rounds: int, tolerance: float) -> tuple[F
     for number in range(rounds):
         before = fit.misfit
         fit = relearned(fit, freedom)
-        leap = freedom.supple and number == 0 and before > (ROUGH**2) * fit.samples.values.size
+        leap = freedom.fine and number == 0 and before > (ROUGH**2) * fit.samples.values.size
         fit = descend(adapt(fit, freedom, leap), steps=3, tolerance=max(tolerance, 0.3))
         if _is_exact(fit, freedom) or before - fit.misfit <= tolerance * before:
             return replace(fit, settled=True), True
@@ -91,8 +91,8 @@ def relearned(fit: Fit, freedom: Freedom) -> Fit:
 
 
 def _is_exact(fit: Fit, freedom: Freedom) -> bool:
-    """Stiff curves hand over early: they would next gain less than any mode that is looked for."""
-    error = 4 * freedom.exact if freedom.supple else ROUGH / 10
+    """Coarse curves hand over early: they would next gain less than any mode that is looked for."""
+    error = 4 * freedom.exact if freedom.fine else ROUGH / 10
     return fit.misfit <= error**2 * fit.samples.values.size
 
 
@@ -134,7 +134,7 @@ def adapt(fit: Fit, freedom: Freedom, leap: bool = False) -> Fit:
     clean = drowned < (10 * ROUGH) ** 2
     growth = 2 if clean else _GROWTH  # Twice the knots fit a smooth curve 256 times better.
     nearly_clean = drowned < (_CLOSER_GAIN * 10 * ROUGH) ** 2  # Closer knots may make it clean.
-    if freedom.supple and drowned > ROUGH**2:
+    if freedom.fine and drowned > ROUGH**2:
         drowned /= 10  # This is noise, and its colour may leave a mode's own band quieter.
 
     def allow(curve: Curve, most: float, lowest_order: int) -> None:
@@ -163,14 +163,14 @@ def _spacings(
 ) -> tuple[float, float]:
     """The fewest cycles between the knots of a mode's amplitude, and of its phase."""
     # Without noise, closer knots take in nothing foreign.
-    closer = 1.5 if clean and freedom.supple else 1
+    closer = 1.5 if clean and freedom.fine else 1
     spacing = freedom.cycles / closer
     if (sharp := sharpness(mode.waveform)) > 1.4:  # A sharp wave times each of its cycles.
-        return spacing, 1.0 if freedom.supple else spacing
+        return spacing, 1.0 if freedom.fine else spacing
     cosine = sharp < 1.02  # It has no overtones to say which of two neighbours holds what.
     times, _, rate = mode.outline
     for other in (x for x in modes if x is not mode and 0.5 < x.rate / mode.rate < 2):
-        if cosine and freedom.supple:
+        if cosine and freedom.fine:
             apart = np.abs(np.interp(times, *other.outline[::2]) / rate - 1).min()
             spacing = max(spacing, min(_CLEARANCE / (float(apart) + 1e-9), 1.8 * freedom.cycles))
         spacing = max(spacing, _CLEARANCE / _lane(mode, other) / (1 if cosine else closer))

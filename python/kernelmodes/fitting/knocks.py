@@ -14,7 +14,7 @@ from .._native import kernels, threads
 from .._native.transforms import transform
 from ..model.arrays import Array
 from .course import Layout
-from .evidence import Regression, Spread
+from .evidence import PosteriorVariance, Regression
 
 # With fewer cycles than this, it is the noise's own level that swells and fades.
 FEWEST_KNOCKS = 24
@@ -35,12 +35,12 @@ _CONTRAST = 2.0
 
 class Knocks(NamedTuple):
     values: Array
-    spread: Spread
-    price: float
+    posterior: PosteriorVariance
+    penalty: float
 
 
 def fit_knocks(layout: Layout, noise: Regression) -> Knocks | None:
-    """The knocks in a residual, or None if they do not pay their price."""
+    """The knocks in a residual, or None if they do not pay their penalty."""
     count, cosines, course = layout.times.size, noise.frame.cosines, layout.course
     if course.nodes.size < FEWEST_KNOCKS:
         return None
@@ -65,17 +65,17 @@ def fit_knocks(layout: Layout, noise: Regression) -> Knocks | None:
     found = _variances(powers[present], cycles, phases) if present.size > 8 * _WINDOWS else None
     if found is None:
         return None
-    steady, ringing, price = found
+    steady, ringing, penalty = found
     gains = np.zeros(powers.shape, np.float32)
     gains[present] = shares = ringing / (steady + ringing)
     # Each complex value stands for one sample, and the two real ones at the ends for half of one.
     weights = np.r_[0.5, np.ones(hop - 1), 0.5].astype(np.float32)
     seen = shares * powers[present] / (steady + ringing)
     divergence = np.log1p(ringing / steady) - shares + seen
-    price += float((divergence * weights).sum(dtype=float)) / 2
+    penalty += float((divergence * weights).sum(dtype=float)) / 2
     # A burst of noise has a colour of its own, and would pass for a few knocks. The briefer they
     # are, the more they must explain.
-    price *= 2 - present.size / len(frames)
+    penalty *= 2 - present.size / len(frames)
     parts = (transform("irfft", spectra * gains, size) * window).reshape(-1, 2, hop)
     own = (parts[:-1, 1] + parts[1:, 0]).ravel()[:count]
     # A short knock's spectrum is flat below its length, however the noise rises there.
@@ -83,11 +83,11 @@ def fit_knocks(layout: Layout, noise: Regression) -> Knocks | None:
     values = cosines.back(
         cosines.of(own), np.where(slow, np.minimum(sizes, sizes[slow.sum()]), sizes)
     )
-    return Knocks(values, noise.spread_over(middles, gains * weights, steady), price)
+    return Knocks(values, noise.spread_over(middles, gains * weights, steady), penalty)
 
 
 def _variances(powers: Array, cycles: Array, phases: Array) -> tuple[Array, Array, float] | None:
-    """Those of the steady noise and of the ringing, and the price of their parameters."""
+    """Those of the steady noise and of the ringing, and the penalty of their parameters."""
     counts = np.maximum(np.bincount(phases, minlength=2 * _WINDOWS), 1)
     folded = np.array([powers[phases == i].sum(0, dtype=float) for i in range(counts.size)])
     folded /= counts[:, None]
@@ -102,14 +102,14 @@ def _variances(powers: Array, cycles: Array, phases: Array) -> tuple[Array, Arra
     steady, ringing, profile, heights, shares = kernels.fit_knocks(
         powers, phases, cycles, steady, ringing, profile, _DEGREES, _PASSES, threads()
     )
-    price = float(
+    penalty = float(
         (_DEGREES * (np.log(heights) + 1 / heights - 1) + np.log1p(shares / _DEGREES)).sum()
     )
-    price += (counts.size + ringing.size) * float(
+    penalty += (counts.size + ringing.size) * float(
         np.log1p(shares.sum() / (counts.size + ringing.size))
     )
     return (
         steady,
         np.outer((profile[phases] * heights[cycles]).astype(np.float32), ringing),
-        price / 2,
+        penalty / 2,
     )

@@ -238,16 +238,18 @@ def _course(piece: Piece, width: float, inward: int) -> tuple[float, float, floa
     return float(times[:2].mean()), max(float(rates[0]), 1e-12), float(np.diff(rates)[0] / step)
 
 
-def _merged(host: Oscillation, guest: Oscillation, alpha: float) -> Oscillation:
-    """The guest's pieces take the host's waveform, in which they keep one harmonic as it was."""
-    number, weight = anchor(host.waveform)
-    theirs = series_of(guest.waveform)
+def _merged(parent: Oscillation, satellite: Oscillation, alpha: float) -> Oscillation:
+    """The satellite's pieces take the parent's waveform, and keep one harmonic as it was."""
+    number, weight = anchor(parent.waveform)
+    theirs = series_of(satellite.waveform)
     ratio = theirs[number] / weight if number < theirs.size and theirs[number] else 1.0
-    guests = [
+    satellites = [
         Piece(x.amplitude.scaled(abs(ratio)), x.phase.scaled(1, float(np.angle(ratio)) / number))
-        for x in guest.pieces
+        for x in satellite.pieces
     ]
-    return welded(host.with_pieces(sorted([*host.pieces, *guests], key=lambda x: x.start)), alpha)
+    return welded(
+        parent.with_pieces(sorted([*parent.pieces, *satellites], key=lambda x: x.start)), alpha
+    )
 
 
 def _shift(before: Piece, after: Piece, margin: float) -> float:

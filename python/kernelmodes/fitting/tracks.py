@@ -34,7 +34,7 @@ class Track:
 
     values: Array
     variances: Array
-    price: float
+    penalty: float
     freedom: float
     usual: float
 

@@ -31,7 +31,7 @@ class Envelope(IntEnum):
 class Line:
     """size · envelope(u) · waveform(rate · (t - centre) + shift), with u = (t - centre) / reach.
 
-    The line lasts from 0 to `span`. A learned waveform holds the size and the shift itself.
+    The line lasts from `start` to `span`. A learned waveform holds the size and the shift itself.
     """
 
     span: float
@@ -45,6 +45,7 @@ class Line:
     envelope: Envelope = Envelope.STEADY
     change: float = 0.0
     pinned: bool = False  # whether its rate is one of the calendar's, and not fitted
+    start: float = 0.0
 
     @cached_property
     def harmonics(self) -> list[int]:
@@ -52,31 +53,25 @@ class Line:
         return series_of(self.waveform).nonzero()[0].tolist() if self.learned else []
 
     @cached_property
-    def series(self) -> Array:
-        """c with line = envelope · Re Σ c[k] exp(ik · rate · (t - centre))."""
-        series = series_of(self.waveform)
-        return self.size * series * np.exp(1j * self.shift * np.arange(series.size))
-
-    @cached_property
     def mode(self) -> Oscillation:
         """The same line as splines."""
-        stop, intervals = self.span, 1
+        start, stop, intervals = self.start, self.span, 1
         decay = self.change / self.reach * (self.envelope == Envelope.DECAYING)
         if decay:
-            stop = min(stop, _FOLDS / decay) if decay > 0 else stop
-            intervals += int(abs(decay) * stop / _FOLDS_PER_INTERVAL)
-        ends = _ONE * stop - self.centre
-        lags = centres(0, stop, intervals) - self.centre if intervals > 1 else ends
+            stop = min(stop, start + _FOLDS / decay) if decay > 0 else stop
+            intervals += int(abs(decay) * (stop - start) / _FOLDS_PER_INTERVAL)
+        ends = start + _ONE * (stop - start) - self.centre
+        lags = centres(start, stop, intervals) - self.centre if intervals > 1 else ends
         if decay:
-            half = decay * stop / intervals / 2
+            half = decay * (stop - start) / intervals / 2
             sizes = np.exp(-decay * lags) * (half / np.sinh(half)) ** (DEGREE + 1)
         else:
             sizes = 1 + self.change / self.reach * lags
         phases = self.shift + self.rate * ends
-        piece = Piece(Curve(0, stop, self.size * sizes), Curve(0, stop, phases))
+        piece = Piece(Curve(start, stop, self.size * sizes), Curve(start, stop, phases))
         vars(piece)["rate"] = self.rate
         if self.envelope == Envelope.STEADY:
-            vars(piece)["weight"] = self.size**2 * stop
+            vars(piece)["weight"] = self.size**2 * (stop - start)
         return Oscillation((piece,), self.waveform, self.learned)
 
 

@@ -64,7 +64,7 @@ class Mode:
         """How much likelier the signal is with this mode than with noise in its place, in nats.
 
         The price of the search is taken off, so noise rarely gets above 0. Above 5 there is little
-        doubt. It is NaN where the mode was not judged.
+        doubt. It is NaN where the mode was not scored.
         """
         return float(self._oscillation.evidence)
 

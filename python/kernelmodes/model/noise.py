@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -40,5 +40,5 @@ class Noise:
 
     def without_peaks(self) -> Noise:
         """No higher than its median over an octave to each side, which lines have not raised."""
-        around = np.interp(self.octaves[:, None] + np.arange(-4, 5) / 4, self.octaves, self.logs)
-        return replace(self, logs=np.minimum(self.logs, np.sort(around, axis=1)[:, 4]))
+        logs = kernels.without_peaks(self.octaves, self.logs)
+        return Noise(self.octaves, logs, self.spacings, self.levels)

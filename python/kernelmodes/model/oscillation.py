@@ -63,7 +63,7 @@ class Oscillation:
     timed: bool = False  # whether its cycles are beats, which were found one by one
     varied: bool = False  # whether it has a random part, and its curves are no fit by least squares
     holes: tuple[tuple[float, float], ...] = ()  # in gaps of the record, where its phase is lost
-    evidence: float = np.nan  # the judge's margin for it, once the search has ended
+    evidence: float = np.nan  # its margin in the score, once the search has ended
 
     @cached_property
     def rate(self) -> float:
@@ -103,6 +103,10 @@ class Oscillation:
 
     def with_pieces(self, pieces: Sequence[Piece]) -> Oscillation:
         return Oscillation(tuple(pieces), self.waveform, self.learned, self.timed, self.varied)
+
+    def with_evidence(self, evidence: float) -> Oscillation:
+        own = self.pieces, self.waveform, self.learned, self.timed, self.varied, self.holes
+        return Oscillation(*own, evidence)
 
     def with_one_shape(self) -> Oscillation:
         return self.with_pieces([Piece(x.amplitude, x.phase) for x in self.pieces])

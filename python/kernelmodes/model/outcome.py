@@ -8,7 +8,10 @@ from .curve import Curve
 from .noise import Noise
 from .oscillation import Oscillation
 
-UNSETTLED = "The fit did not settle, so the modes may be off. Try another alpha, or give guess=."
+UNSETTLED = (
+    "The fit did not settle within its budget, so the modes may be off. Try another alpha, or give "
+    "guess=."
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,9 +14,11 @@ from ..fitting.frame import FAINTEST
 from ..fitting.harmonics import MOST_HARMONICS, regauged, summit
 from ..fitting.joint import Fit
 from ..fitting.shared import pooled, shaped
+from ..fitting.stage import Stage
+from ..fitting.stochastic import PartialResidual, State
 from ..fitting.support import forwards, to_the_ends
 from ..fitting.uncertainty import noise_std
-from ..fitting.varied import Ground, State
+from ..kinds.stochastic import stochastic_in
 from ..model.arrays import TURN, Array, sum_of_squares
 from ..model.curve import Curve
 from ..model.options import Options
@@ -25,17 +27,16 @@ from ..model.outcome import Outcome
 from ..model.record import Samples
 from ..model.trend import whole_trend
 from ..model.waveform import Waveform, from_series, series_of
-from ..proposals.beams import beams
+from .beams import beams
+from .loop import peel
 from .outcome import outcome_of
-from .search import peel
-from .stage import Stage
 
 # Each round finds a source or more, and costs a search for each beam.
 _ROUNDS = 8
 # Sources and channels are fitted in turn. They are nearly orthogonal, so few sweeps are enough.
 _SWEEPS = 3
 # A beam's complex weight for each channel was chosen to favour the source, and costs about this.
-_WEIGHT_PRICE = 2.0
+_WEIGHT_PENALTY = 2.0
 # Nearer than this ratio, two waves of one beam may have traded places.
 _APART = 1.5
 # A source has a few more harmonics in some channel than its beam shows.
@@ -127,7 +128,7 @@ class Channels:
             timing=state.timing,
             sizing=state.sizing,
         )
-        return state.fitted(Ground(whole, noise_of(left), None), 1).state.whole(left.times)
+        return state.fitted(PartialResidual(whole, noise_of(left), None), 1).state.whole(left.times)
 
     def _exchange(self, source: Source, number: int, new: Oscillation) -> None:
         left, old = self.left[number], source.heard.get(number)
@@ -137,14 +138,14 @@ class Channels:
     def _sources_in(self, beam: Samples) -> list[Source]:
         """Those modes of a beam that pay for its weights, and are not the leftovers of a source."""
         asked = self.options.guesses is not None
-        model = peel(beam, replace(self.options, max_modes=None, changing=False))
-        found = outcome_of(model)
+        survey = peel(beam, replace(self.options, max_modes=None, changing=False))
+        model, found = survey.model, outcome_of(survey)
         self.converged &= found.converged
         modes = sorted(
             found.modes if asked else (*found.modes, *found.others), key=lambda x: -x.evidence
         )
-        price, sources = _WEIGHT_PRICE * (len(self.left) - 1), list[Source]()
-        for mode in (x for x in modes if x.evidence > price or asked):
+        penalty, sources = _WEIGHT_PENALTY * (len(self.left) - 1), list[Source]()
+        for mode in (x for x in modes if x.evidence > penalty or asked):
             if any(_is_leftover(mode, x.found) for x in self.sources):
                 continue
             line = mode.pieces[0].phase.covariance is not None and not mode.varied
@@ -153,30 +154,32 @@ class Channels:
                 or asked
                 or not any(1 / _APART < mode.rate / x.found.rate < _APART for x in sources)
             ):
-                own = min(model.varied, key=lambda x: abs(x.mode.rate - mode.rate), default=None)
-                state = own.state if own and mode.varied else None
+                own = min(stochastic_in(model), key=lambda x: abs(x.rate - mode.rate), default=None)
+                state = own.fit.state if own and mode.varied else None
                 if own and isinstance(state, Changing):  # Its course has the phase that is fitted.
                     mode = replace(state.whole(beam.times, False), evidence=mode.evidence)
                 elif not (line or mode.varied):
                     # A beam's phase lags spoil its first and last samples.
                     mode = to_the_ends(mode, beam.span, model.base.alpha)
-                mode = replace(mode, learned=True, evidence=mode.evidence - price, holes=())
+                mode = replace(mode, learned=True, evidence=mode.evidence - penalty, holes=())
                 noise = float(found.noise.spectrum(mode.rate)) if found.noise else np.inf
                 sources.append(Source(mode, state, mode.pieces, mode.energy / noise))
         return sources
 
 
-def _is_leftover(mode: Oscillation, host: Oscillation) -> bool:
-    """Whether it runs along one of the host's harmonics, or comes with every second beat."""
+def _is_leftover(mode: Oscillation, parent: Oscillation) -> bool:
+    """Whether it runs along one of the parent's harmonics, or comes with every second beat."""
     times, amplitude, _ = mode.outline
-    ratios = np.gradient(mode.at(times)[1], times) / np.maximum(host.at(times)[2], 1e-300)
-    ratios = np.full(times.size, mode.rate / host.rate) if host.timed or mode.timed else ratios
+    ratios = np.gradient(mode.at(times)[1], times) / np.maximum(parent.at(times)[2], 1e-300)
+    ratios = np.full(times.size, mode.rate / parent.rate) if parent.timed or mode.timed else ratios
     numbers = np.maximum(ratios, 1 / np.maximum(ratios, 1e-300))
-    near = np.abs(numbers - np.rint(numbers)) * host.rate * host.duration / TURN < (
-        3 if host.varied else 1
+    near = np.abs(numbers - np.rint(numbers)) * parent.rate * parent.duration / TURN < (
+        3 if parent.varied else 1
     )
     near &= (
-        numbers < series_of(host.waveform).size + _MORE if mode.rate > host.rate else numbers < 2.5
+        numbers < series_of(parent.waveform).size + _MORE
+        if mode.rate > parent.rate
+        else numbers < 2.5
     )
     return bool((near * amplitude**2).sum() > (amplitude**2).sum() / 2)
 
@@ -223,7 +226,7 @@ def peel_channels(
         rest = own.with_values(own.values - total(heard, None, own.times))
         stage = replace(
             Stage.of(rest, options),
-            supple=True,
+            fine=True,
             slowest=min((x.rate for x in heard), default=np.inf),
         )
         fit, _ = stage.settle(Fit.of(rest, (), Curve.constant(0, span, 0)))

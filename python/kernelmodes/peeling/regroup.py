@@ -9,20 +9,22 @@ from typing import Any
 import numpy as np
 
 from ..fitting.harmonics import anchor, anchored
+from ..fitting.model import Model
+from ..kinds.ridges.grouping import join
+from ..kinds.ridges.track import Track
+from ..kinds.waves.crossings import encounters
+from ..kinds.waves.extent import fit_supports
+from ..kinds.waves.part import with_waves
+from ..kinds.waves.refining import refined
 from ..model.oscillation import Oscillation
 from ..model.segment import Segment, check_groups
-from ..proposals.ridges.grouping import join
-from ..proposals.ridges.track import Track
-from .crossings import encounters
-from .extent import fit_supports
-from .judge import Model
 
 
 def regroup(model: Model, group: Callable[[list[Segment]], Any]) -> Model:
-    """The user is the judge here."""
+    """The user decides here, and not the score."""
     options = model.stage.options
-    lines = {anchored(x.mode): x for x in model.lines}
-    found = _segments([*map(anchored, model.waves), *lines], model.stage.alpha)
+    lines = {anchored(x.mode): x for x in model.modes if x.line}
+    found = _segments([*(anchored(x.mode) for x in model.waves), *lines], model.stage.alpha)
     offered = [
         Segment.of(options.clock, x.times, x.rates, x.phases, options.scale * x.amplitudes)
         for x, _ in found
@@ -40,10 +42,11 @@ def regroup(model: Model, group: Callable[[list[Segment]], Any]) -> Model:
             modes.append(longest.with_pieces([x.piece(x.start, x.stop) for x in tracks]))
     slowest = min((x.rate for x in model.modes), default=np.inf)
     kept = [lines[x] for x in modes if x in lines]
-    model = replace(model, base=replace(model.base, supple=False, slowest=slowest))
-    fit, stage = model.fit_beside(kept), model.stage
+    model = replace(model, base=replace(model.base, fine=False, slowest=slowest))
+    leaving = [x for x in lines.values() if x not in kept]
+    fit, stage = model.fit_without(leaving), model.stage
     fit = fit_supports(stage.refit(fit, [x for x in modes if x not in lines]), stage, True)
-    return model.with_waves(fit, kept)
+    return refined(with_waves(model, fit, leaving), False).with_fine_knots()
 
 
 def _segments(modes: list[Oscillation], alpha: float) -> list[tuple[Track, Oscillation]]:

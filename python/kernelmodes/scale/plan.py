@@ -15,7 +15,7 @@ from ..model.options import Options
 from ..model.oscillation import total
 from ..model.record import MIN_SAMPLES, Clock, check_record
 from ..model.waveform import COSINE
-from ..peeling.search import peel
+from ..peeling.loop import peel
 from ..results.block import Block, Extent
 
 # The share of a block that the next one reads again: a seventh more work than one pass.
@@ -116,9 +116,12 @@ def slow_in_trend(blocks: Sequence[Block]) -> list[float]:
     strong = STRONG * max(x.scale for x in blocks) / scale
     if strong > 1:
         return []
-    model = peel(samples, Options(COSINE))
+    model = peel(samples, Options(COSINE)).model
     # An oscillation that matters is stronger than all else that the trend wanders by.
-    modes, strong = model.modes, max(strong, model.linear.wander)
+    modes, strong = (
+        [x.mode for x in model.modes if not x.flexible],
+        max(strong, model.linear.residual_rms),
+    )
     # A step or a burst in the trend also gives modes, but short ones.
     lasting = (x for x in modes if x.duration > samples.span / 2)
     # So do the jumps across gaps, but with few cycles among the samples.

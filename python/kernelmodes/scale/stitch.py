@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..fitting.stage import EXACT
 from ..fitting.uncertainty import LOST_PHASE
 from ..model.arrays import TURN
 from ..model.curve import DEGREE, Curve
 from ..model.oscillation import Oscillation, Piece
-from ..peeling.stage import EXACT
 from ..results.block import Block
 
 # A cut curve has other knots than the whole one. Twice as many follow it 2⁸ times more closely

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..fitting.harmonics import normalized, summit
 from ..fitting.joint import Fit, descend
+from ..fitting.stage import EXACT
 from ..fitting.uncertainty import noise_std
+from ..kinds.clicks import outliers
 from ..model.arrays import Array
 from ..model.oscillation import Oscillation, Piece
 from ..model.record import Samples
 from ..model.waveform import Waveform, from_series, series_of
-from ..peeling.clicks import outliers, without
-from ..peeling.stage import EXACT
 from ..results.block import Block
 
 # A change of a tenth of the noise adds a hundredth to the misfit, which is where the fits stop.
@@ -85,7 +85,8 @@ def with_waveforms(block: Block, waveforms: Mapping[int, Waveform], values: Arra
     known = np.flatnonzero(~np.isnan(values))
     scaled = (values[known] - block.offset) / block.scale
     samples = Samples(known.astype(float), scaled, values.size - 1.0, known.size == values.size)
-    samples = without(samples, outliers(Fit.of(samples, block.modes, block.trend)))
+    if (clicks := outliers(Fit.of(samples, block.modes, block.trend).residual.values)).size:
+        samples = Samples(np.delete(samples.times, clicks), np.delete(scaled, clicks), samples.span)
     fixed = [replace(x, learned=False) for x in modes]
     fit = descend(Fit.of(samples, fixed, block.trend), _STEPS, _TOLERANCE)
     modes = tuple(

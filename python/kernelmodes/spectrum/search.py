@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -19,8 +18,6 @@ USUAL_ALPHA = 25.0
 MIN_CYCLES = 5
 # Noise exceeds three times its mean energy in one look of twenty.
 PEAK_LEVEL = 3.0
-# Noise passes this level in one of an octave's sixteen bins in a quarter of the looks.
-_ABOVE = 4
 # Noise gets to this level once in 3000 looks.
 _STANDING = 8
 # With the median over two octaves, this many looks give the background to about 8%.
@@ -109,19 +106,6 @@ class Spectrum:
         octave to each side ignores steady ones, and follows any rising or falling noise spectrum.
         """
         return self._survey(alpha)[1]
-
-    def octave_energies(self, noise: Callable[[Array], Array]) -> tuple[Array, ...]:
-        """Each octave's lowest rate, the mean excess of its highest peak, and its background.
-
-        Then those two over the spectrum of a noise.
-        """
-        energy, background = self._looked(USUAL_ALPHA), self.background(USUAL_ALPHA)
-        above = np.maximum(energy - _ABOVE * background[:, None], 0)
-        out = [np.pi / 2.0 ** np.arange(1, self.octaves + 1)]
-        for scales in np.ones(len(above)), 1 / noise(self._rates(USUAL_ALPHA, 0, self.octaves)):
-            out.append((above * scales[:, None]).reshape(self.octaves, -1, _LOOKS).max(1).mean(1))
-            out.append((background * scales).reshape(self.octaves, -1).mean(1))
-        return tuple(out)
 
     @cached_property
     def has_ridges(self) -> Array:

@@ -1,1 +1,0 @@
-"""Proposers: each maps a residual to candidates for modes, and decides nothing."""
