@@ -35,8 +35,6 @@ constexpr double kCluttered = 3.5;
 constexpr double kMargin = 2;
 // The median of the power at this many places to each side of a peak is good to a third.
 constexpr Index kSides = 8;
-// Three sidebands to each side of a peak, with their side lobes, are this many peaks.
-constexpr Index kNeighbours = 32;
 // Samples over which a gap is faded out: more than the filter that whitens a smooth noise is long.
 constexpr double kTaper = 64;
 // A skirt with less of a line's energy than this changes the line by under 5%.
@@ -104,9 +102,6 @@ bool is_sideband(const Periodogram& sums, Index top, const std::vector<Index>& p
       offsets.push_back(summit(sums, place) - summit(sums, top));
     }
   }
-  const auto nearer = [](double a, double b) { return std::abs(a) < std::abs(b); };
-  std::sort(offsets.begin(), offsets.end(), nearer);
-  offsets.resize(std::min(size_of(offsets), kNeighbours));
   // A neighbour's side lobes move a peak by up to a tenth of a cycle of the record.
   const double error = sums.cycle() / sums.step() / 10;
   return std::any_of(offsets.begin(), offsets.end(), [&](double step) {
@@ -305,8 +300,8 @@ Candidates Residual::peaks(const LineRules& rules, double low, double high,
     }
     return own && energy > kClear * excess(top, band / reach);
   };
-  std::vector<Index> highest(ranked.size());
-  for (Index i = 0; i < size_of(ranked); ++i) highest[i] = tops[ranked[i].second];
+  std::vector<Index> highest(kept);
+  for (Index i = 0; i < kept; ++i) highest[i] = tops[ranked[i].second];
   Candidates out;
   const bool even = frame_.axes().spacings.size == 1;
   for (Index place = 0; place < kept; ++place) {

@@ -198,7 +198,9 @@ def _searched_or_split(
     model: Model, group: Sequence[Part], beating: Sequence[Part]
 ) -> Model | None:
     """A wave that beats has a wrong track, or holds two. Either cure gains, so both are tried."""
-    trials = [_searched(model, group), *[_split(model, x) for x in beating]]
+    near = model.base.band / 4  # A wave with a neighbour that near has been split already.
+    alone = [x for x in beating if sum(abs(y.rate / x.rate - 1) < near for y in group) == 1]
+    trials = [_searched(model, group), *[_split(model, x) for x in alone]]
     return max([x for x in trials if x], key=lambda x: x.score, default=None)
 
 
