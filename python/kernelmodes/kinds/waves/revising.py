@@ -181,8 +181,18 @@ def _searched(model: Model, group: Sequence[Part], most: int = _WINDOWS) -> Mode
             if own and not any(are_same(own, x) for x in seen):
                 seen.append(own)
                 trial = with_candidates(rest, own)
+                if trial and len(group) > len(own) == 1 and trial.waves:
+                    trial = _realigned_if_astray(trial, trial.waves[-1])
                 best = trial if trial and (best is None or trial.score > best.score) else best
     return best
+
+
+def _realigned_if_astray(model: Model, wave: Part) -> Model:
+    """The others of its group may have been patches for where its spike had slipped off."""
+    if sharpness(wave.mode.waveform) <= _SPIKY or not lapses(wave.mode, model):
+        return model
+    trial = _realigned(model, wave)
+    return trial if trial.score > model.score else model
 
 
 def _realigned(model: Model, wave: Part) -> Model:
